@@ -1,0 +1,135 @@
+"""Reading users' text and TOML, and writing without ever leaving half a file."""
+
+import codecs
+import os
+import tempfile
+import tomllib
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from soilbayes.errors import InputError, unknown
+
+type PathLike = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Section(BaseModel):
+    """A table of a TOML file: a key that it does not know is an error."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+def bundled(folder: str) -> Path:
+    """The `models` or `data` folder: inside an installed wheel, or at the top of a checkout."""
+    package = Path(__file__).parent
+    packed = package / "_bundled" / folder
+    return packed if packed.is_dir() else package.parents[1] / folder
+
+
+def read_bytes(path: PathLike) -> bytes:
+    try:
+        return Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+
+
+def decode(raw: bytes) -> str:
+    """Decode by the byte-order mark, else as UTF-8, else as the likeliest code page."""
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    try:
+        return raw.decode(encoding)
+    except UnicodeDecodeError:
+        from charset_normalizer import from_bytes
+
+        best = from_bytes(raw).best()
+        return str(best) if best else raw.decode("latin-1")
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    text = decode(read_bytes(path)).replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path}: not valid TOML: {error}. Text needs straight quotes, numbers a decimal point."
+        ) from None
+
+
+def validated[T: Section](kind: type[T], content: Any, source: PathLike) -> T:
+    """Check `content` against `kind`; the error names the key, as in `layer[2].thickness`."""
+    try:
+        return kind.model_validate(content)
+    except ValidationError as error:
+        # A misspelt key also leaves a required one missing: the misspelling is the cause.
+        first = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
+        place = first["loc"]
+        if first["type"] == "extra_forbidden":
+            place, problem = place[:-1], unknown("key", str(place[-1]), _keys(kind, place[:-1]))
+        elif first["type"] == "missing":
+            problem = "this key is required. Add it."
+        elif first["type"] == "value_error":
+            problem = first["msg"].removeprefix("Value error, ")
+        else:
+            problem = f"{first['msg']}, not {first['input']!r}."
+        key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in place)
+        raise InputError(f"{source}: {key.lstrip('.') + ': ' if key else ''}{problem}") from None
+
+
+def _keys(kind: type[Section], place: tuple[int | str, ...]) -> list[str]:
+    """The keys allowed in the table at `place`."""
+    for part in place:
+        fields = {field.alias or name: field for name, field in kind.model_fields.items()}
+        if part in fields:
+            kind = _section_in(fields[str(part)].annotation) or kind
+    return [field.alias or name for name, field in kind.model_fields.items()]
+
+
+def _section_in(annotation: Any) -> type[Section] | None:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return annotation
+    return next(filter(None, map(_section_in, get_args(annotation))), None)
+
+
+def check_writable(path: PathLike) -> None:
+    """Refuse an output path now, before the work whose result it is to hold."""
+    target = Path(path)
+    if target.exists() and not target.is_file():
+        raise InputError(f"{path}: cannot be written: it is a folder or a device. Give a file name.")
+    try:
+        tempfile.TemporaryFile(dir=target.parent).close()
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}). Choose a folder that exists and is writable."
+        ) from None
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary name beside `path`, renamed to `path` only if the block ends well."""
+    check_writable(path)
+    target = Path(path)
+    temporary = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
+    try:
+        yield temporary
+        temporary.replace(target)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror or error}).") from None
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def spreadsheet_text(text: str) -> str:
+    """Keep a user's text from being run as a formula when a CSV file is opened."""
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -1,0 +1,56 @@
+"""What the readers hand on: specimens, and tables of per-test parameters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+type Covariates = dict[str, float | str]
+
+
+@dataclass(frozen=True)
+class Specimen:
+    """One test, in kPa and fractions, with effective stresses and compression positive.
+
+    `readings` has the dimension `reading`, in the order of the test. Its variables are the
+    channels, read or derived (NaN where blank). Its coordinates are `row`, the line of the file;
+    `branch`, one of "loading", "unloading" and "reloading"; and `cycle`, the number of unloadings
+    begun so far. "loading" is first loading: it takes in the reading at which an unloading turns,
+    and readings that pass the earlier maximum after a loop. Softening is still loading.
+
+    `covariates` holds what is constant over the test: `Dr`, `e0`, `K`, `sigma3`, `drainage`, ...
+    """
+
+    name: str
+    source: str
+    covariates: Covariates
+    readings: xr.Dataset
+    notes: tuple[str, ...] = ()
+    simulated: bool = False
+
+
+@dataclass(frozen=True)
+class TableRow:
+    """The parameters that were fitted to one test, in the product's units; blanks are left out."""
+
+    name: str
+    source: str
+    row: int
+    covariates: Covariates
+    parameters: dict[str, float]
+    flag: str = ""
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The reduced readings of one branch of one specimen: what a law is fitted to.
+
+    `values` maps each channel to its readings, and `rows` gives their lines in the file.
+    """
+
+    name: str
+    specimen: str
+    source: str
+    covariates: Covariates
+    values: dict[str, np.ndarray]
+    rows: np.ndarray
