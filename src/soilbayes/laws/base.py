@@ -1,0 +1,131 @@
+"""What a law declares about itself."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from soilbayes.laws.arrays import Array, Namespace, Values
+from soilbayes.quantities import STRAINS
+
+type Equations = Callable[[Namespace, Values], Values]
+type Objection = Callable[[Values], str | None]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A parameter of a law, with the bounds of its domain (positive unless stated).
+
+    The domain sets the scale on which the parameter is sampled and scatters: logarithmic with one
+    bound, logit with two, natural with none.
+    """
+
+    name: str
+    meaning: str
+    unit: str = "1"
+    lower: float = 0.0
+    upper: float = math.inf
+
+    @property
+    def scale(self) -> str:
+        if math.isinf(self.lower):
+            return "natural"
+        return "log" if math.isinf(self.upper) else "logit"
+
+    @property
+    def domain(self) -> str:
+        if math.isinf(self.lower):
+            return "any number"
+        return f"above {self.lower:g}" if math.isinf(self.upper) else f"{self.lower:g} to {self.upper:g}"
+
+
+@dataclass(frozen=True)
+class Working:
+    """Parameters that say the same as the law's own, but are nearly independent of each other.
+
+    `to_law` and `from_law` each return only the parameters that the other set lacks. `given`
+    names the conditions that they need.
+    """
+
+    parameters: tuple[Parameter, ...]
+    to_law: Equations
+    from_law: Equations
+    given: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Law:
+    """A constitutive law: a pure function, and what it takes and gives.
+
+    `equations(xp, v)` computes `outputs` with the array namespace `xp`. The dictionary `v` holds
+    the parameters, the `drive` (the stress or strain that the test applies), the conditions in
+    `given`, and the `constants`. The function's docstring is the law's description.
+
+    The rest is optional. `derived(xp, v)` gives further outputs from those, so that a prediction's
+    misfit and noise carry over to them. `limits(v)` maps a message to the mask of the states where
+    it applies. `refuses(v)` and `doubts(v)` see one test's readings and covariates, and return the
+    reason why the law cannot, or may not, describe it. `isotropic` lets p stand for sigma1.
+    """
+
+    name: str
+    source: str
+    drive: str
+    parameters: tuple[Parameter, ...]
+    outputs: tuple[str, ...]
+    equations: Equations
+    given: tuple[str, ...] = ()
+    constants: Mapping[str, float] = field(default_factory=dict)
+    branch: Literal["loading", "unloading"] = "loading"
+    isotropic: bool = False
+    working: Working | None = None
+    derived: Equations | None = None
+    limits: Callable[[Values], Values] | None = None
+    refuses: Objection | None = None
+    doubts: Objection | None = None
+
+    @property
+    def description(self) -> str:
+        return inspect.getdoc(self.equations) or self.name
+
+    @property
+    def by_stress(self) -> bool:
+        """Whether tests apply a stress, so that strain is counted from a starting stress."""
+        return self.drive not in STRAINS
+
+    @property
+    def working_parameters(self) -> tuple[Parameter, ...]:
+        return self.working.parameters if self.working else self.parameters
+
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        """The conditions that a calibration needs of every test."""
+        return tuple(dict.fromkeys((*self.given, *(self.working.given if self.working else ()))))
+
+    def evaluate(self, v: Values, departures: Callable[[Values], Values] | None = None) -> Values:
+        """Every output in NumPy, broadcast together. Strains are total, not counted from a start.
+
+        `departures` alters what `equations` gave, before the derived outputs follow from it.
+        """
+        v = {**self.constants, **{name: np.asarray(value) for name, value in v.items()}}
+        with np.errstate(all="ignore"):
+            out = self.equations(np, v)
+            if departures:
+                out = departures(out)
+            if self.derived:
+                out |= self.derived(np, v | out)
+        names = [name for name in self.outputs if name in out]
+        return dict(zip(names, np.broadcast_arrays(*(out[name] for name in names)), strict=True))
+
+    def outside_limits(self, v: Values) -> dict[str, Array]:
+        """The limits that some state passes, each with its mask. `v` includes the outputs."""
+        with np.errstate(all="ignore"):
+            found = self.limits({**self.constants, **v}) if self.limits else {}
+        return {message: np.asarray(mask) for message, mask in found.items() if np.any(mask)}
+
+
+def real(name: str, meaning: str, unit: str = "1") -> Parameter:
+    """A parameter that may take any sign."""
+    return Parameter(name, meaning, unit, lower=-math.inf)

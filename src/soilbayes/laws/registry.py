@@ -1,0 +1,68 @@
+"""The laws that are known by name: those of this folder, and users' own."""
+
+import hashlib
+import importlib
+import importlib.util
+import pkgutil
+import sys
+from functools import cache
+from pathlib import Path
+
+from soilbayes import laws
+from soilbayes.errors import InputError, unknown
+from soilbayes.laws.base import Law
+
+_own: dict[str, Law] = {}
+
+
+@cache
+def _built_in() -> dict[str, Law]:
+    modules = (f"{laws.__name__}.{found.name}" for found in pkgutil.iter_modules(laws.__path__))
+    return {law.name: law for name in modules for law in _laws_in(importlib.import_module(name))}
+
+
+def _laws_in(module: object) -> list[Law]:
+    return [value for value in vars(module).values() if isinstance(value, Law)]
+
+
+def all_laws() -> dict[str, Law]:
+    return dict(sorted((_built_in() | _own).items()))
+
+
+def get_law(name: str) -> Law:
+    known = all_laws()
+    if name not in known:
+        raise InputError(unknown("law", name, known))
+    return known[name]
+
+
+def register(law: Law) -> Law:
+    """Make a law of your own known by its name, for as long as this Python process runs."""
+    if _built_in().get(law.name, law) is not law:
+        raise InputError(f"'{law.name}' is the name of a built-in law. Give yours another.")
+    _own[law.name] = law
+    return law
+
+
+def register_module(module: str) -> None:
+    """Run a user's Python file, or import a module by name, and register the laws that it defines."""
+    try:
+        loaded = _run_file(Path(module)) if module.endswith(".py") else importlib.import_module(module)
+    except Exception as error:  # whatever the user's code raises
+        raise InputError(f"{module}: the law's module failed: {type(error).__name__}: {error}") from None
+    for law in _laws_in(loaded):
+        register(law)
+
+
+def _run_file(path: Path) -> object:
+    name = "soilbayes_law_" + hashlib.sha256(path.read_bytes()).hexdigest()[:16]
+    if name not in sys.modules:
+        spec = importlib.util.spec_from_file_location(name, path)
+        assert spec and spec.loader
+        module = sys.modules[name] = importlib.util.module_from_spec(spec)
+        try:
+            spec.loader.exec_module(module)
+        except Exception:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]

@@ -1,0 +1,207 @@
+"""Hyperbolic laws of triaxial compression, with and without softening."""
+
+import math
+
+import numpy as np
+
+from soilbayes.laws.arrays import Array, Namespace, Values, ramp, safe_power
+from soilbayes.laws.base import Law, Parameter, Working, real
+from soilbayes.laws.power import PA
+
+PAPER = "Zhang, Luo, Qiu, Liu, Gu & Tang (2020), doi:10.1155/2020/8861605"
+
+INITIAL = Parameter("a", "reciprocal of the initial modulus", "1/kPa")
+ULTIMATE = Parameter("b", "reciprocal of the hyperbola's asymptote", "1/kPa")
+EPS_P = Parameter("eps_p", "axial strain at the peak")
+FALL = Parameter("A", "fall of q from the peak to the residual", "kPa")
+HALF_FALL = Parameter("m", "strain past the peak at which half the fall is done")
+SHAPE = Parameter("p", "shape of the fall: hyperbolic at 1, S-shaped above", lower=1.0)
+COHESION = Parameter("c", "cohesion", "kPa")
+FRICTION = Parameter("phi", "friction angle", "deg", upper=90.0)
+FAILURE_RATIO = Parameter("Rf", "peak q over the hyperbola's asymptote", upper=1.0)
+BRITTLENESS = Parameter("brittleness", "A over peak q", upper=1.0)
+
+
+def _strength(xp: Namespace, v: Values) -> Array:
+    """Mohr-Coulomb peak q (Eq. 3)."""
+    phi = v["phi"] * (math.pi / 180)
+    return 2 * (v["c"] * xp.cos(phi) + v["sigma3"] * xp.sin(phi)) / (1 - xp.sin(phi))
+
+
+def _hyperbola(v: Values, strain: Array) -> Array:
+    return strain / (v["a"] + v["b"] * strain)
+
+
+def hyperbolic(xp: Namespace, v: Values) -> Values:
+    """Triaxial compression without a peak.
+
+    q = eps1 / (a + b eps1)
+    """
+    return {"q": _hyperbola(v, v["eps1"])}
+
+
+def softening(xp: Namespace, v: Values) -> Values:
+    """Triaxial compression with a peak, and an S-shaped fall to a residual.
+
+    q = eps1 / (a + b eps1) up to eps_p, where it is q_p; beyond,
+    q = q_p - A (1 - 1 / (1 + ((eps1 - eps_p) / m)^p))
+    """
+    beyond = ramp(xp, v["eps1"] - v["eps_p"], v["rounding"] * v["eps_p"])
+    fallen = 1 - 1 / (1 + safe_power(xp, beyond / v["m"], v["p"]))
+    return {"q": _hyperbola(v, v["eps1"] - beyond) - v["A"] * fallen}
+
+
+def softening_mohr_coulomb(xp: Namespace, v: Values) -> Values:
+    """The softening law, with its peak on the Mohr-Coulomb line.
+
+    q_p = (2 c cos phi + 2 sigma3 sin phi) / (1 - sin phi)
+    eps_p = a q_p / (1 - b q_p)
+    """
+    return softening(xp, v | {"eps_p": _mohr_coulomb_peak_strain(xp, v)})
+
+
+def _mohr_coulomb_peak_strain(xp: Namespace, v: Values) -> Array:
+    """Eq. 4. A hyperbola that stays below the strength never peaks."""
+    peak = _strength(xp, v)
+    return v["a"] * peak / xp.maximum(1 - v["b"] * peak, 1e-9)
+
+
+def _from_peak(xp: Namespace, v: Values) -> Values:
+    return {
+        "a": v["eps_p"] * (1 - v["Rf"]) / v["q_p"],
+        "b": v["Rf"] / v["q_p"],
+        "A": v["brittleness"] * v["q_p"],
+    }
+
+
+def _to_peak(xp: Namespace, v: Values) -> Values:
+    peak = _hyperbola(v, v["eps_p"])
+    return {"q_p": peak, "Rf": v["b"] * peak, "brittleness": v["A"] / peak}
+
+
+def _mohr_coulomb_to_peak(xp: Namespace, v: Values) -> Values:
+    strain = {"eps_p": _mohr_coulomb_peak_strain(xp, v)}
+    shape = _to_peak(xp, v | strain)
+    return strain | {"Rf": shape["Rf"], "brittleness": shape["brittleness"]}
+
+
+def _initial_modulus(v: Values) -> Array:
+    return v["K_e"] * PA * (v["sigma3"] / PA) ** v["n"]
+
+
+def _lateral(xp: Namespace, v: Values) -> tuple[Array, Array]:
+    """-eps3 and its slope nu_t. The hyperbola goes on as its tangent from 0.9 of the way to its pole."""
+    initial = v["G"] - v["F"] * xp.log10(v["sigma3"] / PA)
+    curved = xp.minimum(v["eps1"], 0.9 / xp.maximum(v["D"], 1e-9))
+    gap = 1 - v["D"] * curved
+    return initial * (curved / gap + (v["eps1"] - curved) / gap**2), initial / gap**2
+
+
+def duncan_chang(xp: Namespace, v: Values) -> Values:
+    """The Duncan-Chang E-nu law in drained triaxial compression.
+
+    q = eps1 / (1 / E_i + Rf eps1 / q_f), up to the Mohr-Coulomb strength q_f
+    E_i = K_e pa (sigma3 / pa)^n
+    -eps3 = nu_i eps1 / (1 - D eps1), with nu_i = G - F lg(sigma3 / pa)
+    """
+    strength = _strength(xp, v)
+    q = v["eps1"] / (1 / _initial_modulus(v) + v["Rf"] * v["eps1"] / strength)
+    failed = ramp(xp, q - strength, v["rounding"] * strength)
+    return {"q": q - failed, "epsv": v["eps1"] - 2 * _lateral(xp, v)[0]}
+
+
+def _duncan_chang_tangents(xp: Namespace, v: Values) -> Values:
+    modulus, strength = _initial_modulus(v), _strength(xp, v)
+    level = modulus * v["eps1"] / (strength + v["Rf"] * modulus * v["eps1"])
+    return {"E_t": xp.where(level < 1, modulus * (1 - v["Rf"] * level) ** 2, 0.0), "nu_t": _lateral(xp, v)[1]}
+
+
+def undrained(v: Values) -> str | None:
+    return "it is undrained, and the law describes drained tests" if v.get("drainage") == "undrained" else None
+
+
+def _softens(v: Values) -> str | None:
+    peak = np.nanmax(v["q"]) if "q" in v else 0.0
+    if peak > 0 and v["q"][-1] < 0.9 * peak:
+        return "q falls by over 10 % after a peak, which this law cannot follow; try the law 'softening'"
+    return None
+
+
+HYPERBOLIC = Law(
+    name="hyperbolic",
+    source=PAPER,
+    drive="eps1",
+    parameters=(INITIAL, ULTIMATE),
+    outputs=("q", "E_t"),
+    equations=hyperbolic,
+    working=Working(
+        (
+            Parameter("q_ult", "asymptote of q", "kPa"),
+            Parameter("eps_50", "axial strain at half the asymptote"),
+        ),
+        lambda xp, v: {"a": v["eps_50"] / v["q_ult"], "b": 1 / v["q_ult"]},
+        lambda xp, v: {"q_ult": 1 / v["b"], "eps_50": v["a"] / v["b"]},
+    ),
+    derived=lambda xp, v: {"E_t": v["a"] / (v["a"] + v["b"] * v["eps1"]) ** 2},
+    doubts=_softens,
+)
+
+SOFTENING = Law(
+    name="softening",
+    source=PAPER,
+    drive="eps1",
+    parameters=(INITIAL, ULTIMATE, EPS_P, FALL, HALF_FALL, SHAPE),
+    outputs=("q",),
+    equations=softening,
+    constants={"rounding": 0.0},
+    working=Working(
+        (Parameter("q_p", "peak q", "kPa"), EPS_P, FAILURE_RATIO, BRITTLENESS, HALF_FALL, SHAPE),
+        _from_peak,
+        _to_peak,
+    ),
+    limits=lambda v: {"q is negative": (v["q"] < 0) & (v["eps1"] > v["eps_p"])},
+)
+
+SOFTENING_MOHR_COULOMB = Law(
+    name="softening-mohr-coulomb",
+    source=PAPER,
+    drive="eps1",
+    parameters=(INITIAL, ULTIMATE, COHESION, FRICTION, FALL, HALF_FALL, SHAPE),
+    outputs=("q",),
+    equations=softening_mohr_coulomb,
+    given=("sigma3",),
+    constants={"rounding": 0.0},
+    working=Working(
+        (COHESION, FRICTION, EPS_P, FAILURE_RATIO, BRITTLENESS, HALF_FALL, SHAPE),
+        lambda xp, v: _from_peak(xp, v | {"q_p": _strength(xp, v)}),
+        _mohr_coulomb_to_peak,
+    ),
+    limits=lambda v: {"the hyperbola never reaches the strength": v["b"] * _strength(np, v) >= 1},
+)
+
+DUNCAN_CHANG = Law(
+    name="duncan-chang",
+    source=PAPER,
+    drive="eps1",
+    parameters=(
+        Parameter("K_e", "initial modulus at one atmosphere, in atmospheres"),
+        real("n", "exponent of the initial modulus in sigma3"),
+        FAILURE_RATIO,
+        COHESION,
+        FRICTION,
+        Parameter("G", "initial Poisson's ratio at one atmosphere"),
+        real("F", "fall of the initial Poisson's ratio for ten times sigma3"),
+        Parameter("D", "slope of -eps3 / eps1 against -eps3"),
+    ),
+    outputs=("q", "epsv", "E_t", "nu_t"),
+    equations=duncan_chang,
+    given=("sigma3",),
+    constants={"rounding": 0.0},
+    derived=_duncan_chang_tangents,
+    limits=lambda v: {
+        "the tangent Poisson's ratio is 0.5 or more (finite element codes stop at 0.49)": v["nu_t"] >= 0.5,
+        "the tangent Poisson's ratio is negative": v["nu_t"] < 0,
+    },
+    refuses=undrained,
+    doubts=_softens,
+)
