@@ -2,10 +2,11 @@
 
 import codecs
 import os
+import re
 import tempfile
 import tomllib
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, get_args
@@ -22,6 +23,9 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_TYPOGRAPHY = str.maketrans(
+    "“”„‘’−–\u00a0\u202f\u2009\u3000＝，", '"""\'\'--    =,', "\u200b\u200e\u200f\u2060"
 )
 
 
@@ -45,26 +49,59 @@ def read_bytes(path: PathLike) -> bytes:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
 
 
-def decode(raw: bytes) -> str:
-    """Decode by the byte-order mark, else as UTF-8, else as the likeliest code page."""
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    try:
-        return raw.decode(encoding)
-    except UnicodeDecodeError:
-        from charset_normalizer import from_bytes
+def decode(raw: bytes, sense: Callable[[str], int] | None = None) -> str:
+    """Decode by the byte-order mark, else as UTF-8, else as the likeliest code page.
 
-        best = from_bytes(raw).best()
-        return str(best) if best else raw.decode("latin-1")
+    `sense` counts what the caller understands of a text; the code page that makes most sense wins.
+    """
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    even, odd = raw[:2000:2].count(0), raw[1:2000:2].count(0)
+    if encoding is None and abs(even - odd) > len(raw[:2000]) / 5:
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        text = raw.decode(encoding or _code_page(raw, sense), errors="replace")
+    # Joined files keep a mark in the middle, and DOS ends a file with Ctrl-Z.
+    return text.replace("\ufeff", "").removeprefix("ï»¿").rstrip("\x1a\x00")
+
+
+def _code_page(raw: bytes, sense: Callable[[str], int] | None) -> str:
+    """Statistics need running text, so a few symbols among numbers are judged by their pattern."""
+    from charset_normalizer import from_bytes
+
+    sample = b"\n".join([line for line in raw[:1_000_000].splitlines() if not line.isascii()][:200])
+    runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", sample)]
+    if runs and not any(run % 2 for run in runs) and "\ufffd" not in sample.decode("gb2312", "replace"):
+        likeliest = "gb18030"
+    elif max(runs, default=0) > 3 and (best := from_bytes(sample).best()):
+        likeliest = best.encoding
+    else:
+        likeliest = "cp1252"
+    pages = (likeliest, "utf-8", "gb18030", "cp1253", "cp932", "big5", "cp949", "cp437")
+    return (
+        max(pages, key=lambda page: sense(sample.decode(page, "replace").replace("\ufffd", "x")))
+        if sense
+        else likeliest
+    )
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
-    text = decode(read_bytes(path)).replace("\r\n", "\n").replace("\r", "\n")
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path}: not valid TOML: {error}. Text needs straight quotes, numbers a decimal point."
-        ) from None
+    """Read TOML as editors and word processors leave it: in any encoding, with curly quotes or odd spaces."""
+    text = re.sub(r"\r*\n|\r", "\n", decode(read_bytes(path)))
+    for attempt in (text, text.translate(_TYPOGRAPHY)):
+        try:
+            return tomllib.loads(attempt)
+        except tomllib.TOMLDecodeError as error:
+            problem = str(error)
+        except RecursionError:
+            problem = "brackets are nested too deeply"
+    place = re.search(r"at line (\d+)", problem)
+    line = f" The line is: {text.split('\n')[int(place[1]) - 1].strip()[:100]}" if place else ""
+    raise InputError(
+        f"{path}: not valid TOML: {problem}. Text needs quotes, numbers a decimal point, "
+        f"and paths forward slashes.{line}"
+    )
 
 
 def validated[T: Section](kind: type[T], content: Any, source: PathLike) -> T:

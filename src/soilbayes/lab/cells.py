@@ -1,0 +1,137 @@
+"""The cells of a table as numbers and text, less the rows that are no readings."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from soilbayes.errors import InputError
+from soilbayes.lab.columns import Column
+from soilbayes.lab.headings import parse_heading
+from soilbayes.lab.numbers import BLANKS, TEXT, Numbers, decimal_marks, is_number, sample, to_numbers
+from soilbayes.lab.options import ReadOptions, remedy
+from soilbayes.lab.sheet import Sheet, row_list
+from soilbayes.lab.units import parse_unit
+from soilbayes.lab.vocabulary import role
+
+_SUMMARY = re.compile(
+    r"((grand |sub)?totals?|sum|summe|mean|average|avg|mittelwert|max(imum)?|min(imum)?|std|合计|平均值?):?",
+    re.I,
+)
+
+
+class Cells:
+    """The body of a sheet. `keep` narrows it to some rows; `notes` says which were set aside."""
+
+    def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
+        self.source = sheet.source
+        self.rows, self._columns = sheet.load()
+        self.notes = list(sheet.notes)
+        self._told = options.decimal is not None
+        if options.decimal:
+            self._marks = {"." if options.decimal == "point" else ","}
+        else:
+            self._marks = decimal_marks(cell for column in self._columns for cell in sample(column))
+        self._parsed: dict[int, Numbers] = {}
+
+    def keep(self, mask: np.ndarray, why: str = "") -> None:
+        if not mask.all():
+            if why:
+                self.notes.append(f"{row_list(self.rows[~mask])} set aside: {why}")
+            self.rows, self._columns = self.rows[mask], [column[mask] for column in self._columns]
+            self._parsed.clear()
+
+    def parse(self, column: Column) -> Numbers:
+        if column.stated is not None:
+            value = float(column.stated) if is_number(column.stated) else np.nan
+            return Numbers(np.full(len(self.rows), value), [], [], set())
+        if column.place not in self._parsed:
+            self._parsed[column.place] = to_numbers(self._columns[column.place], self._marks)
+        return self._parsed[column.place]
+
+    def is_numeric(self, column: Column) -> bool:
+        """Whether a column that is not known holds numbers and blanks only."""
+        cells = sample(self._columns[column.place], 50)
+        return (
+            all(is_number(cell) or cell.casefold() in BLANKS for cell in cells) and not self.parse(column).bad
+        )
+
+    def numbers(self, column: Column) -> tuple[np.ndarray, str | None]:
+        """The values of a column as written, and their unit: that in its cells, else in its heading."""
+        values, bad, unclear, units = self.parse(column)
+        if bad or unclear:
+            index = (bad or unclear)[0]
+            cell = str(self._columns[column.place][index])[:60]
+            place = f"{self.source}, row {self.rows[index]}, {column.label}: '{cell}'"
+            if bad:
+                raise InputError(f"{place} is not a number. Correct it, or leave the cell empty.")
+            raise InputError(
+                f"{place} may have a decimal mark or a thousands mark. "
+                f"Add {remedy('decimal', 'comma')} or {remedy('decimal', 'point')}."
+            )
+        if not units:
+            return values, column.unit
+        unit = min(units)
+        agrees = column.unit is not None and parse_unit(column.unit) == parse_unit(unit)
+        bare = (
+            np.isfinite(values) & (values != 0) & ~np.strings.endswith(self._columns[column.place], unit[-1])
+        )
+        if len(set(map(parse_unit, units))) > 1 or (bare.any() and not agrees):
+            raise InputError(
+                f"{self.source}, {column.label}: only some cells are in {unit}. "
+                "Use one unit for the column, and put it in the heading."
+            )
+        return values, unit
+
+    def text(self, column: Column) -> tuple[np.ndarray, list[str]]:
+        """A code for each cell (-1 where blank), and the texts that the codes stand for."""
+        if column.stated is not None:
+            return np.zeros(len(self.rows), int), [column.stated]
+        cells = self._columns[column.place]
+        codes, found = pd.factorize(cells.astype(object) if cells.dtype == TEXT else cells)
+        texts = [_plain(item) for item in found.tolist()]
+        distinct = list(dict.fromkeys(filter(None, texts)))
+        index = {text: code for code, text in enumerate(distinct)}
+        return np.array([index.get(text, -1) for text in texts] + [-1])[codes], distinct
+
+    def set_aside(self, measured: list[Column], named: bool) -> None:
+        """Drop rows without a number in the `measured` columns, and rows of totals.
+
+        Further headings start another table, which can be told apart only if a column has `named` it.
+        """
+        filled = np.any([np.isfinite(self.parse(column).values) for column in measured], axis=0)
+        for column in measured:
+            filled[self.parse(column).unclear] = True
+        worded = {index for column in measured for index in self.parse(column).bad}
+        for index in sorted(worded):
+            if not filled[index]:
+                self._check_headings(index, measured, named and bool(filled[index:].any()), filled)
+        self.keep(filled, "no reading")
+        first = next((cells for cells in self._columns if cells.dtype != TEXT or (cells != "").any()), None)
+        if first is not None and first.dtype == TEXT:
+            summary = np.zeros(len(first), bool)
+            for index in range(len(first) - 1, 0, -1):
+                if not _SUMMARY.fullmatch(first[index]) or first[index] == first[index - 1]:
+                    break
+                summary[index] = True
+            self.keep(~summary, "a total or mean")
+
+    def _check_headings(self, index: int, measured: list[Column], named: bool, filled: np.ndarray) -> None:
+        line = [str(cells[index]) for cells in self._columns]
+        words = line if any(line[1:]) else re.split(r"\s{2,}|\t", line[0])
+        names = [parse_heading(cell).name for cell in words]
+        if sum(role(name) == "channel" for name in names) < 2 or not filled[index:].any():
+            return
+        if named and all(column.heading.text.startswith(line[column.place]) for column in measured):
+            return
+        raise InputError(
+            f"{self.source}, row {self.rows[index]}: a second table starts here. Give each test its own file "
+            "or sheet, or keep one row of headings and add a 'specimen' column."
+        )
+
+
+def _plain(cell: str | float) -> str:
+    """Text as the user meant it: without the guard that `spreadsheet_text` adds."""
+    if isinstance(cell, float):
+        return str(cell).removesuffix(".0")
+    return " ".join(re.sub(r"^'(?=\s*[=+@-])", "", cell).split())

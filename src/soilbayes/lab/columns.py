@@ -1,0 +1,142 @@
+"""Which column is which, given the headings and the user's column map and units."""
+
+import re
+from dataclasses import dataclass, replace
+
+from soilbayes.errors import InputError, unknown, warn
+from soilbayes.lab.headings import Heading, parse_heading, squeeze
+from soilbayes.lab.options import ReadOptions
+from soilbayes.lab.sheet import Sheet
+from soilbayes.lab.units import OWN_UNIT, parse_unit
+from soilbayes.lab.vocabulary import TERMS, role
+
+STRAINS = ("eps1", "epsv", "eps3", "eps_u")
+IGNORE = "ignore"
+
+_PAIR = re.compile(
+    r"""([^\t;,:="]+)"?\s*[\t;,:=]+\s*"?([+-]?\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?|(?i:(?:un)?drained|dry))"""
+    r""""?[ \t;,]*"?([^\s;,"]*)(?![^\t;,]*[:=])|([^\t;,:="]+)[:=]\s*([+-]?\d+(?:[.,]\d+)?)"""
+)
+
+
+@dataclass(frozen=True)
+class Column:
+    """`name` is None for a column that is not known. `told`: the user gave the unit.
+
+    A value stated above the table is a column too, with `stated` as every cell and `place` its row.
+    """
+
+    place: int
+    heading: Heading
+    name: str | None
+    unit: str | None
+    effective: bool = False
+    vague: bool = False
+    told: bool = False
+    stated: str | None = None
+
+    @property
+    def label(self) -> str:
+        if self.stated is not None:
+            return f"'{self.heading.text}' in row {self.place}"
+        return f"column '{self.heading.text}'" if self.heading.text else f"column {self.place + 1}"
+
+    @property
+    def key(self) -> str:
+        """A way to name this column in a flag."""
+        title = self.heading.title
+        return title if title and not re.search("[,=]", title) else str(self.place + 1)
+
+
+def identify(sheet: Sheet, options: ReadOptions, used: set[str]) -> list[Column]:
+    """Name the columns of `sheet`, less those to ignore. The option keys that apply go into `used`."""
+    columns = []
+    for place, text in enumerate(sheet.headings):
+        heading = parse_heading(text)
+        column = Column(place, heading, heading.name, heading.unit, heading.effective, heading.vague)
+        if key := _entry(options.columns, column):
+            used.add(f"columns.{key}")
+            if options.columns[key].casefold() == IGNORE:
+                continue
+            column = _mapped(column, options.columns[key])
+        columns.append(_with_unit(column, sheet, options, used))
+    return columns
+
+
+def stated_above(sheet: Sheet, options: ReadOptions, used: set[str]) -> list[Column]:
+    """Covariates written above the table, as `e0 = 0.85` or in two cells."""
+    found: dict[str | None, Column] = {}
+    for number, line in sheet.preamble:
+        for match in _PAIR.finditer(line[:500]) if not says_simulated(line) else ():
+            heading = parse_heading((match[1] or match[4]).strip("#*%!/ "))
+            if role(heading.name) == "covariate" or heading.name in ("sigma3", "sigma3_total"):
+                unit = heading.unit or (match[3] if match[3] and parse_unit(match[3]) else None)
+                value = (match[2] or match[5]).replace(",", ".")
+                column = Column(number, heading, heading.name, unit, heading.effective, stated=value)
+                if (key := _entry(options.columns, column)) and options.columns[key] == IGNORE:
+                    used.add(f"columns.{key}")
+                else:
+                    found.setdefault(heading.name, _with_unit(column, sheet, options, used))
+    return list(found.values())
+
+
+def says_simulated(line: str) -> bool:
+    return bool(re.match(r"\W*simulated\b", line, re.I))
+
+
+def _entry(table: dict[str, str], column: Column) -> str | None:
+    """The key of `table` that names `column`: by its heading, with or without the unit, or its number."""
+    heading = column.heading
+    number = str(column.place + 1) if column.stated is None else None
+    for same in (str.strip, lambda text: re.sub(r"[\s_]", "", text.casefold())):
+        for key in table:
+            if key and (key == number or same(key) in (same(heading.text), same(heading.title))):
+                return key
+    return None
+
+
+def _mapped(column: Column, target: str) -> Column:
+    """A target is a known name, or any other under which to keep the column; it may bring a unit."""
+    wanted = parse_heading(target)
+    if wanted.name is None and not wanted.title.isidentifier():
+        raise InputError(f"columns: {unknown('column name', target, [*TERMS, IGNORE])}")
+    unit = wanted.unit or column.unit
+    if unit is None and parse_unit(suffix := re.split(r"[\s_,]", column.heading.text)[-1]):
+        unit = suffix if len(suffix) > 1 or suffix == "%" else None
+    heading = column.heading if wanted.name else column.heading._replace(title=wanted.title, bracketed=True)
+    return Column(column.place, heading, wanted.name, unit, effective=True, told=bool(wanted.unit))
+
+
+def _with_unit(column: Column, sheet: Sheet, options: ReadOptions, used: set[str]) -> Column:
+    name = column.name or ""
+    kind = TERMS[name].kind if name else ""
+    key = _entry(options.units, column)
+    key = key or next(
+        (
+            key
+            for key in options.units
+            if name and parse_heading(key).name == name and key not in ("stress", "strain")
+        ),
+        None,
+    )
+    family = "strain" if name in STRAINS else "stress" if kind == "stress" else None
+    if family in options.units:
+        used.add(f"units.{family}")
+        key = key or (family if column.unit is None else None)
+    if key:
+        used.add(f"units.{key}")
+        unit = options.units[key]
+        if column.unit and parse_unit(column.unit) not in (None, parse_unit(unit)):
+            warn(f"{sheet.source}: {column.label} is read in {unit}, as asked, not in {column.unit}.")
+        return replace(column, unit=unit, told=True)
+    if sheet.own_units and column.unit is None and column.heading.text == name and name != "Dr":
+        return replace(column, unit=OWN_UNIT.get(kind))
+    return column
+
+
+def is_tidy(sheet: Sheet, columns: list[Column]) -> bool:
+    """Whether the table follows the product's own layout: its channels go under their own names."""
+    channels = [column for column in columns if role(column.name) == "channel"]
+    return sheet.own_units or all(
+        squeeze(column.heading.title) == squeeze(column.name or "") for column in channels
+    )

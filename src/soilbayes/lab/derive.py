@@ -1,0 +1,204 @@
+"""Everything that follows from what was read: stresses, strains, void ratio, the kind of test."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from soilbayes.lab.branches import compression_branches, shear_branches
+from soilbayes.lab.covariates import density, drainage_evidence, path_covariates, unloading_covariates
+from soilbayes.lab.draft import Draft, first, spread, together
+from soilbayes.lab.headings import squeeze
+from soilbayes.lab.options import remedy
+from soilbayes.lab.specimen import Specimen
+from soilbayes.lab.stresses import compare, complete_stresses, make_effective
+from soilbayes.lab.vocabulary import CHANNELS, TERMS
+from soilbayes.quantities import attributes
+
+_TEST_TYPES = {
+    "oedometer": ("oedometer", "oed", "k0", "1d"),
+    "isotropic": ("isotropic", "iso"),
+    "shear": ("shear", "cd", "cid", "cu", "ciu"),
+}
+
+
+def finish(draft: Draft) -> Specimen:
+    _from_measurements(draft)
+    make_effective(draft)
+    given = "drainage" in draft.covariates
+    drainage_evidence(draft)
+    complete_stresses(draft)
+    kind = _kind(draft)
+    channels = draft.channels
+    if kind != "shear" and not given:
+        draft.covariates.pop("drainage", None)
+    if kind == "shear":
+        branch, cycle = shear_branches(channels.get("eps1"), channels.get("q"), len(draft.rows))
+    else:
+        branch, cycle = compression_branches(channels.get("sigma1"), len(draft.rows))
+    _strains(draft, kind, starts_unloading=len(branch) > 1 and branch[1] == "unloading")
+    names = [name for name in CHANNELS if draft.has(name)] + [name for name in channels if name not in TERMS]
+    if len(names) < 2:
+        raise draft.error(
+            f"only {', '.join(names) or 'blank cells'} could be read. Fill in its other readings."
+        )
+    _check_one_test(draft)
+    path_covariates(draft, kind, branch == "loading")
+    unloading_covariates(draft, kind, cycle)
+    variables = {}
+    for name in names:
+        if blank := int(np.isnan(channels[name]).sum()):
+            draft.notes.append(f"{name} is blank in {blank} of {len(draft.rows)} readings")
+        unit = {"units": draft.units[name]} if name in draft.units else {}
+        variables[name] = (
+            "reading",
+            channels[name],
+            attributes(name) | unit | {"origin": draft.origins[name]},
+        )
+    coords = {"row": ("reading", draft.rows), "branch": ("reading", branch), "cycle": ("reading", cycle)}
+    readings = xr.Dataset(variables, coords, {"test": kind})
+    return Specimen(draft.name, draft.source, draft.covariates, readings, tuple(draft.notes), draft.simulated)
+
+
+def _size(draft: Draft, name: str, purpose: str) -> float:
+    value = draft.number(name)
+    if value is None:
+        raise draft.error(
+            f"{purpose} needs the specimen's {name}. Add, with the true size, {remedy(name, '50mm')}."
+        )
+    return value
+
+
+def _from_measurements(draft: Draft) -> None:
+    """Strain and stress from displacement, volume change and load, with the specimen's size."""
+    channels = draft.channels
+    if draft.has("porosity"):
+        draft.add(
+            "e", channels["porosity"] / (1 - channels["porosity"]), draft.origins["porosity"] + " (porosity)"
+        )
+    cell = channels.get("sigma3_total", channels.get("sigma3"))
+    sheared = (
+        "sigma3" in draft.covariates
+        if cell is None
+        else spread(cell) < 0.2 * np.nanmax(cell) or draft.has("u")
+    )
+    if draft.has("displacement") and not draft.has("eps1") and (not draft.has("e") or sheared):
+        moved = channels["displacement"]
+        stress = next((channels[name] for name in ("sigma1", "load") if draft.has(name)), None)
+        # Under a first load the reading is already a settlement; otherwise it is the dial's zero.
+        loaded = (
+            not sheared and stress is not None and first(stress) > 0 and 0 <= first(moved) < spread(moved)
+        )
+        strain = (moved - (0 if loaded else first(moved))) / _size(
+            draft, "height", "strain from displacement"
+        )
+        if np.nanmax(np.abs(strain)) >= 1:
+            raise draft.error("the displacement exceeds the height. Check the units of both.")
+        draft.add("eps1", strain, "displacement and height" + ("" if loaded else ", from the first reading"))
+    if draft.has("volume_change") and not draft.has("epsv") and not draft.has("e"):
+        height, diameter = (
+            _size(draft, name, "strain from volume change") for name in ("height", "diameter")
+        )
+        strain = (channels["volume_change"] - first(channels["volume_change"])) / (
+            math.pi / 4 * diameter**2 * height
+        )
+        if np.nanmax(np.abs(strain)) >= 1:
+            raise draft.error(
+                "the volume change exceeds the volume. Check its unit, the height and the diameter."
+            )
+        draft.add("epsv", strain, "volume change and size")
+    if draft.has("eps1", "eps3"):
+        draft.add("epsv", channels["eps1"] + 2 * channels["eps3"], "eps1 and eps3")
+    if draft.has("load") and not any(draft.has(name) for name in ("q", "sigma1", "sigma1_total")):
+        stress = channels["load"] / (math.pi / 4 * _size(draft, "diameter", "stress from load") ** 2)
+        if sheared and draft.has("eps1"):
+            with np.errstate(divide="ignore", invalid="ignore"):
+                growth = (1 - channels.get("epsv", 0.0)) / (1 - channels["eps1"])
+            draft.add("q", stress / growth, "load, over the area of a right cylinder")
+        else:
+            draft.add("sigma1", stress, "load and diameter")
+
+
+def _kind(draft: Draft) -> str:
+    """One of "oedometer", "isotropic", "compression" (the radial stress rises too) and "shear"."""
+    stated = squeeze(str(draft.covariates.get("test_type", "")))
+    for kind, words in _TEST_TYPES.items():
+        if stated in words:
+            return kind
+    channels = draft.channels
+    if draft.has("K0"):
+        return "oedometer"
+    if not draft.has("q"):
+        if draft.has("p"):
+            return "isotropic"
+        lateral = draft.has("eps1", "epsv") and spread(channels["eps1"] - channels["epsv"]) > 0.05 * spread(
+            channels["eps1"]
+        )
+        return "compression" if "K" in draft.covariates or lateral or not draft.has("sigma1") else "oedometer"
+    if not draft.has("sigma3") or draft.covariates.get("drainage") == "undrained":
+        return "shear"
+    axial, radial = together(channels["sigma1"], channels["sigma3"])
+    if len(axial) < 2 or spread(radial) <= 0.1 * spread(axial) or spread(radial) < 0.2 * radial.max():
+        return "shear"
+    end = int(np.abs(axial - axial[0]).argmax()) + 1
+    along = (radial[:end] - radial[0]) * np.sign(axial[end - 1] - axial[0])
+    if along[-1] <= 0 or -along.min() > 0.03 * spread(radial):
+        return "shear"  # the radial stress falls as the axial one rises
+    return "isotropic" if np.abs(axial - radial).max() < 0.02 * axial.max() else "compression"
+
+
+def _strains(draft: Draft, kind: str, starts_unloading: bool) -> None:
+    """Strain from void ratio and back; in an oedometer the volumetric strain is the axial one."""
+    channels = draft.channels
+    measured = "epsv" if draft.has("epsv") else "eps1" if kind == "oedometer" and draft.has("eps1") else None
+    if draft.has("e") and "e0" not in draft.covariates:
+        e, strain = together(channels["e"], channels[measured] if measured else np.zeros(len(draft.rows)))
+        if len(e) and strain[0] < 1 and (measured or not starts_unloading):
+            draft.covariates["e0"] = float((e[0] + strain[0]) / (1 - strain[0]))
+    density(draft.covariates, draft.caution, draft.place)
+    e0 = draft.number("e0")
+    if e0 is not None and draft.has("e"):
+        if measured:
+            _check_void_ratio(draft, measured, e0)
+        elif spread(channels["e"]) > 0:
+            draft.add("epsv", (e0 - channels["e"]) / (1 + e0), "e and e0")
+    if kind == "oedometer":
+        for name, other in (("epsv", "eps1"), ("eps1", "epsv")):
+            if draft.has(other):
+                origin = "e and e0" if draft.origins[other] == "e and e0" else other
+                draft.add(name, channels[other], f"{origin}, with no radial strain")
+    if e0 is not None and draft.has("epsv"):
+        draft.add("e", e0 - (1 + e0) * channels["epsv"], "strain and e0")
+    if draft.has("eps1", "eps3", "epsv"):
+        tolerance = 0.05 * spread(channels["eps1"]) + 1e-4
+        compare(draft, "epsv", channels["eps1"] + 2 * channels["eps3"], "eps1 and eps3", tolerance)
+
+
+def _check_void_ratio(draft: Draft, name: str, e0: float) -> None:
+    strain, e = together(draft.channels[name], draft.channels["e"])
+    if spread(strain) == 0 or spread(e) == 0:
+        return
+    ratio = spread(strain) * (1 + e0) / spread(e)
+    if 70 < ratio < 140 or 70 < 1 / ratio < 140:
+        unit = "%" if ratio > 1 else "fraction"
+        raise draft.error(
+            f"{name} and the void ratio differ a hundredfold. If the void ratio is right, "
+            f"add {remedy('units', {name: unit})}."
+        )
+    expected = e0 - (1 + e0) * draft.channels[name]
+    compare(draft, "e", expected, f"{name} and e0", 0.05 * spread(e) + 0.006)
+
+
+def _check_one_test(draft: Draft) -> None:
+    """Soil does not spring back to its first length in one step: that is the next test beginning."""
+    if draft.has("eps1"):
+        strain = draft.channels["eps1"] - first(draft.channels["eps1"])
+        top = np.nanmax(strain)
+        back = np.flatnonzero(
+            (strain[:-3] > 0.5 * top) & (strain[1:-2] < 0.05 * top) & (strain[2:-1] < 0.5 * top)
+        )
+        if top > 0 and len(back):
+            draft.caution(
+                f"the strain starts again at row {draft.rows[back[0] + 1]}. If another test begins there, "
+                "name the column that tells them apart with --columns HEADING=specimen"
+            )

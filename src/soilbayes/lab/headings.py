@@ -1,0 +1,132 @@
+"""From the heading of a column to its meaning and unit."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+from soilbayes.lab.units import parse_unit
+from soilbayes.lab.vocabulary import BY_UNIT, TERMS
+
+_GREEK = str.maketrans({"σ": "sigma", "ε": "eps", "ɛ": "eps", "δ": "delta", "∆": "delta", "ρ": "rho"})
+_BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(([^()]*)\)|【([^【】]*)】|\{([^{}]*)\}")
+_EFFECTIVE = re.compile(r"['′’`´\u0301]|有效|(?<![a-z])(effective|effektive?|eff|prime)(?![a-z])")
+_TOTAL = re.compile(r"总|(?<![a-z])(total|tot)(?![a-z])")
+_FILLER = re.compile(r"(?<![a-z])(derived|measured|calculated|calc|corrected|corr|average|avg)(?![a-z])")
+_SYMBOL = re.compile(r"(.+?)[\s,]+(\S+)|([\u4e00-\u9fff]+)(.+)")
+
+
+class Heading(NamedTuple):
+    """`title` is the heading without its unit; `name` is None for a column that is not known."""
+
+    text: str
+    title: str
+    name: str | None
+    unit: str | None
+    bracketed: bool = False
+    effective: bool = False
+    vague: bool = False
+
+
+def squeeze(text: str) -> str:
+    """Lower case, Greek written out, and nothing but letters and digits."""
+    plain = unicodedata.normalize("NFKD", text).casefold().translate(_GREEK)
+    return "".join(filter(str.isalnum, plain))
+
+
+def _spellings() -> dict[str, tuple[str, bool]]:
+    found = {}
+    for name, term in TERMS.items():
+        exact, _, vague = term.spellings.partition("|")
+        found |= dict.fromkeys([squeeze(name), *exact.split()], (name, False))
+        found |= dict.fromkeys(vague.split(), (name, True))
+    return found
+
+
+_SPELLINGS = _spellings()
+
+
+@lru_cache(maxsize=8192)
+def parse_heading(text: str) -> Heading:
+    text = " ".join(text.split())
+    if len(text) > 200:
+        return Heading(text, text, None, None)
+    title, unit = _take_brackets(unicodedata.normalize("NFKC", text))
+    bracketed = unit is not None
+    bare = title
+    if unit is None and _meaning(title) is None:
+        bare, unit = _take_suffix(title)
+    meaning = _meaning(bare)
+    if meaning is None:
+        return Heading(text, title, None, unit if bracketed else None, bracketed)
+    name, vague = meaning
+    parsed = parse_unit(unit) if unit else None
+    name = BY_UNIT.get((name, parsed.kind), name) if parsed else name
+    # A short symbol has many uses: E [MPa] is no void ratio, and k [m/s] no stress ratio.
+    if unit and (parsed.kind if parsed else "") != TERMS[name].kind != "text":
+        letter = len(squeeze(bare)) == 1 and name not in ("p", "q")
+        if letter or (parsed and (vague or len(squeeze(bare)) <= 2)):
+            return Heading(text, title, None, unit, bracketed)
+    lower = text.casefold()
+    if _TOTAL.search(lower) and f"{name}_total" in TERMS:
+        name = f"{name}_total"
+    effective = bool(_EFFECTIVE.search(lower))
+    if effective:
+        name = name.removesuffix("_total")
+    return Heading(text, bare, name, unit, bracketed, effective, vague)
+
+
+def _take_brackets(text: str) -> tuple[str, str | None]:
+    """Brackets hold a unit or a remark; a square one is a unit even if it is not known."""
+    unit = guess = None
+    for match in _BRACKETS.finditer(text):
+        inside = next(group for group in match.groups() if group is not None).strip()
+        if parse_unit(inside):
+            unit = unit or inside
+        elif inside and (match[0][0] == "[" or not (" " in inside or _meaning(inside))):
+            guess = guess or inside
+    title = _BRACKETS.sub(" ", text).strip(" ,:")
+    if not re.match(r"\w", title) and (first := _BRACKETS.match(text)) and _meaning(first[0]):
+        title = first[0][1:-1] + title  # (σ1-σ3)/kPa
+    return " ".join(title.split()), unit or guess
+
+
+def _take_suffix(text: str) -> tuple[str, str | None]:
+    """Part `sigma_v_kPa`, `q/kPa`, `strain, %` or `stress in kPa` from its unit."""
+    for gap in re.finditer(r"\s+in\s+|[\s_,/:]+|(?=[%‰])", text):
+        if gap.start() and parse_unit(unit := text[gap.end() :].replace("_", "/")) and unit != "1":
+            return text[: gap.start()], unit
+    return text, None
+
+
+def _meaning(title: str) -> tuple[str, bool] | None:
+    plain = title.partition("=")[0].casefold()
+    for pattern in (_EFFECTIVE, _TOTAL, _FILLER):
+        plain = pattern.sub(" ", plain)
+    plain = plain.strip()
+    if "/" in plain:
+        return {"dhh0": ("eps1", False), "dvv0": ("epsv", False)}.get(squeeze(plain).replace("delta", "d"))
+    if found := _SPELLINGS.get(squeeze(plain)):
+        return found
+    # Words followed by their symbol: "Axial strain, εa".
+    if parts := _SYMBOL.fullmatch(plain):
+        words, symbol = (_SPELLINGS.get(squeeze(part)) for part in parts.groups() if part)
+        if words and symbol and (words[0] == symbol[0] or {words[0], symbol[0]} in _ALIKE):
+            return words
+    return None
+
+
+# "Vertical strain εv", "压力 p", "cell pressure σ3": the words decide.
+_ALIKE = ({"eps1", "epsv"}, {"sigma1", "p"}, {"sigma3_total", "sigma3"})
+
+
+def stated_sign(text: str) -> int | None:
+    """+1 where a remark says that compression is positive, -1 where it says the opposite."""
+    match = re.search(
+        r"(compress|contract|dilat|expan|压缩|体缩|剪缩|剪胀|体胀)[a-z]*[\s:=为]*(?:is\s+)?(pos|neg|\+|-(?!\w)|正|负)",
+        text.casefold(),
+    )
+    if not match:
+        return None
+    shrinks = match[1] in ("compress", "contract", "压缩", "体缩", "剪缩")
+    return 1 if shrinks == (match[2] in ("pos", "+", "正")) else -1

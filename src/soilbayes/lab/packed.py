@@ -1,0 +1,103 @@
+"""What only the archive of a workbook tells: its size unpacked, and which cells are shown in percent."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from xml.etree import ElementTree
+from zipfile import ZipFile
+
+from soilbayes.lab.limits import check_limit
+
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d+)"[^>/]*>')
+_ODS_PART = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)(?=[ />])([^>]*)>")
+
+
+def survey(archive: ZipFile, source: str) -> None:
+    """Refuse a workbook that is too large unpacked, or whose far-flung cells span too large a grid."""
+    check_limit("bytes when unpacked", sum(member.file_size for member in archive.infolist()), source)
+    for member in archive.namelist():
+        if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
+            width = height = 0
+            for block in _blocks(archive, member):
+                if cells := _FILLED_CELL.findall(block):
+                    width = max(width, 1 + max(map(_column, {letters for letters, _ in cells})))
+                    height = max(height, int(cells[-1][1]))
+                    check_limit("cells", width * height, source)
+    if "content.xml" in archive.namelist():
+        for _, rows, columns, _ in _ods_cells(archive):
+            check_limit("cells", rows.stop * columns.stop, source)
+
+
+def percent_cells(archive: ZipFile) -> dict[str, dict[int, list[int]]]:
+    """For each sheet and row, the columns that hold 0.05 but show 5 %."""
+    found: dict[str, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+    members = set(archive.namelist())
+    if "content.xml" in members:
+        for sheet, rows, columns, attributes in _ods_cells(archive):
+            if b'value-type="percentage"' in attributes:
+                for row in rows:
+                    found[sheet][row].extend(columns)
+    elif members >= {"xl/styles.xml", "xl/workbook.xml", "xl/_rels/workbook.xml.rels"}:
+        styles = _percent_styles(archive)
+        for sheet, member in _sheet_members(archive).items() if styles else ():
+            for block in _blocks(archive, member) if member in members else ():
+                for cell in _FILLED_CELL.finditer(block):
+                    if (style := re.search(rb' s="(\d+)"', cell[0])) and int(style[1]) in styles:
+                        found[sheet][int(cell[2])].append(_column(cell[1]))
+    return found
+
+
+def _blocks(archive: ZipFile, member: str) -> Iterator[bytes]:
+    """A member in pieces that end between tags."""
+    with archive.open(member) as stream:
+        rest = b""
+        while block := stream.read(1 << 22):
+            whole, mark, tail = (rest + block).rpartition(b">")
+            rest = tail[-4096:]
+            yield whole + mark
+
+
+def _column(letters: bytes) -> int:
+    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters))) - 1
+
+
+def _percent_styles(archive: ZipFile) -> set[int]:
+    root = ElementTree.fromstring(archive.read("xl/styles.xml"))
+    formats = {"9", "10"} | {
+        item.get("numFmtId")
+        for item in root.iterfind("{*}numFmts/{*}numFmt")
+        if "%" in re.sub(r'"[^"]*"|\\.', "", item.get("formatCode", ""))
+    }
+    styles = root.iterfind("{*}cellXfs/{*}xf")
+    return {index for index, style in enumerate(styles) if style.get("numFmtId") in formats}
+
+
+def _sheet_members(archive: ZipFile) -> dict[str, str]:
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    targets = {link.get("Id"): "xl/" + link.get("Target", "").removeprefix("/xl/") for link in links}
+    sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind("{*}sheets/{*}sheet")
+    return {
+        sheet.get("name", ""): targets.get(value, "")
+        for sheet in sheets
+        for key, value in sheet.items()
+        if key.endswith("}id")
+    }
+
+
+def _ods_cells(archive: ZipFile) -> Iterator[tuple[str, range, range, bytes]]:
+    """The sheet, rows, columns and attributes of each filled cell; one entry may stand for many."""
+    sheet, rows, columns = "", range(1, 1), range(0)
+    for block in _blocks(archive, "content.xml"):
+        for tag, attributes in _ODS_PART.findall(block):
+            repeated = re.search(rb'-repeated="(\d+)"', attributes)
+            count = int(repeated[1]) if repeated else 1
+            if tag == b"table":
+                name = re.search(rb'table:name=("[^"]*")', attributes)
+                sheet = ElementTree.fromstring(b"<a n=%b/>" % name[1]).get("n", "") if name else ""
+                rows = range(1, 1)
+            elif tag == b"table-row":
+                rows, columns = range(rows.stop, rows.stop + count), range(0)
+            else:
+                columns = range(columns.stop, columns.stop + count)
+                if b"value-type=" in attributes:
+                    yield sheet, rows, columns, attributes

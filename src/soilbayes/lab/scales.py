@@ -1,0 +1,115 @@
+"""Bringing values to the product's units, and refusing where the unit is in doubt."""
+
+import re
+
+import numpy as np
+
+from soilbayes.errors import InputError, unknown
+from soilbayes.lab.columns import STRAINS
+from soilbayes.lab.headings import parse_heading
+from soilbayes.lab.numbers import TEXT, to_numbers
+from soilbayes.lab.options import remedy
+from soilbayes.lab.specimen import Covariates
+from soilbayes.lab.units import EXAMPLES, OWN_UNIT, parse_unit
+from soilbayes.lab.vocabulary import TERMS
+
+_VOIDS = ("e", "e0", "e_min", "e_max")
+_RANGES = {
+    **dict.fromkeys(STRAINS, (-1.0, 1.0)),
+    **dict.fromkeys(_VOIDS, (0.0, 30.0)),
+    "porosity": (0.0, 0.97),
+    "Dr": (-0.5, 1.5),
+    "eps_ratio": (0.0, 1.0),
+    "rho_d": (0.0, 10.0),
+    "height": (1e-3, 3.0),
+    "diameter": (1e-3, 3.0),
+}
+_DRAINAGE = {
+    "drained": "drained d cd cid cad drainiert 排水 固结排水",
+    "undrained": "undrained u cu ciu cau uu undrainiert 不排水 固结不排水",
+    "dry": "dry trocken 干 干燥 干砂",
+}
+
+
+def factor(unit: str, kind: str, place: str, key: str) -> float:
+    """What takes a value in `unit` to the product's unit of that `kind`."""
+    parsed = parse_unit(unit)
+    if parsed is None or parsed.kind != kind:
+        raise InputError(
+            f"{place}: '{unit}' is not a unit of {key}, which takes {EXAMPLES[kind]}. Give the unit, as in "
+            f"{remedy('units', {key: EXAMPLES[kind].replace(',', ' ').split()[0]})}, or leave the column out "
+            "with --columns HEADING=ignore."
+        )
+    return parsed.factor
+
+
+def settle_unit(name: str, values: np.ndarray, unit: str | None, told: bool, place: str) -> str | None:
+    """The unit of a known column: that stated, else the only one its values allow, else None."""
+    largest = np.nanmax(np.abs(values), initial=0.0)
+    percent = unit is not None and parse_unit(unit) == parse_unit("%")
+    if told:
+        return unit
+    if name in _VOIDS and (unit is None or (percent and largest < 10)):
+        return "1"
+    if name == "Dr" and percent and 0 < largest <= 1:
+        raise InputError(
+            f"{place}: Dr is said to be in percent but is at most {largest:g}. "
+            f"Add {remedy('units', {'Dr': 'fraction'})}, or --units Dr=% if that is meant."
+        )
+    if unit is not None:
+        return unit
+    if name in ("Dr", "porosity"):
+        return "%" if np.nanmedian(np.abs(values)) > 1.5 or largest > 5 else "1"
+    if name in ("K", "K0") or (name == "eps_ratio" and largest < 0.1) or largest == 0:
+        return OWN_UNIT[TERMS[name].kind]
+    return "%" if name in STRAINS and 1 < largest <= 100 else None
+
+
+def check_range(name: str, values: np.ndarray, rows: np.ndarray | None, place: str) -> None:
+    low, high = _RANGES.get(name, (-np.inf, np.inf))
+    outside = (values < low) | (values > high)
+    if outside.any():
+        index = int(outside.argmax())
+        unit = OWN_UNIT[TERMS[name].kind].replace("1", "as a ratio")
+        where = f"{place}, row {rows[index]}" if rows is not None else place
+        raise InputError(
+            f"{where}: {name} comes to {values[index]:g} ({unit}), outside {low:g} to {high:g}. Correct the "
+            f"value or its unit: {name} takes {EXAMPLES[TERMS[name].kind]}."
+        )
+
+
+def drainage(text: str, place: str) -> str:
+    word = re.sub(r"[\s_-]", "", text.casefold())
+    for name, spellings in _DRAINAGE.items():
+        if word in spellings.split():
+            return name
+    raise InputError(f"{place}: {unknown('drainage', text, _DRAINAGE)}")
+
+
+def given_covariates(given: dict[str, float | str], place: str) -> Covariates:
+    """Covariates from a flag or a campaign: numbers in the product's units, or text such as "70 %"."""
+    result: Covariates = {}
+    for key, value in given.items():
+        name = parse_heading(key).name or key
+        kind = TERMS[name].kind if name in TERMS else None
+        values, bad, unclear, units = to_numbers(np.array([str(value).strip()], TEXT), set())
+        if kind == "text" or bad or unclear or np.isnan(values[0]):
+            if kind not in (None, "text"):
+                raise InputError(f"{place}: {key} must be a number, with or without a unit, not '{value}'.")
+            result[name] = drainage(str(value), place) if name == "drainage" else str(value)
+            continue
+        unit = next(iter(units), parse_heading(key).unit)
+        if name == "Dr" and unit is None:
+            unit = settle_unit(name, values, None, False, place)
+        if unit and (parsed := parse_unit(unit)):
+            if kind and parsed.kind != kind:
+                raise InputError(f"{place}: {key} takes {EXAMPLES[kind]}, not {unit}.")
+            values = values * parsed.factor
+        check_range(name, values, None, place)
+        result[name] = tidy_float(values[0])
+    return result
+
+
+def tidy_float(value: float) -> float:
+    """Without the last digits that a change of unit disturbs, so that 55 % is 0.55."""
+    return float(f"{value:.14g}")

@@ -1,0 +1,60 @@
+"""Applying the user's globs and covariates to specimens, and noticing keys that apply to nothing."""
+
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
+
+from soilbayes.errors import InputError, warn
+from soilbayes.lab.scales import given_covariates
+from soilbayes.lab.sources import Source
+from soilbayes.lab.specimen import Covariates
+
+
+class Selection:
+    """Matches names against the user's globs, and remembers what was seen and which keys were used."""
+
+    def __init__(self) -> None:
+        self.used: set[str] = set()
+        self.seen: list[str] = []
+
+    def matching(self, option: str, patterns: Iterable[str], *names: str) -> list[str]:
+        found = [
+            pattern
+            for pattern in patterns
+            if any(name == pattern or fnmatchcase(name.casefold(), pattern.casefold()) for name in names)
+        ]
+        self.used.update(f"{option}.{pattern}" for pattern in found)
+        return found
+
+    def wants(self, source: Source, *names: str) -> bool:
+        self.seen.append(names[0])
+        return not source.options.select or bool(self.matching("select", source.options.select, *names))
+
+    def covariates(self, source: Source, name: str) -> Covariates:
+        """What the user gives for a specimen: for all, then by glob, then by its very name."""
+        stated = source.options.stated()
+        given = {key: stated[key] for key in ("e_min", "e_max", "height", "diameter") if key in stated}
+        result = given_covariates(given | source.options.covariates, "options")
+        for pattern in sorted(self.matching("specimens", source.given, name), key=name.__eq__):
+            result |= given_covariates(source.given[pattern], f"campaign file, specimens.{pattern}")
+        return result
+
+    def check(self, all_sources: list[Source]) -> None:
+        """A key that applied to nothing is most likely misspelt."""
+        idle: dict[str, None] = {}
+        for source in all_sources:
+            options = source.options
+            tables = {
+                "select": options.select,
+                "columns": options.columns,
+                "units": options.units,
+                "specimens": source.given,
+            }
+            idle |= {f"{option}.{key}": None for option, keys in tables.items() for key in keys}
+        for entry in (entry for entry in idle if entry not in self.used):
+            option, _, key = entry.partition(".")
+            if option == "select":
+                names = ", ".join(list(dict.fromkeys(self.seen))[:40])
+                raise InputError(f"select: '{key}' matches no specimen or sheet. There are: {names}.")
+            warn(
+                f"{option}: '{key}' matches no {'specimen' if option == 'specimens' else 'column'}; check its spelling."
+            )

@@ -1,0 +1,69 @@
+"""A table of cells under headings: the form to which every file format is brought."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import batched, zip_longest
+
+import numpy as np
+
+from soilbayes.errors import InputError
+from soilbayes.lab.limits import check_limit
+from soilbayes.lab.numbers import TEXT
+
+type Row = tuple[int, Sequence[str]]
+type Body = tuple[np.ndarray, list[np.ndarray]]
+
+COMMENT = re.compile(r"\s*(?:#+(?!N/A|DIV/0|VALUE!|REF!|NUM!)|\*+|//|%+|!+)\s*")
+
+
+@dataclass
+class Sheet:
+    """`load` gives the row numbers and the columns, as text or floats; headings cost little without it.
+
+    `name` is that of the specimen unless a column names it. `preamble` holds the numbered lines
+    above the headings. With `own_units`, a column under its own name and without a unit is in the
+    product's.
+    """
+
+    source: str
+    name: str
+    headings: list[str]
+    load: Callable[[], Body]
+    preamble: list[tuple[int, str]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    own_units: bool = False
+
+    @staticmethod
+    def nothing() -> Body:
+        """The `load` of a sheet without readings."""
+        return np.empty(0, int), []
+
+
+def gather(rows: Iterable[Row], width: int, source: str) -> Body:
+    """Turn rows of cells into columns of text, a batch at a time so that memory stays small."""
+    check_limit("columns", width, source)
+    numbers: list[np.ndarray] = [np.empty(0, int)]
+    columns: list[list[np.ndarray]] = [[np.empty(0, TEXT)] for _ in range(width)]
+    count = 0
+    for batch in batched(rows, 5_000):
+        count += len(batch)
+        check_limit("rows", count, source)
+        check_limit("cells", count * width, source)
+        for number, cells in batch:
+            if len(cells) > width and any(cell.strip() for cell in cells[width:]):
+                raise InputError(
+                    f"{source}, row {number}: more cells than the {width} columns above it. Give every "
+                    "column a heading, and quote any cell that holds the separator, such as a decimal comma."
+                )
+        numbers.append(np.array([number for number, _ in batch]))
+        across = zip_longest(*(cells[:width] for _, cells in batch), fillvalue="")
+        for parts, column in zip_longest(columns, across, fillvalue=("",) * len(batch)):
+            parts.append(np.strings.strip(np.array(column, TEXT)))  # type: ignore[union-attr]
+    return np.concatenate(numbers), [np.concatenate(columns.pop(0)) for _ in range(width)]
+
+
+def row_list(rows: Sequence[int] | np.ndarray) -> str:
+    """Word a list of row numbers: "row 4", or "rows 4, 9, 12 and 30 more"."""
+    shown = ", ".join(str(row) for row in rows[:5])
+    return f"row{'s' * (len(rows) > 1)} {shown}" + (f" and {len(rows) - 5} more" if len(rows) > 5 else "")

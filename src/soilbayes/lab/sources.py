@@ -1,0 +1,118 @@
+"""From what a user passes as data (paths, globs, campaigns, DataFrames) to tables."""
+
+import glob
+import os
+import re
+from collections.abc import Collection, Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+import xarray as xr
+
+from soilbayes.errors import InputError
+from soilbayes.files import PathLike, read_bytes
+from soilbayes.lab.ags import ags_sheet, is_ags
+from soilbayes.lab.campaign import Given, read_campaign
+from soilbayes.lab.frames import frame_sheet
+from soilbayes.lab.gds import gds_sheet, is_gds
+from soilbayes.lab.limits import check_limit
+from soilbayes.lab.options import ReadOptions
+from soilbayes.lab.sheet import Sheet
+from soilbayes.lab.text import decode_text, text_sheet
+from soilbayes.lab.workbook import is_workbook, workbook_sheets
+
+type Data = PathLike | pd.DataFrame | xr.Dataset | Iterable[PathLike | pd.DataFrame | xr.Dataset]
+
+
+class Source(NamedTuple):
+    """One file or frame, the options that hold for it, and covariates by specimen."""
+
+    item: Path | pd.DataFrame | xr.Dataset
+    label: str
+    options: ReadOptions
+    given: Given
+
+
+def sources(data: Data, options: ReadOptions) -> list[Source]:
+    """Expand globs and campaigns. A file that is named twice with the same options counts once."""
+    single = isinstance(data, str | bytes | os.PathLike | pd.DataFrame | xr.Dataset | dict)
+    items: list[Any] = list(data) if isinstance(data, Iterable) and not single else [data]
+    found: list[Source] = []
+    for index, item in enumerate(items, 1):
+        if isinstance(item, pd.DataFrame | xr.Dataset):
+            found.append(Source(item, type(item).__name__ + f" {index}" * (len(items) > 1), options, {}))
+        elif isinstance(item, str | os.PathLike):
+            for path in _expand(os.fspath(item), Path()):
+                is_campaign = path.suffix.lower() == ".toml"
+                found += _campaign(path, options) if is_campaign else [Source(path, str(path), options, {})]
+        else:
+            raise InputError(
+                f"data must be paths, DataFrames or the result of inspect, not {type(item).__name__}."
+            )
+    if not found:
+        raise InputError("no data were given. Name at least one file.")
+    unique: dict[tuple[object, str], Source] = {}
+    for source in found:
+        identity = source.item.resolve() if isinstance(source.item, Path) else source.label
+        unique.setdefault((identity, repr(source.options)), source)
+    check_limit("specimens", len(unique), "the data")
+    return list(unique.values())
+
+
+def _campaign(path: Path, options: ReadOptions) -> Iterator[Source]:
+    campaign = read_campaign(path)
+    for group in [campaign, *campaign.group]:
+        for pattern in group.files:
+            try:
+                files = _expand(pattern.replace("\\", "/"), path.parent)
+            except InputError as error:
+                raise InputError(
+                    f"{path}: files: {error} Paths start at the campaign file's folder."
+                ) from None
+            if not (files := [file for file in files if file.suffix.lower() != ".toml"]):
+                raise InputError(f"{path}: files: '{pattern}' is a TOML file. Name the laboratory's files.")
+            for file in files:
+                yield Source(file, str(file), options.over(group.over(campaign)), campaign.specimens)
+
+
+def _expand(pattern: str, folder: Path) -> list[Path]:
+    pattern = os.path.expanduser(pattern)
+    path = folder / pattern
+    if os.path.isdir(path):
+        raise InputError(f"{path}: is a folder. Name its files, as in '{path / '*.csv'}'.")
+    if os.path.exists(path):
+        if not path.is_file():
+            raise InputError(f"{path}: is not an ordinary file. Save the data to a file first.")
+        return [path]
+    names = glob.glob(pattern, root_dir=folder, recursive=True) if "\0" not in pattern else []
+    # Excel keeps a lock file named ~$... beside an open workbook.
+    paths = [folder / name for name in sorted(names, key=_natural) if not Path(name).name.startswith("~$")]
+    if paths := [path for path in paths if path.is_file()]:
+        return paths
+    raise InputError(f"{path}: no such file. Check the path.")
+
+
+def _natural(name: str) -> list[str]:
+    """Sort T2 before T10."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
+
+
+def sheets(source: Source, expected: Collection[str] = ()) -> Iterator[Sheet]:
+    """The tables of a source, by its content rather than its extension. `expected` helps find headings."""
+    item, label = source.item, source.label
+    if not isinstance(item, Path):
+        yield frame_sheet(item.to_dataframe() if isinstance(item, xr.Dataset) else item, label)
+        return
+    check_limit("bytes", item.stat().st_size, label)
+    raw = read_bytes(item)
+    expected = [*expected, *source.options.columns]
+    if is_workbook(raw):
+        yield from workbook_sheets(raw, label, item.stem, expected)
+        return
+    text = decode_text(raw, label)
+    del raw
+    sheet = (
+        ags_sheet(text, label, item.stem) if is_ags(text) else text_sheet(text, label, item.stem, expected)
+    )
+    yield gds_sheet(sheet, source.options.stage) if is_gds(sheet) else sheet

@@ -1,0 +1,172 @@
+"""Delimited and space-aligned text."""
+
+import csv
+import re
+from collections.abc import Collection, Iterator
+from itertools import islice
+
+from soilbayes.errors import InputError
+from soilbayes.files import decode
+from soilbayes.lab.headings import parse_heading
+from soilbayes.lab.layout import HEAD_ROWS, find_layout, uncommented
+from soilbayes.lab.limits import check_limit
+from soilbayes.lab.numbers import is_number
+from soilbayes.lab.sheet import COMMENT, Body, Row, Sheet, gather, row_list
+
+_SPACES, _TABS = " ", "\t+"
+_FILLED = re.compile(r'[^\s,;|"=_+:-]')  # not an empty row or a ruled line
+_WORDS = re.compile(r"""(?:"[^"]*"|[^\s"]+)(?:\s+[\[(][^\[\]()]*[\])])?""")
+
+
+def decode_text(raw: bytes, source: str) -> str:
+    """Decode with one kind of line end; of the code pages, take that in which most headings are known."""
+
+    def known(text: str) -> int:
+        cells = [cell for cell in re.split(r'[\t,;|"\r\n]| {2,}', text[:20_000]) if not cell.isascii()]
+        return sum(parse_heading(cell).name is not None for cell in cells)
+
+    text = decode(raw, known).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if re.search(r"[\x00-\x08]", text):
+        raise InputError(f"{source}: neither text nor a workbook. Export it as CSV or xlsx.")
+    check_limit("rows", text.count("\n") - HEAD_ROWS, source)
+    return text
+
+
+def text_sheet(text: str, source: str, name: str, expected: Collection[str] = ()) -> Sheet:
+    head = list(islice(_lines(text), HEAD_ROWS))
+    separator = _separator([line for _, line in head if not COMMENT.match(line)])
+    rows = [[cell.strip() for cell in _split(line, separator)] for _, line in head]
+    check_limit("columns", max((len(row) - row.count("") for row in rows), default=0), source)
+    layout = find_layout(rows, lambda index: _cuts(head[index][1], separator), expected)
+    if layout is None:
+        raise InputError(
+            f"{source}: no rows of numbers were found. It needs a row of headings, such as "
+            "'sigma1 [kPa],eps1 [%]', then one row a reading."
+        )
+    notes: list[str] = []
+
+    def load() -> Body:
+        width = len(layout.headings)
+        return gather(_rows(text, head[layout.start][0], separator, width, source, notes), width, source)
+
+    return Sheet(source, name, layout.headings, load, head[: layout.header], notes)
+
+
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    """The filled lines and their numbers. A quoted cell may run over a few line ends."""
+    lines = enumerate((match[1] for match in re.finditer(r"([^\n]*)\n?", text)), 1)
+    position = 0
+    for number, line in lines:
+        position += len(line) + 1
+        if '"' in line and line.count('"') % 2 and re.search(r'(^|[,;\t])"[^"]*$', line):
+            rest = re.match(r'(?:[^"]|"")*"(?=[,;\t\n]|$)', text[position : position + 1000])
+            if rest and rest[0].count("\n") < 5 and not COMMENT.match(line):
+                for _, more in islice(lines, rest[0].count("\n") + 1):
+                    line += " " + more
+                    position += len(more) + 1
+        if _FILLED.search(line):
+            yield number, line
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == _TABS:
+        return re.split(_TABS, line.strip())
+    if '"' not in line or len(line) > csv.field_size_limit():
+        return re.findall(r"[^ \t]+", line) if separator == _SPACES else line.split(separator)
+    if separator == _SPACES:
+        line = line.strip().replace("\t", " ")
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    return [cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell for cell in cells]
+
+
+def _separator(lines: list[str]) -> str:
+    """The separator that parts most lines into numbers."""
+    lines = [line[:20_000] for line in lines[-80:]]
+    found = {
+        separator: [[cell for cell in _split(line, separator) if is_number(cell.strip())] for line in lines]
+        for separator in ("\t", ";", "|", ",", _SPACES)
+    }
+    for least in (2, 1):
+        counts = {
+            separator: sum(
+                len(row) >= least and separator in line.replace("\t", "\t ")
+                for row, line in zip(rows, lines, strict=True)
+            )
+            for separator, rows in found.items()
+        }
+        if max(counts.values()) > len(lines) // 10:
+            break
+    good = [separator for separator, count in counts.items() if count >= 0.6 * max(counts.values())]
+    if good[0] == "\t":
+        return _tabs_or_alignment([line for line, row in zip(lines, found["\t"], strict=True) if row])
+    if good == [",", _SPACES]:  # "1,5 2,5" is two numbers
+        return max(
+            good, key=lambda separator: sum(len(cell.strip()) for row in found[separator] for cell in row)
+        )
+    return good[0]
+
+
+def _tabs_or_alignment(lines: list[str]) -> str:
+    """Tabs part cells, unless they are mixed with spaces or repeated only to line the columns up."""
+    rows = [line.split("\t") for line in lines]
+    if any(re.fullmatch(r"\s*(-?\d+[.,]\d+ +)+-?\d+[.,]\d+\s*", cell) for row in rows for cell in row):
+        return _SPACES
+    counts = {sum(bool(cell.strip()) for cell in row) for row in rows}
+    ragged = len({len(row) for row in rows}) > 1 and len({line.rstrip().count("\t") for line in lines}) > 1
+    return _TABS if len(counts) == 1 and ragged else "\t"
+
+
+def _cuts(line: str, separator: str) -> list[list[str]]:
+    """The ways to cut a line into headings, which may be aligned otherwise than the readings."""
+    bare = COMMENT.sub("", line, count=1) if COMMENT.match(line) else line
+    cuts = []
+    if separator != _SPACES:
+        cuts = [*uncommented([cell.strip() for cell in _split(line, separator)]), _split(bare, separator)]
+    if separator in ("\t", _TABS, _SPACES):
+        cuts += [re.split(r"\s{2,}|\t", bare.strip()), bare.split(), _phrases(_WORDS.findall(bare))]
+    return [[cell.strip().strip('"') for cell in cut] for cut in cuts]
+
+
+def _phrases(words: list[str]) -> list[str]:
+    """Put known headings of several words together again."""
+    phrases = []
+    while words:
+        size = next((size for size in (4, 3, 2) if _is_phrase(words[:size])), 1)
+        phrases.append(" ".join(words[:size]))
+        words = words[size:]
+    return phrases
+
+
+def _is_phrase(words: list[str]) -> bool:
+    if any(word.endswith(("]", ")")) or len(word) < 3 for word in words[:-1]) or len(words[-1]) < 3:
+        return False
+    return parse_heading(" ".join(words)).name is not None and not any(map(str.isdigit, words[0]))
+
+
+def _rows(text: str, first: int, separator: str, width: int, source: str, notes: list[str]) -> Iterator[Row]:
+    comments, short = [], []
+    for number, line in _lines(text):
+        if number < first:
+            continue
+        if COMMENT.match(line):
+            comments.append(number)
+            continue
+        cells = _split(line.partition(" # ")[0] if '"' not in line else line, separator)
+        if len(cells) != width:
+            if not is_number(cells[0].strip()) and sum(is_number(cell.strip()) for cell in cells) * 2 < len(
+                cells
+            ):
+                if len(cells) > width or separator in (_SPACES, _TABS):
+                    cells = [line]
+            elif len(cells) < width and separator in (_SPACES, _TABS):
+                raise InputError(
+                    f"{source}, row {number}: {len(cells)} cells under {width} headings, and spaces do not "
+                    "show which is blank. Write NaN in blank cells, or save the file as CSV."
+                )
+            elif len(cells) < width:
+                short.append(number)
+        yield number, cells
+    if comments:
+        notes.append(f"{row_list(comments)} set aside: comment")
+    if short:
+        notes.append(f"{row_list(short)}: fewer cells than headings; the last columns are taken as blank")
