@@ -134,4 +134,4 @@ def _plain(cell: str | float) -> str:
     """Text as the user meant it: without the guard that `spreadsheet_text` adds."""
     if isinstance(cell, float):
         return str(cell).removesuffix(".0")
-    return " ".join(re.sub(r"^'(?=\s*[=+@-])", "", cell).split())
+    return " ".join(re.sub(r"^'(?=\s*[-=+@#*%!/])", "", cell).split())

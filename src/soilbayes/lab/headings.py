@@ -35,7 +35,7 @@ def squeeze(text: str) -> str:
 
 
 def _spellings() -> dict[str, tuple[str, bool]]:
-    found = {}
+    found: dict[str, tuple[str, bool]] = {}
     for name, term in TERMS.items():
         exact, _, vague = term.spellings.partition("|")
         found |= dict.fromkeys([squeeze(name), *exact.split()], (name, False))

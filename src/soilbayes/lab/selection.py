@@ -55,6 +55,4 @@ class Selection:
             if option == "select":
                 names = ", ".join(list(dict.fromkeys(self.seen))[:40])
                 raise InputError(f"select: '{key}' matches no specimen or sheet. There are: {names}.")
-            warn(
-                f"{option}: '{key}' matches no {'specimen' if option == 'specimens' else 'column'}; check its spelling."
-            )
+            warn(f"{option}: '{key}' matches nothing in the data; check its spelling.")

@@ -7,6 +7,7 @@ from soilbayes.lab.draft import Draft, spread, together
 from soilbayes.lab.options import remedy
 from soilbayes.lab.stresses import NORMAL
 
+_POSITIVE = {1: "compression", -1: "dilation"}
 _VOLUME = ("epsv", "volume_change")
 
 
@@ -77,7 +78,7 @@ def orient_volume(drafts: list[Draft], told: str | None, stated: int | None, own
     elif len(shapes) == 1 and not own_name:
         sign, why = shapes.pop(), "since the soil contracts first"
         warn(
-            f"{source}: {'compression' if sign > 0 else 'dilation'} is taken as positive in the volume change, "
+            f"{source}: {_POSITIVE[sign]} is taken as positive in the volume change, "
             f"{why}. --epsv-sign confirms or changes that."
         )
     else:
@@ -86,9 +87,7 @@ def orient_volume(drafts: list[Draft], told: str | None, stated: int | None, own
             f"{remedy('epsv_sign', 'compression')} or {remedy('epsv_sign', 'dilation')}."
         )
     for draft in drafts:
-        draft.notes.append(
-            f"volume change: {'compression' if sign > 0 else 'dilation'} is positive in the file, {why}"
-        )
+        draft.notes.append(f"volume change: {_POSITIVE[sign]} is positive in the file, {why}")
         for name in _VOLUME:
             if sign < 0 and draft.has(name):
                 draft.channels[name] = 0.0 - draft.channels[name]

@@ -211,7 +211,7 @@ def _hand_out(column: Column, values: np.ndarray, origin: str, parts: Parts) -> 
 def _changes(draft: Draft, column: Column, index: int) -> InputError:
     return draft.error(
         f"{column.label} changes at row {draft.rows[index]}, but {column.name} is one value a specimen. "
-        "If another test starts there, name the column that tells them apart with --columns HEADING=specimen; "
+        "If a new test starts there, name the column that tells tests apart with --columns HEADING=specimen; "
         f"otherwise correct the cell, or add {remedy('columns', {column.key: 'ignore'})}."
     )
 

@@ -61,8 +61,8 @@ def _is_total(draft: Draft, name: str, pore: np.ndarray) -> bool:
         total = spread(own) < spread(own + pore)
     elif own is None and draft.has("sigma3") and "sigma3" in draft.effective:
         # Tests start near an isotropic state.
-        gap = first(draft.channels[name]) - first(draft.channels["sigma3"])
-        total = abs(gap - first(pore)) < abs(gap) if first(pore) > 1 else draft.has("sigma3_total")
+        lead = first(draft.channels[name]) - first(draft.channels["sigma3"])
+        total = abs(lead - first(pore)) < abs(lead) if first(pore) > 1 else draft.has("sigma3_total")
     elif first(draft.channels[name]) < first(pore) or np.nanmax(np.abs(pore)) < 0.01 * np.nanmax(
         draft.channels[name]
     ):
@@ -70,7 +70,7 @@ def _is_total(draft: Draft, name: str, pore: np.ndarray) -> bool:
     else:
         raise draft.error(
             f"there is a pore pressure, and the file does not say whether {name} is total or effective. "
-            f"Add {remedy('columns', {name: name + '_total'})}, or --columns {name}={name} if it is effective."
+            f"Add {remedy('columns', {name: name + '_total'})}, or --columns {name}={name} if effective."
         )
     draft.effective.add(name)
     return total
@@ -115,5 +115,5 @@ def compare(draft: Draft, name: str, expected: np.ndarray, basis: str, tolerance
         worst = int(gap.argmax())
         draft.caution(
             f"{name} contradicts {basis}: row {draft.rows[worst]} has {draft.channels[name][worst]:.5g} where "
-            f"{expected[worst]:.5g} follows. Both are kept as written; check their units and signs"
+            f"{expected[worst]:.5g} follows. Both are kept; check their units and signs"
         )

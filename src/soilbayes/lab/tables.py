@@ -45,7 +45,7 @@ def read_table(
             tables.append(source.label)
         elif tables:
             raise InputError(
-                f"{tables[0]} is a table of parameters, but {source.label} is not. Fit tables and curves apart."
+                f"{tables[0]} is a table of parameters, but {source.label} is not. Fit them apart."
             )
         else:
             return None

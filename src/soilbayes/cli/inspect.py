@@ -1,0 +1,173 @@
+"""`soilbayes inspect`: show what was understood of laboratory files."""
+
+import json as json_text
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from cyclopts import Parameter
+
+from soilbayes.cli.reading import ReadFlags
+from soilbayes.errors import InputError
+
+if TYPE_CHECKING:
+    from rich.table import Table
+
+    from soilbayes.lab.inspection import ParameterTable
+    from soilbayes.lab.specimen import Covariates, Specimen
+
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def inspect(
+    *data: str,
+    output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
+    plot: Path | None = None,
+    campaign: Path | None = None,
+    json: Annotated[bool, Parameter(negative=())] = False,
+    reading: ReadFlags | None = None,
+) -> None:
+    """Show what is understood of laboratory files: specimens, columns, units, signs and branches.
+
+    Parameters
+    ----------
+    data
+        Files, globs or a campaign file.
+    output
+        Write the readings as one tidy CSV file.
+    plot
+        Draw the readings to a .png, .svg or .pdf file.
+    campaign
+        Write a campaign file (.toml) to edit, even if the files cannot be read yet.
+    json
+        Print one JSON object, in kPa and fractions.
+    """
+    from soilbayes.files import validated
+    from soilbayes.lab.inspection import ParameterTable, describe, understand
+    from soilbayes.lab.options import ReadOptions
+    from soilbayes.lab.sources import sources
+    from soilbayes.lab.starter import write_campaign
+
+    options = validated(ReadOptions, (reading or ReadFlags()).options(), "options")
+    _check_outputs(output, plot, [Path(source.label) for source in sources(data, options)])
+    try:
+        found = understand(data, options)
+    except InputError as error:
+        if campaign is None:
+            raise
+        write_campaign(list(data), options, [], campaign)
+        raise InputError(f"{error} A campaign file to complete was written to {campaign}.") from None
+    if isinstance(found, ParameterTable):
+        if output or plot or campaign:
+            raise InputError(
+                f"{data[0]} is a table of parameters, with no curves. Leave out -o, --plot and --campaign."
+            )
+        print(json_text.dumps({"specimens": [], "table": asdict(found)})) if json else _show_table(found)
+        return
+    if campaign:
+        write_campaign(list(data), options, [specimen.name for specimen in found], campaign)
+    _write(found, output, plot)
+    described = [describe(specimen) for specimen in found]
+    print(json_text.dumps({"specimens": described})) if json else _show_specimens(described)
+    for path in filter(None, (campaign, output, plot)):
+        print(f"Wrote {path}", file=sys.stderr)
+
+
+def _check_outputs(output: Path | None, plot: Path | None, inputs: list[Path]) -> None:
+    from soilbayes.files import check_writable
+
+    if plot and plot.suffix.lower() not in _PICTURES:
+        raise InputError(f"--plot {plot}: give a name that ends in {', '.join(_PICTURES)}.")
+    if output and output.suffix.lower() != ".csv":
+        raise InputError(f"-o {output}: the readings are written as CSV. Give a name that ends in .csv.")
+    for path in filter(None, (output, plot)):
+        check_writable(path)
+        if path.exists() and any(path.samefile(file) for file in inputs):
+            raise InputError(f"{path}: is one of the files being read. Choose another name.")
+
+
+def _write(specimens: "list[Specimen]", output: Path | None, plot: Path | None) -> None:
+    from soilbayes.files import replacing
+    from soilbayes.lab.tidy import write_tidy
+
+    if output:
+        write_tidy(specimens, output)
+    if plot:
+        from soilbayes.report.inspection import inspection_figure
+
+        with replacing(plot) as temporary:
+            inspection_figure(specimens).savefig(temporary, dpi=130)
+
+
+def _grid(*headings: str) -> "Table":
+    from rich import box
+    from rich.table import Column, Table
+
+    columns = [Column(heading, overflow="fold") for heading in headings]
+    return Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+
+
+def _print(*items: Any) -> None:
+    from rich.console import Console
+
+    console = Console(markup=False, emoji=False, highlight=False)
+    for item in items:
+        console.print(item)
+
+
+def _shown(name: str, *values: float) -> str:
+    from soilbayes.quantities import quantity
+
+    known = quantity(name)
+    unit = known.shown_unit or {"height": "m", "diameter": "m", "rho_d": "g/cm3"}.get(name, "")
+    return " to ".join(f"{float(f'{value * known.factor:.4g}'):g}" for value in values) + f" {unit}".rstrip()
+
+
+def _covariates(covariates: "Covariates") -> str:
+    return "\n".join(
+        f"{name} {value if isinstance(value, str) else _shown(name, value)}"
+        for name, value in covariates.items()
+    )
+
+
+def _show_specimens(described: list[dict[str, Any]]) -> None:
+    grid = _grid("specimen", "readings", "covariates", "ranges")
+    remarks: dict[str, list[str]] = {}
+    for one in described:
+        counts: dict[str, int] = {}
+        for branch in one["branches"]:
+            counts[branch["branch"]] = counts.get(branch["branch"], 0) + branch["readings"]
+        grid.add_row(
+            f"{one['name']}\n{one['test']}" + "\nsimulated" * one["simulated"],
+            "\n".join(f"{count} {branch}" for branch, count in counts.items()),
+            _covariates(one["covariates"]),
+            "\n".join(f"{name} {_shown(name, *span)}" for name, span in one["ranges"].items()) + "\n",
+        )
+        for remark in [f"{name} from {origin}" for name, origin in one["channels"].items()] + one["notes"]:
+            remarks.setdefault(remark, []).append(one["name"])
+    # Say each thing once, under the specimens that it is true of.
+    groups: dict[tuple[str, ...], list[str]] = {}
+    for remark, names in remarks.items():
+        groups.setdefault(tuple(names), []).append(remark)
+    lines = []
+    for group, said in groups.items():
+        some = ", ".join(group[:6]) + (f" and {len(group) - 6} more" if len(group) > 6 else "")
+        lines += [
+            "All specimens:" if len(group) == len(described) else f"{some}:",
+            *(f"  {text}" for text in said),
+        ]
+    total = sum(one["readings"] for one in described)
+    count = f"{len(described)} specimen{'s' * (len(described) > 1)}"
+    _print(grid, *lines, f"\n{count}, {total:,} readings; effective stresses, compression positive.")
+
+
+def _show_table(table: "ParameterTable") -> None:
+    grid = _grid("specimen", "covariates", "parameters", "flag")
+    for row in table.rows:
+        values = [
+            f"{name} {value:.5g} {table.units[name]}".removesuffix(" 1")
+            for name, value in row.parameters.items()
+        ]
+        grid.add_row(row.name, _covariates(row.covariates), "\n".join(values) + "\n", row.flag)
+    _print(grid, f"A table of the parameters of {' or '.join(table.laws)}, for {len(table.rows)} tests.")

@@ -1,0 +1,76 @@
+"""Index properties: relative density, and Hardin's relative breakage."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from soilbayes.errors import InputError
+
+SILT = 0.075  # mm: finer grains are taken not to break
+
+
+def relative_density(
+    e: ArrayLike | None = None,
+    e_min: float | None = None,
+    e_max: float | None = None,
+    *,
+    rho_d: ArrayLike | None = None,
+    rho_min: float | None = None,
+    rho_max: float | None = None,
+) -> Any:
+    """Dr as a fraction, from a void ratio or from a dry density, each with its two limits.
+
+    Dr = (e_max - e) / (e_max - e_min) = rho_max (rho_d - rho_min) / (rho_d (rho_max - rho_min)).
+    The densities may be in any one unit. States beyond the limits give values below 0 or above 1.
+    """
+    voids, densities = (e, e_min, e_max), (rho_d, rho_min, rho_max)
+    by_voids = all(value is None for value in densities)
+    state, low, high = voids if by_voids else densities
+    if (
+        state is None
+        or low is None
+        or high is None
+        or not (by_voids or all(value is None for value in voids))
+    ):
+        raise InputError("relative density needs either e, e_min and e_max, or rho_d, rho_min and rho_max.")
+    if not 0 < low < high < np.inf or np.any(np.less_equal(state, 0)):
+        names = "e, e_min and e_max" if by_voids else "rho_d, rho_min and rho_max"
+        raise InputError(f"{names} must be positive, with the minimum below the maximum. Check their order.")
+    if by_voids:
+        return np.subtract(high, state) / (high - low)
+    return np.divide(high * np.subtract(state, low), state) / (high - low)
+
+
+def relative_breakage(
+    sizes: ArrayLike, before: ArrayLike, after: ArrayLike, sizes_after: ArrayLike | None = None
+) -> float:
+    """Hardin's Br: the area between two grading curves over the area above the first, right of 0.075 mm.
+
+    `sizes` are sieve sizes in mm; `before` and `after` are the shares that pass, in percent or as
+    fractions. Give `sizes_after` if other sieves were used after the test. The curves are straight
+    between sieves on a logarithmic size axis. Br runs from 0 (no breakage) to 1 (all ground to silt).
+    """
+    potential = _potential(sizes, before, "before")
+    if potential <= 0:
+        raise InputError(f"before: the soil is all finer than {SILT} mm, so Br is not defined.")
+    return 1 - _potential(sizes if sizes_after is None else sizes_after, after, "after") / potential
+
+
+def _potential(sizes: ArrayLike, passing: ArrayLike, name: str) -> float:
+    """The breakage potential: the area between the grading curve and 100 %, right of 0.075 mm."""
+    size, share = np.asarray(sizes, float), np.asarray(passing, float)
+    if size.ndim != 1 or size.shape != share.shape or len(size) < 2:
+        raise InputError(f"{name}: give one share passing for each of at least two sieve sizes.")
+    if not (np.isfinite(size + share).all() and size.min() > 0 and share.min() >= 0):
+        raise InputError(f"{name}: sizes must be positive and shares at least 0, with no blanks.")
+    order = np.argsort(size)
+    size, share = size[order], share[order] / (100 if share.max() > 1.01 else 1)
+    if (np.diff(share) < -1e-9).any() or abs(share[-1] - 1) > 0.005:
+        raise InputError(
+            f"{name}: the share passing must rise with size to 100 %. Add a sieve that all passes."
+        )
+    if size[0] > SILT and share[0] > 0:
+        raise InputError(f"{name}: the curve stops at {size[0]:g} mm. Add the share that passes {SILT} mm.")
+    axis = np.log10([SILT, *size[size > SILT]])
+    return float(np.trapezoid(1 - np.interp(axis, np.log10(size), share), axis))

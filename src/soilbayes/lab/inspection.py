@@ -1,0 +1,109 @@
+"""What the readers understand of some data, before anything is fitted."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from soilbayes.errors import InputError
+from soilbayes.files import validated
+from soilbayes.lab.columns import identify
+from soilbayes.lab.dataset import to_dataset
+from soilbayes.lab.options import ReadOptions
+from soilbayes.lab.read import read_specimens
+from soilbayes.lab.sources import Data, sheets, sources
+from soilbayes.lab.specimen import Specimen, TableRow
+from soilbayes.lab.tables import parameter_columns, read_table
+from soilbayes.laws.registry import all_laws
+
+
+@dataclass(frozen=True)
+class ParameterTable:
+    """A table of per-test parameters, the laws that they best match, and the parameters' units."""
+
+    laws: list[str]
+    units: dict[str, str]
+    rows: list[TableRow]
+
+
+def inspect(data: Data, **options: Any) -> xr.Dataset:
+    """Read laboratory files, a campaign file or DataFrames, in kPa and fractions, compression positive.
+
+    The result has one dimension, `reading`. Its variables are the channels; its coordinates are the
+    specimen, its covariates, the branch and the row of the file. `result.sel(specimen="S1")` picks a
+    test, and the result, or a part of it, can be passed to `fit`. A table of per-test parameters
+    comes back along `specimen` instead, with the matching laws in the attribute `laws`.
+
+    The options are `e_min`, `e_max`, `units`, `columns`, `epsv_sign`, `decimal`, `stage`, `covariates`,
+    `select`, `height` and `diameter`.
+    """
+    found = understand(data, validated(ReadOptions, options, "options"))
+    if not isinstance(found, ParameterTable):
+        return to_dataset(found)
+    records = [
+        {"specimen": row.name, **row.covariates, **row.parameters, "flag": row.flag} for row in found.rows
+    ]
+    dataset = pd.DataFrame(records).set_index("specimen").to_xarray()
+    for name in found.units.keys() & dataset.keys():
+        dataset[name].attrs["units"] = found.units[name]
+    return dataset.assign_attrs(laws=", ".join(found.laws))
+
+
+def understand(data: Data, options: ReadOptions) -> list[Specimen] | ParameterTable:
+    """The specimens in `data` or, if it holds no curves, the table of parameters that it is."""
+    try:
+        return read_specimens(data, options)
+    except InputError:
+        table = _as_table(data, options)
+        if table is None:
+            raise
+        return table
+
+
+def _as_table(data: Data, options: ReadOptions) -> ParameterTable | None:
+    laws = {name: {one.name: one.unit for one in law.parameters} for name, law in all_laws().items()}
+    ranks = {}
+    try:
+        for sheet in sheets(sources(data, options)[0], {name for units in laws.values() for name in units}):
+            columns = identify(sheet, options, set())
+            for law, units in laws.items():
+                if len(own := parameter_columns(columns, units)) >= 2:
+                    ranks[law] = (len(own), -len(units))
+    except InputError:
+        return None
+    best = [law for law, rank in ranks.items() if rank == max(ranks.values())]
+    rows = read_table(data, laws[best[0]], options) if best else None
+    return ParameterTable(best, laws[best[0]], rows) if rows else None
+
+
+def describe(specimen: Specimen) -> dict[str, Any]:
+    """A specimen in plain numbers and words, as `inspect --json` prints it."""
+    readings = specimen.readings
+    branch, rows = readings["branch"].values, readings["row"].values
+    edges = [0, *(np.flatnonzero(branch[1:] != branch[:-1]) + 1).tolist(), len(branch)]
+    channels = {str(name): values for name, values in readings.items()}
+    return {
+        "name": specimen.name,
+        "readings": len(branch),
+        "covariates": specimen.covariates,
+        "ranges": {
+            name: [float(np.nanmin(one.values)), float(np.nanmax(one.values))]
+            for name, one in channels.items()
+        },
+        "source": specimen.source,
+        "test": readings.attrs.get("test"),
+        "simulated": specimen.simulated,
+        "channels": {name: values.attrs.get("origin", "") for name, values in channels.items()},
+        "branches": [
+            {
+                "branch": str(branch[start]),
+                "readings": stop - start,
+                "rows": [int(rows[start]), int(rows[stop - 1])],
+            }
+            for start, stop in pairwise(edges)
+        ],
+        "notes": list(specimen.notes),
+    }
