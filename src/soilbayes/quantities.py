@@ -14,8 +14,12 @@ class Quantity(NamedTuple):
 
     @property
     def label(self) -> str:
-        """The text of an axis or a column heading."""
-        return f"{self.symbol} [{self.shown_unit}]" if self.shown_unit else self.symbol
+        """The text of an axis."""
+        return self.heading(self.symbol)
+
+    def heading(self, name: str) -> str:
+        """`name`, with the unit in which people read the quantity."""
+        return f"{name} [{self.shown_unit}]" if self.shown_unit else name
 
 
 def _stress(meaning: str, symbol: str) -> Quantity:

@@ -38,7 +38,7 @@ def _state(xp: Namespace, v: Values, zeta: Array, s: Array) -> Values:
     hardening = 2 * mobilised / (1 + mobilised**2)
     rising = m / (3 - eta)
     d_epsv = rest * (plastic * (1 - zeta + zeta * hardening) + v["lambda"] * rising)
-    d_original = (1 + rest * rising) / m
+    d_original = (3 / m + rest) * rising / m
     d_modified = 2 * mobilised / (m * (1 + mobilised)) * (hardening + rising)
     return {
         "eta": eta,

@@ -103,7 +103,12 @@ YE_BULK = Law(
     name="ye-bulk",
     source=PAPER,
     drive="p",
-    parameters=(Parameter("K_ref", "bulk modulus at 100 kPa", "kPa"), real("m", "exponent of p"), E_U, LAMBDA_U),
+    parameters=(
+        Parameter("K_ref", "bulk modulus at 100 kPa", "kPa"),
+        real("m", "exponent of p"),
+        E_U,
+        LAMBDA_U,
+    ),
     outputs=("K_bulk", "e"),
     equations=ye_bulk,
     branch="unloading",

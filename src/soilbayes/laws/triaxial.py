@@ -117,7 +117,9 @@ def _duncan_chang_tangents(xp: Namespace, v: Values) -> Values:
 
 
 def undrained(v: Values) -> str | None:
-    return "it is undrained, and the law describes drained tests" if v.get("drainage") == "undrained" else None
+    return (
+        "it is undrained, and the law describes drained tests" if v.get("drainage") == "undrained" else None
+    )
 
 
 def _softens(v: Values) -> str | None:

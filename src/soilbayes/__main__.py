@@ -1,0 +1,7 @@
+"""`python -m soilbayes` is the `soilbayes` command."""
+
+import sys
+
+from soilbayes.cli import main
+
+sys.exit(main())

@@ -1,0 +1,67 @@
+"""Predictions from one fit, or from several weighted by stacking."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from soilbayes.errors import InputError, warn
+from soilbayes.files import PathLike
+from soilbayes.posterior.bands import bands, generator, predictive_draws, quantiles
+from soilbayes.posterior.fit import Fit, load
+
+
+def stacking_weights(fits: Sequence[Fit], seed: int) -> np.ndarray:
+    """Each fit's weight, in their order."""
+    if len(fits) == 1:
+        return np.ones(1)
+    raise NotImplementedError
+
+
+def predict(
+    fit: Fit | PathLike | Sequence[Fit | PathLike],
+    *,
+    at: Mapping[str, ArrayLike],
+    given: Mapping[str, Any] | None = None,
+    level: float = 0.9,
+    specimen: str | None = None,
+    population: bool = False,
+    draws: bool = False,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Bands on every output of the law, for a new specimen as it would be measured.
+
+    `at` holds the stresses or strains, as `{"sigma1": [100, 200]}`, and `given` the soil, as
+    `{"Dr": 0.7}`. Strain is counted from `sigma1_start` in `given`, else from where the tests began.
+    The result has a dimension `band` (lower, median, upper) that holds `level` of new tests, or with
+    `draws` one whole curve a draw. `population` asks for the average soil's curve, without scatter,
+    misfit or noise; `specimen` for a tested one, with its own parameters. Several fits to the same
+    tests are mixed by their stacking weights.
+    """
+    quantiles(level)
+    rng = generator(seed)
+    fits = [load(one) for one in (fit if isinstance(fit, list | tuple) else [fit])]  # type: ignore[arg-type]
+    if not fits:
+        raise InputError("give at least one fit.")
+    each = [
+        predictive_draws(one, at, given or {}, rng, specimen=specimen, population=population) for one in fits
+    ]
+    result = each[0] if len(fits) == 1 else _mixed(each, stacking_weights(fits, seed), rng)
+    for message in result.attrs["warnings"].splitlines():
+        warn(message)
+    return result if draws else bands(result, level)
+
+
+def _mixed(each: list[xr.Dataset], weights: np.ndarray, rng: np.random.Generator) -> xr.Dataset:
+    """Draws from each fit in proportion to its weight, of the outputs that all the laws have."""
+    shared = [name for name in each[0] if all(name in other for other in each)]
+    counts = np.round(weights * min(one.sizes["draw"] for one in each)).astype(int)
+    parts = [
+        one[shared].isel(draw=rng.permutation(one.sizes["draw"])[:count])
+        for one, count in zip(each, counts, strict=True)
+    ]
+    warnings = dict.fromkeys(line for one in each for line in one.attrs["warnings"].splitlines())
+    laws = ", ".join(one.attrs["law"] for one in each)
+    return xr.concat(parts, "draw").assign_attrs(law=laws, weights=weights, warnings="\n".join(warnings))

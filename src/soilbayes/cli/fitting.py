@@ -1,0 +1,195 @@
+"""`soilbayes simulate`, `fit`, `summary` and `predict`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from cyclopts import Parameter
+
+import soilbayes
+from soilbayes.cli.flags import At, Given, Json, Level, Output, Seed, assignments, keep_inputs, single_values
+from soilbayes.cli.output import by_band, lines_of, number, print_json, print_table, save
+from soilbayes.cli.reading import ReadFlags
+from soilbayes.errors import warn
+
+if TYPE_CHECKING:
+    from soilbayes.posterior.fit import Fit
+
+NOT_CONVERGED = 3
+
+
+def simulate(
+    model: str,
+    /,
+    *,
+    at: At,
+    output: Annotated[Path, Parameter(name=["--output", "-o"], help="The tidy CSV file to write.")],
+    given: Annotated[list[str] | None, Parameter(help="The specimens, as in Dr=0.3,0.6,0.9.")] = None,
+    values: Annotated[list[str] | None, Parameter(name="--set")] = None,
+    repeats: int = 1,
+    prior: bool = False,
+    seed: Seed = 0,
+    json: Json = False,
+) -> None:
+    """Simulate laboratory tests, labelled as simulated.
+
+    Parameters
+    ----------
+    model
+        A built-in model, a model file, or a fit (.nc).
+    values
+        Coefficients and spreads by the names that `summary` shows, or all the law's parameters.
+    repeats
+        Specimens for each combination of --given.
+    prior
+        Draw what --set leaves open from the priors, in place of their medians.
+    """
+    keep_inputs(output, model)
+    result = soilbayes.simulate(
+        model,
+        at=assignments("at", at),
+        given=assignments("given", given),
+        values=single_values("set", values),
+        repeats=repeats,
+        prior=prior,
+        seed=seed,
+        output=output,
+    )
+    truth = {key.removeprefix("true_"): x for key, x in result.attrs.items() if key.startswith("true_")}
+    if json:
+        print_json({"simulated": True, "specimens": result["specimen"].values, "values": truth})
+    else:
+        print(f"Wrote {result.sizes['specimen']} simulated tests to {output}, from")
+        print("\n".join(f"  {name} = {number(value)}" for name, value in truth.items()))
+
+
+def fit(
+    model: str,
+    /,
+    *data: str,
+    output: Annotated[Path, Parameter(name=["--output", "-o"], help="The fit file to write.")],
+    exclude: list[str] | None = None,
+    lowest: float | None = None,
+    highest: float | None = None,
+    heavy_tails: bool = False,
+    draws: int = 1000,
+    seed: Seed = 0,
+    json: Json = False,
+    reading: ReadFlags | None = None,
+) -> int:
+    """Calibrate a model on laboratory tests, or on a table of their parameters.
+
+    Parameters
+    ----------
+    model
+        A built-in model (each law has one of its name) or a model file.
+    data
+        Files, globs or a campaign file.
+    exclude
+        Specimens to leave out, as in S1,S2.
+    lowest
+        The lowest stress (kPa) or strain to use; compression models start at 10 kPa.
+    highest
+        The highest stress (kPa) or strain to use.
+    heavy_tails
+        Let one specimen lie far from the rest without dragging them.
+    draws
+        Draws in each of the four chains.
+    """
+    keep_inputs(output, model, *data)
+    result = soilbayes.fit(
+        model,
+        list(data),
+        output=output,
+        exclude=[name.strip() for text in exclude or () for name in text.split(",") if name.strip()],
+        lowest=lowest,
+        highest=highest,
+        heavy_tails=heavy_tails,
+        draws=draws,
+        seed=seed,
+        progress=True,
+        **(reading or ReadFlags()).options(),
+    )
+    _print_summary(result, 0.9, json)
+    print(f"Wrote {output}", file=sys.stderr)
+    return 0 if result.converged else NOT_CONVERGED
+
+
+def summary(fit: Path, /, *, level: Level = 0.9, json: Json = False) -> None:
+    """Show a fit's coefficients, scatter and checks."""
+    loaded = soilbayes.load(fit)
+    _print_summary(loaded, level, json)
+    for message in loaded.warnings:
+        warn(message)
+
+
+def _print_summary(fit: "Fit", level: float, json: bool) -> None:
+    from soilbayes.posterior.summary import PARTS, summary_text
+
+    if not json:
+        print(summary_text(fit, level))
+        return
+    result = soilbayes.summary(fit, level=level)
+    content: dict[str, Any] = dict(result.attrs)
+    content |= {key: bool(content[key]) for key in ("converged", "simulated")}
+    content |= {key: lines_of(result, key) for key in ("uninformed", "notes", "warnings")}
+    for part, dimension in PARTS.items():
+        content[part] = {row[dimension].item(): by_band(row) for row in result[part]}
+    print_json(content)
+
+
+def predict(
+    *fits: Path,
+    at: At,
+    given: Given = None,
+    level: Level = 0.9,
+    specimen: str | None = None,
+    population: bool = False,
+    output: Output = None,
+    seed: Seed = 0,
+    json: Json = False,
+) -> None:
+    """Give bands on a law's outputs, for a new specimen as it would be measured.
+
+    Parameters
+    ----------
+    fits
+        A fit, or several to the same tests, which are then weighted by stacking.
+    specimen
+        Predict for this tested specimen instead.
+    population
+        Predict the average soil's curve instead, without scatter, misfit or noise.
+    output
+        Write the bands as netCDF.
+    """
+    from soilbayes.quantities import quantity
+
+    keep_inputs(output, *fits)
+    result = soilbayes.predict(
+        list(fits),
+        at=assignments("at", at),
+        given=single_values("given", given),
+        level=level,
+        specimen=specimen,
+        population=population,
+        seed=seed,
+    )
+    save(result, output)
+    drive = next(str(name) for name in result.dims if name != "band")
+    about = {key: x for key, x in result.attrs.items() if key not in result.variables}
+    if json:
+        about |= {"simulated": bool(about["simulated"]), "warnings": lines_of(result)}
+        print_json({drive: result[drive].values} | {name: by_band(x) for name, x in result.items()} | about)
+        return
+    start = f"; strain is counted from {about['sigma1_start']:g} kPa" if "sigma1_start" in about else ""
+    print(f"Median and {level * 100:g} % band for {about['of']}{start}.")
+    for name, data in result.items():
+        shown, along = quantity(str(name)), quantity(drive)
+        print()
+        print_table(
+            [along.heading(drive), shown.heading(str(name)), "lower", "upper"],
+            (
+                [number(x * along.factor), *(number(y * shown.factor) for y in (median, low, high))]
+                for x, (low, median, high) in zip(result[drive].values, data.values.T, strict=True)
+            ),
+        )

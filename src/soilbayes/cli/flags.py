@@ -1,0 +1,68 @@
+"""Flags that several commands share, and reading NAME=VALUE lists."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+from soilbayes.errors import InputError
+
+MOST_POINTS = 100_000
+
+Output = Annotated[Path | None, Parameter(name=["--output", "-o"])]
+Json = Annotated[bool, Parameter(help="Print one JSON object, in kPa, metres and fractions.")]
+Seed = Annotated[int, Parameter(help="The same seed gives the same result.")]
+Level = Annotated[float, Parameter(help="The share of new tests that a band holds.")]
+Given = Annotated[list[str] | None, Parameter(help="The soil and the test, as in Dr=0.7,sigma1_start=10.")]
+At = Annotated[
+    list[str],
+    Parameter(help="Where to read the curve, as in sigma1=100,200, or eps1=0:0.2:41 for 41 even steps."),
+]
+
+
+def assignments(flag: str, texts: list[str] | None) -> dict[str, list[Any]]:
+    """Read a=1,2,b=dry as {"a": [1.0, 2.0], "b": ["dry"]}; FROM:TO:COUNT stands for even steps."""
+    found: dict[str, list[Any]] = {}
+    for text in texts or ():
+        name = None
+        for part in text.strip(", ").split(","):
+            if "=" in part:
+                name, part = (piece.strip() for piece in part.split("=", 1))
+                if name in found:
+                    raise InputError(f"--{flag}: {name} is given twice.")
+                found[name] = []
+            if not name or not part.strip():
+                raise InputError(f"--{flag} {text}: write NAME=VALUE, with commas between them.")
+            found[name] += _values(flag, part.strip())
+    return found
+
+
+def single_values(flag: str, texts: list[str] | None) -> dict[str, Any]:
+    """`assignments` in which each name has one value."""
+    found = assignments(flag, texts)
+    for name, values in found.items():
+        if len(values) > 1:
+            raise InputError(f"--{flag}: {name} takes one value, written with a decimal point.")
+    return {name: values[0] for name, values in found.items()}
+
+
+def _values(flag: str, text: str) -> list[Any]:
+    try:
+        if ":" not in text:
+            return [float(text)]
+        first, last, count = text.split(":")
+        if not 2 <= int(count) <= MOST_POINTS:
+            raise ValueError
+        return [float(first) + (float(last) - float(first)) * i / (int(count) - 1) for i in range(int(count))]
+    except ValueError:
+        if ":" in text:
+            raise InputError(
+                f"--{flag} {text}: write FROM:TO:COUNT, with 2 to {MOST_POINTS} steps."
+            ) from None
+        return [text]
+
+
+def keep_inputs(output: Path | None, *inputs: str | Path) -> None:
+    """Refuse an output that would replace a file being read."""
+    if output and output.exists() and any(Path(x).exists() and output.samefile(x) for x in inputs):
+        raise InputError(f"{output}: is one of the files being read. Choose another name for the output.")

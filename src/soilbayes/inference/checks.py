@@ -1,0 +1,98 @@
+"""Whether a fit can be trusted, and what to tell an engineer if it cannot."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from arviz_stats.base import array_stats
+
+from soilbayes.laws.arrays import Values
+from soilbayes.model.hierarchy import Model
+from soilbayes.posterior.likelihood import residuals, spreads_of
+from soilbayes.quantities import quantity
+
+R_HAT = 1.01
+ESS = 400
+# The data did not inform an unknown whose posterior is still this share of its prior's width.
+UNINFORMED = 0.8
+# A law does not describe a channel when it misses by this share of the readings' size.
+POOR_FIT = 0.15
+
+
+def convergence(posterior: xr.Dataset, diverging: np.ndarray) -> dict[str, Any]:
+    """The worst R-hat and effective sample sizes over every variable that is not fixed."""
+    names = [str(name) for name, data in posterior.items() for _ in range(data[0, 0].size)]
+    draws = np.concatenate([x.values.reshape(*x.shape[:2], -1) for x in posterior.values()], axis=-1)
+    varies = draws.min((0, 1)) < draws.max((0, 1))
+    draws = np.moveaxis(draws[..., varies], -1, 0)
+    r_hat = np.nan_to_num(array_stats.rhat(draws), nan=99.0)
+    bulk = np.nan_to_num(array_stats.ess(draws, method="bulk"))
+    tail = np.nan_to_num(array_stats.ess(draws, method="tail", prob=(0.05, 0.95)))
+    failing = (r_hat > R_HAT) | (bulk < ESS) | (tail < ESS)
+    return {
+        "converged": bool(varies.any() and not failing.any() and not diverging.any()),
+        "r_hat": float(r_hat.max(initial=1.0)),
+        "ess_bulk": float(bulk.min(initial=diverging.size)),
+        "ess_tail": float(tail.min(initial=diverging.size)),
+        "divergences": int(diverging.sum()),
+        "failing": list(dict.fromkeys(np.array(names)[varies][failing].tolist())),
+    }
+
+
+def explain(checks: dict[str, Any]) -> list[str]:
+    """What is wrong with a fit that did not converge, and what to do."""
+    if checks["converged"]:
+        return []
+    causes = []
+    if checks["r_hat"] > R_HAT:
+        causes.append(f"its independent runs disagree (R-hat {checks['r_hat']:.3f}, above {R_HAT})")
+    if (least := min(checks["ess_bulk"], checks["ess_tail"])) < ESS:
+        causes.append(f"it has too few effective draws ({least:.0f}, below {ESS})")
+    if checks["divergences"]:
+        causes.append(f"the sampler lost its way {checks['divergences']} times (divergences)")
+    which = f" The trouble is in {', '.join(checks['failing'][:6])}." if checks["failing"] else ""
+    return [
+        f"The fit did not converge, so do not rely on it: {'; '.join(causes)}.{which} Look at the tests with "
+        "`soilbayes inspect --plot`, and leave out one that the law cannot follow (--exclude); fix or narrow "
+        "the prior of a parameter that they cannot determine; or ask for more draws (--draws)."
+    ]
+
+
+def uninformed(model: Model, u: np.ndarray) -> list[str]:
+    """The unknowns that come out as they went in."""
+    wide = u.std(0) > UNINFORMED * model.prior_sd
+    unmoved = np.abs(u.mean(0) - model.prior_mean) < model.prior_sd
+    return [name for name, both in zip(model.names, wide & unmoved, strict=True) if both]
+
+
+def prior_conflicts(model: Model, u: np.ndarray) -> list[str]:
+    """A warning if the data push a coefficient or a scatter far into its prior's tail."""
+    distance = (u.mean(0) - model.prior_mean) / np.where(model.prior_sd > 0, model.prior_sd, np.inf)
+    # A spread far below its prior only means clean data.
+    distance[len(model.spreads) :] = np.abs(distance[len(model.spreads) :])
+    names = [name for name, far in zip(model.names, distance > 3.5, strict=True) if far]
+    if not names:
+        return []
+    return [
+        f"The tests put {', '.join(names)} far outside the prior. Check the data's units, and whether "
+        "the tests are of one soil; if they are, widen the prior in the model file."
+    ]
+
+
+def poor_fits(model: Model, coordinates: np.ndarray, u: np.ndarray, arrays: Values) -> list[str]:
+    """A warning for each channel that the law misses, even with each specimen's own parameters."""
+    warnings = []
+    for name, (residual, _) in residuals(np, model, coordinates, spreads_of(model, u), arrays).items():
+        seen = arrays[f"seen_{name}"]
+        size = (
+            1.0
+            if model.channels[name].form == "proportional"
+            else np.abs(arrays[f"y_{name}"]).max(-1) + 1e-12
+        )
+        share = (np.sqrt((seen * residual**2).sum(-1) / np.maximum(seen.sum(-1), 1)) / size)[seen.any(-1)]
+        if share.size and np.median(share) > POOR_FIT:
+            warnings.append(
+                f"The law '{model.law.name}' does not follow the measured {quantity(name).meaning}: it "
+                f"typically misses by {np.median(share):.0%} of the readings' size. Try another law or window."
+            )
+    return warnings

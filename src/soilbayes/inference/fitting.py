@@ -1,0 +1,133 @@
+"""The public `fit`: from a model's name and the laboratory's files to a checked fit."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import xarray as xr
+
+from soilbayes.errors import InputError, unknown, warn
+from soilbayes.files import PathLike, check_writable, decode, read_bytes, validated
+from soilbayes.lab.curves import Window, select_curves
+from soilbayes.lab.options import ReadOptions
+from soilbayes.lab.read import read_specimens
+from soilbayes.lab.specimen import TableRow
+from soilbayes.lab.tables import read_table
+from soilbayes.model.description import DataSection, Description, model_path, read_description
+from soilbayes.model.hierarchy import Model
+from soilbayes.model.tested import Tested
+from soilbayes.posterior.arrays import pack
+from soilbayes.posterior.bands import generator
+from soilbayes.posterior.fit import Fit
+from soilbayes.posterior.simulation import tidy
+
+log = logging.getLogger("soilbayes")
+
+
+def fit(
+    model: PathLike,
+    data: Any,
+    *,
+    output: PathLike | None = None,
+    exclude: Sequence[str] = (),
+    lowest: float | None = None,
+    highest: float | None = None,
+    heavy_tails: bool = False,
+    draws: int = 1000,
+    seed: int = 0,
+    progress: bool = False,
+    **reading: Any,
+) -> Fit:
+    """Calibrate `model`, a built-in name or a TOML file, on tests or on a table of their parameters.
+
+    `data` is a path, a glob, a campaign file, a DataFrame, what `inspect` or `simulate` returned, or
+    a list of them; `reading` takes the options of `inspect`. `lowest` and `highest` replace the
+    model's window on the stress or strain. `heavy_tails` lets a specimen lie far from the rest
+    without dragging them. `draws` is for each of four chains. Check `.converged` on the result.
+    """
+    generator(seed)
+    if not 10 <= draws <= 100_000:
+        raise InputError(f"draws must be from 10 to 100000, not {draws}.")
+    if output is not None:
+        check_writable(output)
+    description = read_description(model)
+    window = {key: x for key, x in {"lowest": lowest, "highest": highest}.items() if x is not None}
+    description.data = validated(DataSection, description.data.model_dump() | window, "the window")
+    if heavy_tails:
+        description.tails = "heavy"
+    bound, tests, record = prepare(
+        description, data, [exclude] if isinstance(exclude, str) else exclude, reading, str(model)
+    )
+    for note in record["notes"] + bound.notes:
+        log.info(note)
+    record |= {"model_name": str(model), "model_file": decode(read_bytes(model_path(model)))}
+
+    from soilbayes.inference.calibrate import calibrate
+
+    result = calibrate(bound, tests, seed=seed, draws=draws, progress=progress, record=record)
+    if output is not None:
+        result.save(output)
+    for message in result.warnings:
+        warn(message)
+    return result
+
+
+def prepare(
+    description: Description, data: Any, exclude: Sequence[str], reading: dict[str, Any], source: str
+) -> tuple[Model, list[Any], dict[str, Any]]:
+    """Read the data and bind the model to it: all that can be refused before sampling."""
+    law = description.find_law()
+    options = validated(ReadOptions, reading, "the reading options")
+    items = data if isinstance(data, list | tuple) else [data]
+    data = [tidy(x) if isinstance(x, xr.Dataset) and "law" in x.attrs else x for x in items]
+    table = read_table(data, {p.name: p.unit for p in law.parameters}, options)
+    found: list[Any] = table if table is not None else read_specimens(data, options)
+    for name in exclude:
+        if name not in (names := [test.name for test in found]):
+            raise InputError("--exclude: " + unknown("specimen", name, names))
+    found = [test for test in found if test.name not in exclude]
+    if not found:
+        raise InputError("no test is left to calibrate on. Check the data and --exclude.")
+    window = Window(description.data.lowest, description.data.upper, description.data.points)
+    if table is not None:
+        tests, notes = found, []
+        warnings = [f"{row.name} is flagged: {row.flag}" for row in found if row.flag]
+    elif not description.channels:
+        raise InputError(f"{source}: to fit curves, add a section such as [channels.{law.outputs[0]}].")
+    else:
+        tests, notes, warnings = select_curves(found, law, list(description.channels), window)
+    tested = Tested.of(tests, law, list(description.channels))
+    if table is not None and description.data.highest:
+        tested = replace(tested, drive=(window.lowest, window.highest))
+    model = Model(description, tested, source)
+    arrays = pack(model, tests)
+    if table is not None:
+        warnings += _blanks(model, tests, arrays["seen"])
+    elif missing := [name for name in description.channels if name not in model.channels]:
+        warnings.append(
+            f"The tests have no {' or '.join(missing)}: what only that informs comes from the prior."
+        )
+    if (count := len({getattr(test, "specimen", test.name) for test in tests})) < 3:
+        warnings.append(
+            f"With {count} specimen{'s' * (count > 1)}, the scatter between specimens comes from the prior, "
+            "not from the data. Test at least three, and better six or more."
+        )
+    record = {
+        "notes": notes,
+        "warnings": warnings,
+        "simulated": int(any(getattr(test, "simulated", False) for test in found)),
+        "reading": {"exclude": list(exclude), **options.model_dump(mode="json", exclude_defaults=True)},
+    }
+    return model, tests, record
+
+
+def _blanks(model: Model, rows: list[TableRow], seen: Any) -> list[str]:
+    warnings = []
+    if absent := [name for name, column in zip(model.scattered, seen.T, strict=True) if not column.any()]:
+        warnings.append(f"The table does not give {', '.join(absent)}, which therefore come from the prior.")
+    if empty := [row.name for row, given in zip(rows, seen, strict=True) if not given.any()]:
+        warnings.append(
+            f"With their blanks, these rows determine no parameter of the model: {', '.join(empty)}."
+        )
+    return warnings

@@ -1,0 +1,69 @@
+"""One posterior, in the variables that the sampler moves."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from soilbayes.laws.arrays import Values
+from soilbayes.model.hierarchy import Model
+from soilbayes.posterior import laplace
+from soilbayes.posterior.likelihood import LOG_ROOT_2PI, centres, log_likelihood, log_scatter
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A position is `v`, with u = origin + basis v, and then each specimen's `z` (see `laplace`).
+
+    Any `origin`, `basis` and `near` give the same posterior; good ones make it standard normal.
+    """
+
+    model: Model
+    tests: Values
+    origin: np.ndarray
+    basis: np.ndarray
+    near: laplace.Quadratic | None
+
+    @cached_property
+    def arrays(self) -> Values:
+        """Everything that the compiled density reads, in a fixed order."""
+        sd = self.model.prior_sd
+        arrays = self.tests | self.model.anchor_arrays | (self.near._asdict() if self.near else {})
+        arrays |= {"origin": self.origin, "basis": self.basis, "prior_mean": self.model.prior_mean}
+        arrays["prior_weight"] = np.divide(1, sd, out=np.zeros_like(sd), where=sd > 0)
+        return {name: np.array(arrays[name], dtype=float, order="C") for name in sorted(arrays)}
+
+    @property
+    def free(self) -> int:
+        return self.basis.shape[1]
+
+    @property
+    def size(self) -> int:
+        return self.free + (len(self.tests["design"]) * len(self.model.scattered) if self.near else 0)
+
+    def unknowns(self, position: np.ndarray) -> np.ndarray:
+        return self.origin + position[..., : self.free] @ self.basis.T
+
+    def specimens(self, position: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each specimen's coordinates, its departure from the population, and the log Jacobian."""
+        u, count = self.unknowns(position), len(self.model.scattered)
+        with np.errstate(all="ignore"):
+            at = centres(np, self.model, u, self.arrays)
+        if not self.near:
+            return at, at[..., :0], np.zeros(at.shape[:-1])
+        z = position[..., self.free :].reshape(*at.shape[:-1], count)
+        departure, log_volume = laplace.departures(self.near, at, u, z)
+        at[..., :count] += departure
+        return at, departure, log_volume
+
+    def log_density(self, position: np.ndarray) -> np.ndarray:
+        """The twin of `graph.build` in NumPy, against which compiled code is checked before use."""
+        model, arrays, u = self.model, self.arrays, self.unknowns(position)
+        standard = (u - model.prior_mean) * arrays["prior_weight"]
+        prior = (-0.5 * standard**2 - LOG_ROOT_2PI).sum(-1)
+        at, departure, log_volume = self.specimens(position)
+        if not model.channels:
+            departure = arrays["observed"] - at[..., : len(model.scattered)]
+            return prior + (arrays["seen"] * log_scatter(model, departure, u)).sum((-1, -2))
+        each = log_likelihood(model, at, u, arrays) + log_scatter(model, departure, u).sum(-1) + log_volume
+        return prior + each.sum(-1)

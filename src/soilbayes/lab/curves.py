@@ -1,0 +1,191 @@
+"""From specimens to the curves that a law is fitted to: the branch, the window, a few dozen readings."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from soilbayes.errors import InputError
+from soilbayes.lab.specimen import Covariates, Curve, Specimen
+from soilbayes.laws.base import Law
+from soilbayes.quantities import STRAINS, quantity
+
+FEWEST_READINGS = 3
+# Readings within 2 % of one stress are one load step, held while the soil creeps.
+HOLD = 0.02
+MODULI = {"G", "K_bulk"}
+
+
+@dataclass(frozen=True)
+class Window:
+    """The range of the driving stress or strain that is used, and how many readings a curve keeps."""
+
+    lowest: float
+    highest: float
+    points: int
+
+
+class _UnusableError(Exception):
+    """Why a specimen gives no curve."""
+
+
+def select_curves(
+    specimens: Sequence[Specimen], law: Law, channels: Sequence[str], window: Window
+) -> tuple[list[Curve], list[str], list[str]]:
+    """The curves, notes on the readings set aside, and warnings about whole specimens."""
+    curves: list[Curve] = []
+    skipped: dict[str, list[str]] = {}
+    doubted: dict[str, list[str]] = {}
+    total = on_branch = inside = 0
+    for specimen in specimens:
+        try:
+            found = list(_curves_of(specimen, law, channels, window))
+        except _UnusableError as reason:
+            skipped.setdefault(str(reason), []).append(specimen.name)
+            continue
+        total += specimen.readings.sizes["reading"]
+        on_branch += int((specimen.readings["branch"] == law.branch).sum())
+        for curve, count in found:
+            curves.append(curve)
+            inside += count
+            if doubt := law.doubts and law.doubts(curve.covariates | curve.values):
+                doubted.setdefault(doubt, []).append(curve.name)
+    reasons = [f"{_some(names)}: {reason}" for reason, names in skipped.items()]
+    if not curves:
+        source = specimens[0].source if specimens else "the data"
+        raise InputError(f"{source}: no test suits the law '{law.name}'. " + ". ".join(reasons) + ".")
+    used = sum(len(curve.rows) for curve in curves)
+    note = (
+        f"Of {total} readings, {used} are used and {total - used} set aside: "
+        f"{max(total - max(on_branch, inside), 0)} are not on "
+        f"{'first loading' if law.branch == 'loading' else 'an unloading branch'}, "
+        f"{max(on_branch - inside, 0)} are blank or outside {_describe(window, law)}, and "
+        f"{inside - used} repeat a load step or are thinned to at most {window.points} a curve."
+    )
+    warnings = [f"Left out {reason}." for reason in reasons]
+    warnings += [f"In {_some(names)}, {doubt}." for doubt, names in doubted.items()]
+    return curves, [note], warnings
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+
+
+def _describe(window: Window, law: Law) -> str:
+    unit = " kPa" if law.by_stress else ""
+    upper = f"to {window.highest:g}{unit}" if np.isfinite(window.highest) else "upward"
+    return f"{law.drive} from {window.lowest:g}{unit} {upper}"
+
+
+def _curves_of(
+    specimen: Specimen, law: Law, channels: Sequence[str], window: Window
+) -> Iterator[tuple[Curve, int]]:
+    """Each curve, with the number of readings that it was reduced from."""
+    if MODULI & set(channels):
+        from soilbayes.lab.moduli import unloading_moduli
+
+        specimen = unloading_moduli(specimen)
+    columns = _columns(specimen, law, channels)
+    x = columns[law.drive]
+    first = next(columns[name] for name in channels if name in columns)
+    usable = np.isfinite(first) & (x >= window.lowest) & (x <= window.highest)
+    usable &= x > 0 if not law.by_stress or window.lowest > 0 else x >= 0
+    for name in set(law.given) & set(columns):
+        usable &= np.isfinite(columns[name])
+    branches = [
+        (label, rows[usable[rows]], turn)
+        for label, rows, turn in _branches(specimen, law, columns, given_moduli=bool(MODULI & set(channels)))
+    ]
+    count = 0
+    for label, rows, turn in branches:
+        kept = rows[reduce(x[rows], law.by_stress, window.points)] if len(rows) else rows
+        if len(kept) < FEWEST_READINGS:
+            continue
+        kept = kept[::-1] if law.branch == "unloading" else kept
+        values = {name: column[kept] for name, column in columns.items()}
+        covariates = turn | specimen.covariates
+        if law.by_stress:
+            values |= {name: values[name] - values[name][0] for name in STRAINS if name in values}
+            covariates["sigma1_start"] = float(x[kept[0]])
+        if reason := law.refuses and law.refuses(covariates | values):
+            raise _UnusableError(reason)
+        name = f"{specimen.name} {label}" if len(branches) > 1 else specimen.name
+        lines = specimen.readings["row"].values[kept]
+        count += 1
+        yield Curve(name, specimen.name, specimen.source, covariates, values, lines), len(rows)
+    if not count:
+        raise _UnusableError(
+            f"it has fewer than {FEWEST_READINGS} {law.branch} readings with {_describe(window, law)} "
+            "(the flags --lowest and --highest set that window)"
+        )
+
+
+def _columns(specimen: Specimen, law: Law, channels: Sequence[str]) -> dict[str, np.ndarray]:
+    """The drive, and those of the law's outputs and conditions that were measured along the test."""
+    readings, covariates = specimen.readings, specimen.covariates
+    held = {str(name): data.values for name, data in readings.items() if np.isfinite(data.values).any()}
+    if law.isotropic and law.drive not in held and "p" in held:
+        held[law.drive] = held["p"]
+    if law.isotropic and "eps1" not in held and "epsv" in held:
+        held["eps1"] = held["epsv"]
+    for wanted in ([law.drive], channels):
+        if not set(wanted) & set(held):
+            hint = " (a void ratio follows from strain once e0 is given)" if "e" in wanted else ""
+            meanings = " or ".join(f"{name} ({quantity(name).meaning})" for name in wanted)
+            raise _UnusableError(f"it has no column {meanings}{hint}; it has {', '.join(held)}")
+    sheared = "q" in held and "sigma3" in covariates
+    if law.drive == "sigma1" and sheared:
+        raise _UnusableError("it is a shear test at one cell pressure, and the law describes compression")
+    if not law.by_stress and not sheared and "sigma3" in held and covariates.get("drainage") != "undrained":
+        raise _UnusableError("its cell pressure varies, and the law describes shear at a constant one")
+    along = [name for name in law.given if name not in covariates]
+    return {name: held[name] for name in (law.drive, *law.outputs, *along) if name in held}
+
+
+def _branches(
+    specimen: Specimen, law: Law, columns: dict[str, np.ndarray], given_moduli: bool
+) -> Iterator[tuple[str, np.ndarray, Covariates]]:
+    """A label, the indices of its readings, and the state at which an unloading began."""
+    readings = specimen.readings
+    on_branch = readings["branch"].values == law.branch
+    if law.branch == "loading":
+        yield "", np.flatnonzero(on_branch), {}
+    elif given_moduli and not on_branch.any():
+        # A list of moduli against p has no order of loading.
+        yield "", np.arange(len(on_branch)), {}
+    else:
+        cycles = readings["cycle"].values
+        for cycle in np.unique(cycles[on_branch]):
+            rows = np.flatnonzero(on_branch & (cycles == cycle))
+            rows = np.concatenate([[rows[0] - 1], rows]) if rows[0] else rows
+            turn: Covariates = {"sigma_u": float(np.nanmax(columns[law.drive][rows]))}
+            if "eps1" in readings and "sigma3" in specimen.covariates:
+                turn["eps_u"] = float(readings["eps1"].values[rows[0]])
+            yield f"unloading {cycle}", rows, turn
+
+
+def reduce(x: np.ndarray, by_stress: bool, points: int) -> np.ndarray:
+    """Indices of at most `points` readings, in rising order of `x`.
+
+    They are the readings nearest to even steps in log stress or in the root of strain, so the choice
+    depends neither on the law nor on the response. Of a held load step the last reading is kept.
+    """
+    position = np.log(np.maximum(x, 1e-3)) if by_stress else np.sqrt(x)
+    order = np.argsort(position, kind="stable")
+    ordered = position[order]
+    if len(x) <= points:
+        targets = ordered
+    elif by_stress:
+        targets = np.linspace(ordered[0], ordered[-1], points)
+    else:
+        targets = np.linspace(0, ordered[-1], points + 1)[1:]
+    hold = min(HOLD, (ordered[-1] - ordered[0]) / points / 4) if by_stress else 0.0
+    kept: list[int] = []
+    for target in targets:
+        nearest = ordered[np.abs(ordered - target).argmin()]
+        step = order[
+            np.searchsorted(ordered, nearest - hold) : np.searchsorted(ordered, nearest + hold, "right")
+        ]
+        if not kept or position[step.max()] > position[kept[-1]] + hold:
+            kept.append(step.max())
+    return np.array(kept)

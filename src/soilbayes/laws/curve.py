@@ -1,0 +1,150 @@
+"""A law's curve for parameters that are known, and the list of laws."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from soilbayes.errors import InputError, unknown, warn
+from soilbayes.laws.arrays import Values
+from soilbayes.laws.base import Law
+from soilbayes.laws.registry import all_laws, get_law
+from soilbayes.quantities import QUANTITIES, STRAINS, attributes
+
+# The values that a condition can take at all. Percent given for a fraction falls outside.
+POSSIBLE = {
+    "Dr": (-0.5, 1.5),
+    "K": (0.0, 1.0),
+    "e0": (0.01, 30.0),
+    "e": (0.01, 30.0),
+    "eps_ratio": (0.0, 1.0),
+    "eps_u": (0.0, 1.0),
+    "sigma3": (1e-3, np.inf),
+    "sigma_u": (1e-3, np.inf),
+    "sigma1_start": (0.0, np.inf),
+}
+
+
+def list_laws(name: str | None = None) -> dict[str, dict[str, Any]]:
+    """Describe every law, or the one called `name`: equations, parameters, inputs, outputs, source."""
+
+    def parameters(which: Any) -> dict[str, dict[str, str]]:
+        return {p.name: {"meaning": p.meaning, "unit": p.unit, "domain": p.domain} for p in which}
+
+    return {
+        law.name: {
+            "description": law.description,
+            "at": law.drive,
+            "given": list(law.given),
+            "outputs": list(law.outputs),
+            "parameters": parameters(law.parameters),
+            "working_parameters": parameters(law.working_parameters),
+            "constants": dict(law.constants),
+            "source": law.source,
+        }
+        for law in ([get_law(name)] if name else all_laws().values())
+    }
+
+
+def numbers(name: str, value: Any) -> np.ndarray:
+    """`value` as finite numbers that the quantity `name` can take."""
+    try:
+        array = np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} = {value!r} is not a number. Write it with a decimal point.") from None
+    low, high = POSSIBLE.get(name, (-np.inf, np.inf))
+    for wrong in array[~(np.isfinite(array) & (array >= low) & (array <= high))]:
+        limit = f"from {low:g} to {high:g}" if np.isfinite(high) else f"at least {low:g}"
+        rule = f"It must be {limit}" if name in POSSIBLE else "It must be a finite number"
+        raise InputError(f"{name} = {wrong:g} is not possible. {rule}; ratios are fractions, not percent.")
+    return array
+
+
+def read_at(law: Law, at: Mapping[str, ArrayLike]) -> tuple[str, np.ndarray, Values]:
+    """The name and the values at which a law is read, and any conditions that vary along them."""
+    names = [name for name in (law.drive, *("p",) * law.isotropic) if name in at]
+    along = {name: numbers(name, value) for name, value in at.items() if name not in names[:1]}
+    if not names or set(along) - set(law.given):
+        example = "100,200" if law.by_stress else "0.01,0.05"
+        raise InputError(
+            f"the law '{law.name}' is read at {law.drive}, not at {', '.join(at) or 'nothing'}. "
+            f"Write, say, --at {law.drive}={example}."
+        )
+    x = np.atleast_1d(numbers(names[0], at[names[0]]))
+    if x.ndim > 1 or not x.size or x.min() < 0:
+        raise InputError(f"{names[0]} must be a list of values, none negative: compression is positive.")
+    if not law.by_stress and x.max() > 1:
+        raise InputError(f"{names[0]} = {x.max():g} is over 100 %. Give strain as a fraction: 0.05 for 5 %.")
+    for name, value in along.items():
+        if value.size not in (1, x.size):
+            raise InputError(f"give one value of {name}, or one for each of {names[0]}.")
+    return names[0], x, {name: np.broadcast_to(value, x.shape) for name, value in along.items()}
+
+
+def check_parameters(law: Law, parameters: Mapping[str, Any]) -> Values:
+    """All of the law's parameters, and any of its constants, as numbers inside their domains."""
+    own = {parameter.name: parameter for parameter in law.parameters}
+    for name in parameters:
+        if name not in own and name not in law.constants:
+            raise InputError(f"{law.name}: " + unknown("parameter", name, [*own, *law.constants]))
+    if missing := [name for name in own if name not in parameters]:
+        raise InputError(f"the law '{law.name}' needs a value for {', '.join(missing)}.")
+    values = {name: single(name, value) for name, value in parameters.items()}
+    for name, parameter in own.items():
+        if not parameter.lower <= values[name] <= parameter.upper:
+            raise InputError(f"{name} = {values[name]:g} must be {parameter.domain} ({parameter.meaning}).")
+    return values
+
+
+def single(name: str, value: Any) -> float:
+    array = numbers(name, value)
+    if array.size != 1:
+        raise InputError(f"{name} takes one value, not {array.size}.")
+    return array.item()
+
+
+def curve(
+    law: str,
+    parameters: Mapping[str, float],
+    *,
+    at: Mapping[str, ArrayLike],
+    given: Mapping[str, float] | None = None,
+) -> xr.Dataset:
+    """Evaluate a law with known parameters, and no uncertainty.
+
+    `at` holds the stresses or strains, as `{"sigma1": [100, 200]}`, and `given` the conditions, as
+    `{"K": 0.4}`. Strain is counted from zero stress unless `given` has `sigma1_start`. A state
+    outside the law's validity gives a warning, which is also in the attribute `warnings`.
+    """
+    found = get_law(law)
+    name, x, along = read_at(found, at)
+    for key in given or {}:
+        if key not in (*QUANTITIES, *found.conditions, *found.constants):
+            raise InputError(unknown("condition", key, [*found.conditions, "sigma1_start"]))
+    v = {key: single(key, value) for key, value in (given or {}).items()} | along
+    v |= check_parameters(found, parameters) | {found.drive: x}
+    if missing := [key for key in found.given if key not in v]:
+        raise InputError(f"the law '{law}' needs {' and '.join(missing)}. Add --given {missing[0]}=VALUE.")
+    out = found.evaluate(v)
+    if not all(np.isfinite(out[key]).all() for key in list(out)[:1]):
+        raise InputError(f"the law '{law}' has no finite value with these parameters. Check for a zero.")
+    warnings = [
+        f"At {name} = {describe_points(x[np.broadcast_to(mask, x.shape)])}, {message}."
+        for message, mask in found.outside_limits(v | out).items()
+    ]
+    if found.by_stress and v.get("sigma1_start"):
+        start = found.evaluate(v | {found.drive: v["sigma1_start"]})
+        out |= {key: out[key] - start[key] for key in STRAINS if key in out}
+    for message in warnings:
+        warn(message)
+    return xr.Dataset(
+        {key: (name, value.copy(), attributes(key)) for key, value in out.items()},
+        {name: (name, x, attributes(name))},
+        {"law": law, "warnings": "\n".join(warnings)},
+    )
+
+
+def describe_points(x: np.ndarray) -> str:
+    return f"{x.min():g}" if x.min() == x.max() else f"{x.min():g} to {x.max():g}"

@@ -1,0 +1,127 @@
+"""The model file: its keys, and finding and reading one."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from soilbayes.errors import InputError, unknown
+from soilbayes.files import PathLike, Section, bundled, read_toml, validated
+from soilbayes.laws.base import Law
+from soilbayes.laws.registry import get_law, register_module
+
+FORMAT = 1
+
+
+def _as_range(value: Any) -> Any:
+    pair = [value, value] if isinstance(value, int | float) else value
+    numbers = isinstance(pair, list | tuple) and all(type(end) in (int, float) for end in pair)
+    if not numbers or len(pair) != 2 or pair[0] > pair[1]:
+        raise ValueError(f"write [low, high] for a 95 % range, or one number to fix it, not {value!r}.")
+    return pair
+
+
+Range = Annotated[tuple[float, float], BeforeValidator(_as_range)]
+type Form = Literal["constant", "proportional", "linear", "quadratic", "power", "categorical"]
+
+
+class Term(Section):
+    """How a parameter changes with one covariate."""
+
+    link: Form = "constant"
+    on: str | None = None
+    coefficients: list[str] | None = None
+    slope: Range | None = None
+    curvature: Range | None = None
+
+    @model_validator(mode="after")
+    def _has_covariate(self) -> "Term":
+        if self.link == "constant" and self.on:
+            raise ValueError(f'a constant link takes no covariate. Remove on = "{self.on}", or set link.')
+        if self.link != "constant" and not self.on:
+            raise ValueError(f'a {self.link} link needs its covariate, such as on = "Dr".')
+        return self
+
+
+class ParameterSection(Term):
+    """One parameter: fixed, or a link and its prior. `terms` are added to the first link."""
+
+    fixed: float | None = None
+    scale: Literal["natural", "log", "logit"] | None = None
+    prior: Range | None = None
+    prior_of: str | None = None
+    terms: list[Term] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _has_prior(self) -> "ParameterSection":
+        if self.fixed is None and self.prior is None:
+            raise ValueError("give prior = [low, high], or fixed = a value.")
+        return self
+
+
+class ChannelSection(Section):
+    """One measured channel: the priors of its reading noise and of the law's misfit."""
+
+    form: Literal["walk", "scaled", "proportional", "absolute"]
+    noise: Range
+    misfit: Range
+    length: Range = (0.5, 5.0)
+
+
+class DataSection(Section):
+    lowest: float = Field(0.0, ge=0)
+    highest: float | None = Field(None, gt=0)
+    points: int = Field(30, ge=3, le=200)
+
+    @property
+    def upper(self) -> float:
+        return math.inf if self.highest is None else self.highest
+
+
+class Description(Section):
+    """A model file, checked key by key. docs/models.md explains the keys."""
+
+    format: Literal[1] = 1
+    law: str
+    module: str | None = None
+    drop_covariates: bool = True
+    tails: Literal["normal", "heavy"] = "normal"
+    data: DataSection = Field(default_factory=DataSection)
+    constants: dict[str, float] = Field(default_factory=dict)
+    parameters: dict[str, ParameterSection]
+    scatter: dict[str, Range] = Field(default_factory=dict)
+    channels: dict[str, ChannelSection] = Field(default_factory=dict)
+
+    def find_law(self) -> Law:
+        if self.module:
+            register_module(self.module)
+        return get_law(self.law)
+
+
+def built_in_models() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(bundled("models").glob("*.toml"))}
+
+
+def model_path(model: PathLike) -> Path:
+    """The file of a built-in model's name, or the path itself."""
+    known = built_in_models()
+    if str(model) in known:
+        return known[str(model)]
+    if not Path(model).is_file() and not str(model).lower().endswith(".toml"):
+        raise InputError(unknown("model", str(model), known) + " Or give the path of a TOML file.")
+    return Path(model)
+
+
+def read_description(model: PathLike) -> Description:
+    """Read a built-in model by its name, or a TOML file."""
+    path = model_path(model)
+    content = read_toml(path)
+    if isinstance(content.get("format"), int) and content["format"] > FORMAT:
+        raise InputError(
+            f"{model}: format {content['format']} is from a later soilbayes. Upgrade to read it."
+        )
+    description = validated(Description, content, model)
+    if description.module and description.module.endswith(".py"):
+        description.module = str((path.parent / description.module).resolve())
+    return description

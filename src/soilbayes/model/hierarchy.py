@@ -1,0 +1,249 @@
+"""A model file bound to a set of tests: every unknown of the population, with its prior.
+
+The unknowns form one vector `u`, with an independent normal prior on each entry: the logarithms of
+the scatters, then those of each channel's noise, misfit and correlation length, then the links'
+weights. A specimen's `coordinates` are its parameters, on their own scales, in the set (the law's
+own or the working one) in which scatter is given.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from soilbayes.errors import InputError, unknown
+from soilbayes.laws.arrays import Array, Namespace, Values
+from soilbayes.laws.base import Parameter
+from soilbayes.model.description import ChannelSection, Description, ParameterSection
+from soilbayes.model.links import Link, bind_link
+from soilbayes.model.scales import LOG, Scale
+from soilbayes.model.tested import Tested
+from soilbayes.quantities import STRAINS
+
+# Degrees of freedom of heavy-tailed (Student-t) scatter.
+HEAVY_TAILS = 4.0
+# A noise or misfit that the file sets to zero.
+NOTHING = 1e-9
+
+
+class Model:
+    """The statistical model. `notes` says what binding it to these tests changed."""
+
+    def __init__(self, description: Description, tested: Tested, source: str = "the model") -> None:
+        self.description, self.tested = description, tested
+        self.notes: list[str] = []
+        try:
+            self.law = description.find_law()
+            self._bind_parameters()
+            self._bind_unknowns()
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from None
+
+    def _bind_parameters(self) -> None:
+        law, description = self.law, self.description
+        for name in set(description.constants) - set(law.constants):
+            raise InputError("constants: " + unknown("constant", name, law.constants))
+        references = {name: x for name, x in self.tested.references().items() if name in law.constants}
+        self.constants = {**law.constants, **references, **description.constants}
+        own = {parameter.name: parameter for parameter in law.parameters}
+        working = {parameter.name: parameter for parameter in law.working_parameters}
+        self.known: dict[str, Parameter] = own | working
+        for table in ("parameters", "scatter"):
+            for name in set(getattr(description, table)) - set(self.known):
+                raise InputError(f"{table}: " + unknown("parameter", name, self.known))
+
+        sections = self._sections(own, working)
+        self.links_are_working = set(sections) == set(working)
+        linked = working if self.links_are_working else own
+        self.fixed = {name: part.fixed for name, part in sections.items() if part.fixed is not None}
+        for name, value in self.fixed.items():
+            parameter = own.get(name, self.known[name])
+            if not parameter.lower <= value <= parameter.upper:
+                raise InputError(f"parameters.{name}.fixed: {value:g} must be {parameter.domain}.")
+        self.links: list[Link] = []
+        dropped: dict[str, None] = {}
+        for name in (name for name in linked if name not in self.fixed):
+            anchor = self._anchor(name, sections[name], working)
+            link, lost = bind_link(
+                self.known[name], sections[name], anchor, self.tested, description.drop_covariates
+            )
+            self.links.append(link)
+            dropped |= dict.fromkeys(lost)
+        if not self.links:
+            raise InputError("parameters: every parameter is fixed, so there is nothing to calibrate.")
+        for name in dropped:
+            why = "is the same in every test" if name in self.tested.covariates else "is not in the data"
+            self.notes.append(f"{name} {why}, so it drops out of the links.")
+
+        self.scattered = [name for name in description.scatter if name not in self.fixed]
+        space = linked if set(self.scattered) <= set(linked) else (own if self.links_are_working else working)
+        if not set(self.scattered) <= set(space) or not set(self.fixed) <= set(space):
+            raise InputError(f"scatter: with these parameters, give it for some of {', '.join(linked)}.")
+        self.scatter_is_working = set(space) == set(working)
+        # Those that scatter come first.
+        rest = [name for name in space if name not in self.fixed and name not in self.scattered]
+        self.coordinates = [self.known[name] for name in (*self.scattered, *rest)]
+
+    def _sections(self, own: Mapping[str, Parameter], working: Mapping[str, Parameter]) -> Values:
+        """The sections of one whole set of parameters. Fixing B fixes 1/B in the working set."""
+        sections = dict(self.description.parameters)
+        fixed = {name: part.fixed for name, part in sections.items() if part.fixed is not None}
+        if self.law.working and set(sections) - set(own):
+            for name in set(fixed) - set(working):
+                blank = dict.fromkeys((*own, *self.law.conditions), np.float64("nan"))
+                with np.errstate(all="ignore"):
+                    implied = self.law.working.from_law(np, blank | self.constants | {name: fixed[name]})
+                if implied := {key: float(x) for key, x in implied.items() if np.isfinite(x)}:
+                    del sections[name]
+                    sections |= {key: ParameterSection(fixed=x) for key, x in implied.items()}
+        if set(sections) not in (set(own), set(working)):
+            either = f", or for each of {', '.join(own)}" if self.law.working else ""
+            raise InputError(
+                f"parameters: give a section for each of {', '.join(working)}{either}; "
+                f"the file has {', '.join(sections) or 'none'}."
+            )
+        return sections
+
+    def _anchor(self, name: str, section: ParameterSection, working: Values) -> Parameter | None:
+        if section.prior_of is None:
+            return None
+        allowed = [name] if self.links_are_working else list(dict.fromkeys((name, *working)))
+        if section.prior_of not in allowed:
+            raise InputError(
+                f"parameters.{name}.prior_of: " + unknown("parameter", section.prior_of, allowed)
+            )
+        return self.known[section.prior_of]
+
+    def _bind_unknowns(self) -> None:
+        law, description = self.law, self.description
+        for name, channel in description.channels.items():
+            if name not in law.outputs:
+                raise InputError("channels: " + unknown("channel", name, law.outputs))
+            if channel.form == "walk" and not law.by_stress:
+                raise InputError(f'channels.{name}.form: "walk" is for laws driven by stress; use "scaled".')
+            if channel.form != "walk" and law.by_stress and name in STRAINS:
+                raise InputError(
+                    f'channels.{name}.form: a strain counted from a starting stress needs "walk".'
+                )
+        self.channels: dict[str, ChannelSection] = {
+            name: description.channels[name] for name in self.tested.channels
+        }
+        spreads = {
+            f"scatter_{name}": (description.scatter[name], f"scatter.{name}") for name in self.scattered
+        }
+        for name, channel in self.channels.items():
+            for part in ("noise", "misfit") if channel.form == "walk" else ("noise", "misfit", "length"):
+                spreads[f"{part}_{name}"] = (getattr(channel, part), f"channels.{name}.{part}")
+        self.spreads = list(spreads)
+        priors = [
+            LOG.normal((NOTHING, NOTHING) if ends == (0, 0) else ends, key) for ends, key in spreads.values()
+        ]
+        self.prior_mean = np.concatenate([[p[0] for p in priors], *(link.prior_mean for link in self.links)])
+        self.prior_sd = np.concatenate([[p[1] for p in priors], *(link.prior_sd for link in self.links)])
+        ends = np.cumsum([len(self.spreads), *(len(link.columns) for link in self.links)]).tolist()
+        self.slices = {link.parameter.name: slice(*ends[i : i + 2]) for i, link in enumerate(self.links)}
+        self.coefficients = [column.coefficient for link in self.links for column in link.columns]
+        self.names = [*self.spreads, *self.coefficients]
+        for name in self.coefficients:
+            if self.names.count(name) > 1 or name in ("chain", "draw", "specimen") or not name or "/" in name:
+                raise InputError(f"parameters: '{name}' cannot name a coefficient, or names two. Rename it.")
+
+    @cached_property
+    def covariates(self) -> list[str]:
+        """What must be known of a soil to predict for it."""
+        linked = (name for link in self.links for name in link.covariates)
+        return list(dict.fromkeys((*linked, *self.law.conditions)))
+
+    @property
+    def heavy(self) -> bool:
+        return self.description.tails == "heavy"
+
+    def design(self, covariates: Values, rows: int) -> np.ndarray:
+        """An array (rows, links, unknowns) that turns the weights into each link's value."""
+        matrix = np.zeros((rows, len(self.links), len(self.names)))
+        for i, link in enumerate(self.links):
+            matrix[:, i, self.slices[link.parameter.name]] = link.design(covariates)
+        return matrix
+
+    @cached_property
+    def anchor_arrays(self) -> Values:
+        """The numbers that `weights` needs; they are data, so that one compiled model serves all."""
+        middle = {
+            name: self.tested.middle(name) for name in self.covariates if name in self.tested.covariates
+        }
+        arrays = {f"constant_{name}": np.float64(x) for name, x in (self.constants | self.fixed).items()}
+        for link in self.links:
+            if link.anchors:
+                name, rows = link.parameter.name, len(link.columns)
+                at = middle | link.anchors.covariates
+                arrays[f"anchor_{name}"] = self.design(at, rows)
+                arrays[f"anchor_{name}"][:, self.links.index(link), self.slices[name]] = link.anchors.weights
+                for condition in self.law.working.given if self.law.working else ():
+                    arrays[f"anchor_{name}_{condition}"] = np.broadcast_to(at[condition], rows) * 1.0
+        return arrays
+
+    def settings(self, arrays: Values) -> Values:
+        """The constants and the fixed parameters, out of `anchor_arrays` or their symbols."""
+        return {name: arrays[f"constant_{name}"] for name in self.constants | self.fixed}
+
+    def weights(self, xp: Namespace, u: Array, arrays: Values) -> Array:
+        """`u`, with each anchored link's entries turned into its values at the anchors."""
+        pieces = [u[..., : len(self.spreads)]]
+        for link in self.links:
+            name = link.parameter.name
+            if not link.anchors:
+                pieces.append(u[..., self.slices[name]])
+                continue
+            at = (arrays[f"anchor_{name}"] * u[..., None, None, :]).sum(-1)
+            v = dict.fromkeys(self.known, 1.0) | self.settings(arrays)
+            for i, other in enumerate(self.links):
+                if not other.anchors:
+                    v[other.parameter.name] = other.scale.back(xp, at[..., i])
+            sampled = link.anchors.parameter
+            v[sampled.name] = Scale.of(sampled).back(xp, at[..., self.links.index(link)])
+            if sampled.name != name and self.law.working:
+                v |= {condition: arrays[f"anchor_{name}_{condition}"] for condition in self.law.working.given}
+                v |= self.law.working.to_law(xp, v)
+            pieces.append(link.scale.forward(xp, v[name]))
+        return xp.concatenate(pieces, axis=-1) if any(link.anchors for link in self.links) else u
+
+    def named(self, u: np.ndarray) -> Values:
+        """The spreads and coefficients, by the names and in the units that users see."""
+        with np.errstate(all="ignore"):
+            weights = self.weights(np, u, self.anchor_arrays)
+            values = {name: np.exp(u[..., i]) for i, name in enumerate(self.spreads)}
+            for link in self.links:
+                values |= link.coefficients(weights[..., self.slices[link.parameter.name]])
+        return values
+
+    def centre(self, xp: Namespace, linked: list[Array], context: Values) -> list[Array]:
+        """The population's coordinates, from each link's value. `context`: settings and conditions."""
+        v = dict(context)
+        direct = {}
+        for link, value in zip(self.links, linked, strict=True):
+            v[link.parameter.name] = link.scale.back(xp, value)
+            if link.scale == Scale.of(link.parameter):
+                direct[link.parameter.name] = value
+        if self.law.working and self.links_are_working != self.scatter_is_working:
+            v |= (self.law.working.to_law if self.links_are_working else self.law.working.from_law)(xp, v)
+        return [
+            direct[p.name] if p.name in direct else Scale.of(p).forward(xp, v[p.name])
+            for p in self.coordinates
+        ]
+
+    def parameters(self, xp: Namespace, coordinates: list[Array], context: Values) -> Values:
+        """All that the law's equations take but the drive, from one specimen's coordinates."""
+        v = context | {
+            p.name: Scale.of(p).back(xp, x) for p, x in zip(self.coordinates, coordinates, strict=True)
+        }
+        return v | self.law.working.to_law(xp, v) if self.law.working and self.scatter_is_working else v
+
+    def coordinates_of(self, parameters: Values, conditions: Values) -> np.ndarray:
+        """The coordinates of the law's own parameters, along the last axis; NaN where one is missing."""
+        v = dict.fromkeys(self.known, np.nan) | self.constants | self.fixed | conditions | parameters
+        v = {name: x if isinstance(x, str) else np.asarray(x) for name, x in v.items()}
+        with np.errstate(all="ignore"):
+            if self.law.working and self.scatter_is_working:
+                v |= self.law.working.from_law(np, v)
+            scaled = [Scale.of(p).forward(np, v[p.name]) for p in self.coordinates]
+        return np.stack(np.broadcast_arrays(*scaled), axis=-1)

@@ -1,0 +1,111 @@
+"""The tests as rectangular arrays, one row a specimen: what the likelihood runs on."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from soilbayes.errors import InputError
+from soilbayes.lab.specimen import Curve, TableRow
+from soilbayes.laws.arrays import Values
+from soilbayes.model.hierarchy import Model
+from soilbayes.quantities import STRAINS
+
+# A "scaled" misfit of a law driven by strain is a share of the law's value at this strain.
+REFERENCE_STRAIN = 0.05
+
+
+def steps(x: np.ndarray, by_stress: bool) -> np.ndarray:
+    """How far each point lies from the one before: in log stress, or in the root of strain.
+
+    The first point of a stress-driven curve is far from anything. That of a strain-driven one
+    holds `REFERENCE_STRAIN` and stands for the origin.
+    """
+    if by_stress:
+        # 2 tanh(half the step in log stress): finite at zero stress.
+        gaps = 2 * np.abs(np.diff(x)) / np.maximum(x[..., 1:] + x[..., :-1], 1e-300)
+    else:
+        gaps = np.diff(np.sqrt(x[..., 1:]), prepend=0.0)
+    return np.concatenate([np.full((*x.shape[:-1], 1), 1e6 if by_stress else 0.0), gaps], axis=-1)
+
+
+def pack(model: Model, tests: Sequence[Curve | TableRow]) -> Values:
+    """Short curves are padded with their last reading, marked as unseen."""
+    along = [name for name in model.law.given if any(name in getattr(test, "values", ()) for test in tests)]
+    covariates = {name: _covariate(name, tests, model) for name in model.covariates if name not in along}
+    middle = {name: model.tested.middle(name) for name in along}
+    arrays = {"design": model.design(middle | covariates, len(tests))}
+    arrays |= {
+        f"given_{name}": covariates[name].astype(float) for name in model.law.conditions if name not in along
+    }
+    curves = [test for test in tests if isinstance(test, Curve)]
+    rows = [test for test in tests if isinstance(test, TableRow)]
+    return arrays | (_pack_curves(model, curves, along) if curves else _pack_table(model, rows))
+
+
+def _covariate(name: str, tests: Sequence[Curve | TableRow], model: Model) -> np.ndarray:
+    lacking = [test for test in tests if name not in test.covariates]
+    if lacking and name in model.law.given and isinstance(tests[0], TableRow):
+        if not any(name in link.covariates for link in model.links):
+            return np.full(len(tests), np.nan)
+    if lacking:
+        raise InputError(
+            f"{lacking[0].source}: {', '.join(test.name for test in lacking[:5])} "
+            f"{'has' if len(lacking) == 1 else 'have'} no {name}, which the model needs. Add a column "
+            f"'{name}', or give it with --covariates {name}=VALUE or in a campaign file."
+        )
+    values = [test.covariates[name] for test in tests]
+    return np.array(values, dtype=object if model.tested.is_text(name) else float)
+
+
+def _pack_curves(model: Model, curves: list[Curve], along: list[str]) -> Values:
+    law = model.law
+    lead = 0 if law.by_stress else 1
+    longest = max(len(curve.rows) for curve in curves)
+
+    def column(name: str, repeat: bool) -> np.ndarray:
+        matrix = np.full((len(curves), lead + longest), np.nan)
+        for row, curve in zip(matrix, curves, strict=True):
+            end = lead + len(curve.rows)
+            row[lead:end] = curve.values.get(name, curve.covariates.get(name, np.nan) if repeat else np.nan)
+            if repeat:
+                row[:lead], row[end:] = row[lead], row[end - 1]
+        return matrix
+
+    x = column(law.drive, repeat=True)
+    x[:, :lead] = REFERENCE_STRAIN
+    arrays = {"x": x, "step": steps(x, law.by_stress)}
+    arrays |= {f"given_{name}": column(name, repeat=True) for name in along}
+    for name, channel in model.channels.items():
+        y = column(name, repeat=False)
+        if law.by_stress and name in STRAINS:
+            y[:, 0] = np.nan
+        if channel.form == "proportional":
+            y = np.log(np.where(y > 0, y, np.nan))
+        arrays |= {f"seen_{name}": np.isfinite(y) * 1.0, f"y_{name}": np.nan_to_num(y)}
+    return arrays
+
+
+def _pack_table(model: Model, rows: list[TableRow]) -> Values:
+    observed = np.array([model.coordinates_of(row.parameters, row.covariates) for row in rows])
+    for row, coordinates in zip(rows, observed, strict=True):
+        complete = all(p.name in row.parameters or p.name in model.fixed for p in model.law.parameters)
+        for name, value in row.parameters.items():
+            if not model.known[name].lower <= value <= model.known[name].upper:
+                raise InputError(
+                    f"{row.source}, row {row.row}: {name} = {value:g} must be {model.known[name].domain}. "
+                    f"Correct it, or leave the test out with --exclude."
+                )
+        for parameter, value in zip(model.coordinates, coordinates, strict=True):
+            if np.isinf(value) or (complete and np.isnan(value)):
+                raise InputError(
+                    f"{row.source}, row {row.row}: these parameters put {parameter.name} "
+                    f"({parameter.meaning}) outside its domain, {parameter.domain}. "
+                    "Correct them, or leave the test out with --exclude."
+                )
+    observed = observed[:, : len(model.scattered)]
+    if not np.isfinite(observed).any():
+        raise InputError(
+            f"{rows[0].source}: the table determines none of {', '.join(model.scattered) or 'the parameters'}. "
+            "Add the missing columns, and give each a [scatter] prior in the model file."
+        )
+    return {"seen": np.isfinite(observed) * 1.0, "observed": np.nan_to_num(observed)}

@@ -1,0 +1,168 @@
+"""Predictions from a fit: draws of whole curves, and the bands that hold them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from soilbayes.errors import InputError, unknown
+from soilbayes.lab.specimen import Curve
+from soilbayes.laws.arrays import Values
+from soilbayes.laws.curve import describe_points, read_at
+from soilbayes.model.hierarchy import Model
+from soilbayes.posterior.conditions import complete, outside
+from soilbayes.posterior.fit import Fit
+from soilbayes.quantities import STRAINS, attributes
+
+BAND = ("lower", "median", "upper")
+# A limit of the law is reported once this share of the draws passes it.
+NOTICEABLE = 0.01
+
+
+def generator(seed: int) -> np.random.Generator:
+    if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63:
+        raise InputError(f"the seed must be a whole number from 0 to 2^63, not {seed!r}.")
+    return np.random.default_rng(seed)
+
+
+def quantiles(level: float) -> list[float]:
+    """The probabilities of `BAND` for a central band that holds `level`."""
+    if not 0 < level < 1:
+        raise InputError(f"the level must lie between 0 and 1, not {level:g}. Write 0.9 for a 90 % band.")
+    return [(1 - level) / 2, 0.5, (1 + level) / 2]
+
+
+def band(draws: np.ndarray, level: float) -> np.ndarray:
+    """Lower, median and upper value over the first axis, leaving out draws without a value."""
+    if np.isfinite(draws).all():
+        return np.quantile(draws, quantiles(level), axis=0)
+    finite = np.where(np.isfinite(draws), draws, np.nan)
+    some = np.isfinite(finite).any(axis=0)
+    return np.where(some, np.nanquantile(np.where(some, finite, 0.0), quantiles(level), axis=0), np.nan)
+
+
+def starting_stress(model: Model, given: Values, x: np.ndarray) -> float:
+    """Where strain is counted from: as given, else where the tests began."""
+    law, tested = model.law, model.tested
+    if not law.by_stress:
+        return 0.0
+    unloading = law.branch == "unloading"
+    if "sigma1_start" in given:
+        start = float(given["sigma1_start"])
+        if (x.max() > start) if unloading else (x.min() < start):
+            side = "above" if unloading else "below"
+            raise InputError(
+                f"some of {law.drive} = {describe_points(x)} lies {side} sigma1_start = {start:g}, "
+                f"and the law describes {law.branch} only. Change one or the other."
+            )
+        return start
+    if unloading:
+        return max(float(given.get("sigma_u", 0.0)), x.max())
+    if "sigma1_start" in tested.covariates:
+        return min(tested.middle("sigma1_start"), x.min())
+    return min(model.constants.get("sigma_seat", 0.0), x.min())
+
+
+def predictive_draws(
+    fit: Fit,
+    at: Mapping[str, ArrayLike],
+    given: Mapping[str, Any],
+    rng: np.random.Generator,
+    *,
+    specimen: str | None = None,
+    population: bool = False,
+) -> xr.Dataset:
+    """One curve for each draw of the fit. Warnings are in the attribute `warnings`, not yet given."""
+    model, law, draws = fit.model, fit.model.law, fit.population
+    name, x, along = read_at(law, at)
+    for key, value in given.items():
+        if np.size(value) != 1:
+            raise InputError(f"{key} takes one value, not {np.size(value)}. Predict for each in turn.")
+    given = {key: np.ravel(value)[0].item() for key, value in given.items()}
+    if specimen is not None:
+        if population:
+            raise InputError("ask for a tested specimen or for the population curve, not for both.")
+        given = _conditions_of(fit, specimen, x) | given
+    conditions, warnings = complete(model, given | along)
+    start = starting_stress(model, conditions, x)
+    effects = None if population else draws.effects(rng, 1)
+    parameters = draws.parameters(conditions, effects, ndim=2)
+    if specimen is not None:
+        parameters |= {key: value[:, None] for key, value in fit.specimen_parameters(specimen).items()}
+    out = draws.curves(parameters, x, start, rng, misfit=not population, noise=not population)
+
+    counted = law.by_stress and bool(set(STRAINS) & set(out))
+    points = np.append(x, start) if counted else x
+    if model.tested.drive:
+        warnings += outside(name, points, model.tested.drive)
+    warnings += _invalid_states(model, parameters | conditions, name, x, out)
+    if counted and start == 0 and any("zero stress" in text for text in _limits_at_zero(model, parameters)):
+        raise InputError(f"the law '{law.name}' has no value at zero stress. Give sigma1_start above zero.")
+    attrs = {
+        "law": law.name,
+        "of": specimen or ("the population" if population else "a new specimen"),
+        "simulated": int(fit.simulated),
+        "warnings": "\n".join(fit.cautions + warnings),
+    }
+    attrs |= {key: np.asarray(value).item() for key, value in conditions.items() if key not in along}
+    return xr.Dataset(
+        {key: (("draw", name), value, attributes(key)) for key, value in out.items()},
+        {name: (name, x, attributes(name))},
+        attrs | ({"sigma1_start": start} if counted else {}),
+    )
+
+
+def _conditions_of(fit: Fit, specimen: str, x: np.ndarray) -> dict[str, Any]:
+    tests = {test.name: test for test in fit.tests}
+    if specimen not in tests:
+        raise InputError(unknown("specimen", specimen, tests))
+    test, model = tests[specimen], fit.model
+    own = {key: value for key, value in test.covariates.items() if key in model.covariates}
+    if isinstance(test, Curve) and model.law.by_stress:
+        ends = np.append(x, test.covariates["sigma1_start"])
+        own["sigma1_start"] = ends.max() if model.law.branch == "unloading" else ends.min()
+    return own
+
+
+def _limits_at_zero(model: Model, parameters: Values) -> list[str]:
+    v = parameters | {model.law.drive: np.zeros(1)}
+    return list(model.law.outside_limits(v | model.law.evaluate(v)))
+
+
+def _invalid_states(model: Model, parameters: Values, name: str, x: np.ndarray, out: Values) -> list[str]:
+    law = model.law
+    first = next(iter(out.values()))
+    lost = float((~np.isfinite(first)).any(axis=1).mean())
+    reason = "a link leaves the law's domain for these conditions (a negative A, say)"
+    if lost > 0.5:
+        spans = "; ".join(
+            f"{key} {low:.3g} to {high:.3g}"
+            for key in model.covariates
+            if key in model.tested.covariates and not model.tested.is_text(key)
+            for low, high in [model.tested.span(key)]
+        )
+        raise InputError(f"in {lost:.0%} of the draws {reason}. Ask nearer the tested range: {spans}.")
+    warnings = []
+    if lost:
+        warnings.append(f"In {lost:.1%} of the draws {reason}. They are left out, so the band is too narrow.")
+    v = parameters | {law.drive: x}
+    for message, mask in law.outside_limits(v | law.evaluate(v)).items():
+        share = np.broadcast_to(mask, first.shape).mean(axis=0)
+        if share.max() > NOTICEABLE:
+            where = describe_points(x[share > NOTICEABLE])
+            warnings.append(f"At {name} = {where}, {message} in up to {share.max():.0%} of the draws.")
+    return warnings
+
+
+def bands(draws: xr.Dataset, level: float) -> xr.Dataset:
+    """The central band of each variable of `draws`, along a dimension `band`."""
+    return xr.Dataset(
+        {
+            name: (("band", *data.dims[1:]), band(data.values, level), data.attrs)
+            for name, data in draws.items()
+        },
+        {**draws.coords, "band": list(BAND)},
+        draws.attrs | {"level": level},
+    )

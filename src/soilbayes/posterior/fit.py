@@ -1,0 +1,162 @@
+"""A fit: the draws, the tests and the model, in one DataTree; saving it and loading it."""
+
+import json
+from dataclasses import asdict
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from soilbayes.errors import InputError
+from soilbayes.files import PathLike, replacing, validated
+from soilbayes.lab.specimen import Curve, TableRow
+from soilbayes.laws.arrays import Values
+from soilbayes.model.description import Description
+from soilbayes.model.hierarchy import Model
+from soilbayes.model.tested import Tested
+from soilbayes.posterior.population import Population
+from soilbayes.posterior.records import from_groups, to_groups
+
+FORMAT_VERSION = 1
+
+
+class Fit:
+    """The result of a calibration.
+
+    `tree` is the DataTree that `save` writes, which ArviZ and plain xarray open. It, `save`,
+    `converged`, `warnings` and `simulated` are the public face; the rest serves the package.
+    """
+
+    def __init__(self, tree: xr.DataTree, path: PathLike | None = None) -> None:
+        self.tree = tree
+        self.path = None if path is None else Path(path)
+
+    @classmethod
+    def assemble(
+        cls, model: Model, tests: list[Any], groups: dict[str, xr.Dataset], record: dict[str, Any]
+    ) -> "Fit":
+        """`groups` holds the draws; `record` the seed, checks, notes, warnings and the like."""
+        attrs = {
+            "format_version": FORMAT_VERSION,
+            "law": model.law.name,
+            "model": model.description.model_dump_json(exclude_none=True),
+            "tested": json.dumps(asdict(model.tested)),
+        }
+        attrs |= {key: x if isinstance(x, str | int) else json.dumps(x) for key, x in record.items()}
+        return cls(xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups, **to_groups(tests)}))
+
+    def save(self, path: PathLike) -> None:
+        """Write one netCDF file. An earlier file of that name stays whole until the new one is."""
+        with replacing(path) as temporary:
+            self.tree.to_netcdf(temporary, engine="h5netcdf")
+        self.path = Path(path)
+
+    def record(self, key: str) -> Any:
+        """One of the JSON attributes: `checks`, `notes`, `warnings`, `versions`, `reading`."""
+        return json.loads(self.tree.attrs[key])
+
+    @property
+    def converged(self) -> bool:
+        """Whether the draws passed every check, so that results can be relied on."""
+        return bool(self.record("checks")["converged"])
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the calibration warned of."""
+        return list(self.record("warnings"))
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any of the tests was simulated."""
+        return bool(self.tree.attrs["simulated"])
+
+    @property
+    def label(self) -> str:
+        return str(self.path or self.tree.attrs["model_name"])
+
+    @property
+    def cautions(self) -> list[str]:
+        """The warnings that every result from this fit repeats."""
+        found = []
+        if not self.converged:
+            found.append(f"The fit {self.label} did not converge: do not rely on this result.")
+        if self.simulated:
+            found.append(f"The fit {self.label} was calibrated on simulated tests.")
+        if (count := len({getattr(test, "specimen", test.name) for test in self.tests})) < 3:
+            found.append(f"With {count} specimen{'s' * (count > 1)}, the scatter comes from the prior.")
+        if not self.model.channels:
+            found.append("The fit is to a table of parameters, so bands hold no misfit or reading noise.")
+        return found
+
+    @cached_property
+    def model(self) -> Model:
+        description = validated(Description, self.record("model"), self.label)
+        if description.module and self.path and description.module.endswith(".py"):
+            beside = self.path.parent / Path(description.module).name
+            if not Path(description.module).exists() and beside.exists():
+                description.module = str(beside.resolve())
+        return Model(description, Tested(**self.record("tested")), self.label)
+
+    @cached_property
+    def tests(self) -> list[Curve] | list[TableRow]:
+        return from_groups(self.tree)
+
+    @cached_property
+    def population(self) -> Population:
+        posterior = self.tree["posterior"]
+        return Population(self.model, {name: posterior[name].values.ravel() for name in self.model.names})
+
+    @property
+    def unknowns(self) -> np.ndarray:
+        """The vector `u` of `Model` in every draw: (draw, unknown)."""
+        return self.tree["unconstrained_posterior"]["u"].values.reshape(-1, len(self.model.names))
+
+    def specimen_parameters(self, name: str) -> Values:
+        """The draws of one tested specimen's own parameters; from a table, its published values."""
+        index = [test.name for test in self.tests].index(name)
+        test, posterior = self.tests[index], self.tree["posterior"]
+        if isinstance(test, TableRow):
+            return {key: np.full(len(self.population), value) for key, value in test.parameters.items()}
+        keys = [p.name for p in self.model.law.parameters if f"specimen_{p.name}" in posterior]
+        return {key: posterior[f"specimen_{key}"].values[..., index].ravel() for key in keys}
+
+    def __repr__(self) -> str:
+        from soilbayes.posterior.summary import summary_text
+
+        return summary_text(self)
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        return f"<pre>{escape(repr(self))}</pre>"
+
+
+def load(path: PathLike | Fit) -> Fit:
+    """Open a saved fit. The file is read whole and closed."""
+    if isinstance(path, Fit):
+        return path
+    if not Path(path).is_file():
+        raise InputError(
+            f"{path}: there is no such fit file. Make one with: soilbayes fit MODEL DATA -o {path}"
+        )
+    broken = (
+        f"{path}: not a whole soilbayes fit file (cut short, damaged, or of another kind). Run the fit again."
+    )
+    try:
+        # The engine as a class: naming it would import every other installed engine first.
+        with xr.open_datatree(path, engine=xr.backends.H5netcdfBackendEntrypoint, decode_times=False) as tree:
+            fit = Fit(tree.load(), path)
+        version = int(fit.tree.attrs["format_version"])
+    except Exception:  # HDF5 reports damage with errors of many kinds
+        raise InputError(broken) from None
+    if version > FORMAT_VERSION:
+        raise InputError(f"{path}: format {version} is from a later soilbayes. Upgrade to open it.")
+    try:
+        _ = fit.population, fit.tests, fit.converged, fit.unknowns
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError):
+        raise InputError(broken) from None
+    return fit

@@ -1,0 +1,102 @@
+"""A normal approximation of each specimen's own parameters, given the population.
+
+The sampler uses it only as a change of variables, and model comparison only as a proposal, so its
+errors cost time and never accuracy.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from soilbayes.laws.arrays import Values
+from soilbayes.model.hierarchy import Model
+from soilbayes.posterior.likelihood import centres, innovations, log_likelihood, log_scatter
+
+NUDGE = 1e-5
+
+
+class Quadratic(NamedTuple):
+    """Each specimen's log likelihood near its best coordinates x: s (pull·x - x·curvature·x / 2).
+
+    The readings say less when noise and misfit are larger, by s = exp(fading·u - offset).
+    """
+
+    pull: np.ndarray
+    curvature: np.ndarray
+    fading: np.ndarray
+    offset: np.ndarray
+
+
+def derivatives(model: Model, at: np.ndarray, u: np.ndarray, arrays: Values) -> tuple[np.ndarray, np.ndarray]:
+    """Gradient and Gauss-Newton curvature of each specimen's log likelihood."""
+    size = at.shape[-1]
+    white, log_sd = innovations(model, at + NUDGE * np.eye(size + 1, size, -1)[:, None], u, arrays)
+    d_white, d_log_sd = (
+        np.nan_to_num(part[1:] - part[0], posinf=0, neginf=0) / NUDGE for part in (white, log_sd)
+    )
+    gradient = -(d_white * np.nan_to_num(white[0]) + d_log_sd).sum(-1).T
+    both = np.concatenate([d_white, d_log_sd], axis=-1).transpose(1, 0, 2)
+    return gradient, both @ both.transpose(0, 2, 1)
+
+
+def best_coordinates(
+    model: Model, u: np.ndarray, arrays: Values, start: np.ndarray | None = None, rounds: int = 25
+) -> np.ndarray:
+    """Each specimen's likeliest coordinates under the population `u`, by damped Gauss-Newton steps."""
+    count = len(model.scattered)
+    centre = centres(np, model, u, arrays)
+    at = centre.copy()
+    if start is not None:
+        at[:, :count] = start[:, :count]
+    precision = np.exp(-2 * u[:count])
+    fractions = np.array([0.0, 1.0, 0.5, 0.2, 0.05])[:, None, None]
+    for _ in range(rounds if count else 0):
+        gradient, curvature = derivatives(model, at, u, arrays)
+        slope = gradient[:, :count] - precision * (at - centre)[:, :count]
+        step = np.zeros_like(at)
+        total = curvature[:, :count, :count] + np.diag(precision)
+        step[:, :count] = (np.linalg.pinv(total, hermitian=True) @ slope[..., None])[..., 0]
+        trials = at + fractions * step / np.maximum(np.abs(step).max(-1, keepdims=True), 1.0)
+        score = log_likelihood(model, trials, u, arrays)
+        score = np.nan_to_num(
+            score + log_scatter(model, (trials - centre)[..., :count], u).sum(-1), nan=-1e300
+        )
+        at = trials[score.argmax(0), np.arange(len(at))]
+        if (score.max(0) - score[0]).max() < 0.01:
+            break
+    return at
+
+
+def quadratic(model: Model, at: np.ndarray, u: np.ndarray, arrays: Values) -> Quadratic:
+    """Expand each specimen's likelihood about the coordinates `at`."""
+    gradient, curvature = derivatives(model, at, u, arrays)
+
+    def strength(matrix: np.ndarray) -> float:
+        return float(np.log(np.diagonal(matrix, axis1=1, axis2=2) + 1e-9).mean())
+
+    fading = np.zeros(len(u))
+    for i in range(len(model.scattered), len(model.spreads)):
+        nudged = derivatives(model, at, u + 0.1 * np.eye(len(u))[i], arrays)[1]
+        fading[i] = (strength(nudged) - strength(curvature)) / 0.1
+    pull = gradient + (curvature @ at[..., None])[..., 0]
+    return Quadratic(pull, curvature, fading, np.asarray(fading @ u))
+
+
+def departures(
+    near: Quadratic, centre: np.ndarray, u: np.ndarray, z: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Turn standard normal `z` into departures from the population; also log |d departure / d z|.
+
+    Shapes: `u` (..., unknown), `centre` (..., specimen, coordinate), `z` (..., specimen, scattered).
+    """
+    count = z.shape[-1]
+    strength = np.exp(u @ near.fading - near.offset)[..., None, None]
+    pull = strength * (near.pull - np.einsum("sij,...sj->...si", near.curvature, centre))[..., :count]
+    prior = np.exp(-2 * u[..., None, None, :count]) * np.eye(count)
+    root = np.linalg.cholesky(strength[..., None] * near.curvature[:, :count, :count] + prior)
+    for i in range(count):
+        pull[..., i] = (pull[..., i] - (root[..., i, :i] * pull[..., :i]).sum(-1)) / root[..., i, i]
+    out = pull + z
+    for i in reversed(range(count)):
+        out[..., i] = (out[..., i] - (root[..., i + 1 :, i] * out[..., i + 1 :]).sum(-1)) / root[..., i, i]
+    return out, -np.log(np.diagonal(root, axis1=-2, axis2=-1)).sum(-1)

@@ -1,0 +1,136 @@
+"""The likelihood of the readings, written once for NumPy and PyTensor.
+
+Along a curve, reading = law + misfit + noise. The misfit is a Markov process, so a Kalman filter
+gives the exact density in one pass. Leading axes (draws, say) broadcast in NumPy.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from soilbayes.laws.arrays import Array, Namespace, Values, safe_log
+from soilbayes.model.hierarchy import HEAVY_TAILS, Model
+from soilbayes.quantities import STRAINS
+
+LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+
+
+class Process(NamedTuple):
+    """misfit[k] = carry[k] misfit[k - 1] + a normal step of `variance[k]`; `noise` is a variance too."""
+
+    carry: Array
+    variance: Array
+    noise: Array
+
+
+def misfit_process(xp: Namespace, form: str, name: str, f: Array, step: Array, spreads: Values) -> Process:
+    """The misfit of channel `name` about the law's values `f`; `spreads` broadcast against them."""
+    misfit, noise = spreads[f"misfit_{name}"], spreads[f"noise_{name}"] ** 2
+    if form == "walk":
+        # White noise on the tangent compliance, in log stress.
+        rise = f - xp.concatenate([f[..., :1], f[..., :-1]], axis=-1)
+        return Process(xp.ones_like(step), (misfit * rise) ** 2 / xp.maximum(step, 1e-12), noise)
+    carry = xp.exp(-step / spreads[f"length_{name}"])
+    size = misfit * f[..., 0, None] if form == "scaled" else misfit
+    return Process(carry, size**2 * (1 - carry**2), noise)
+
+
+def context(model: Model, arrays: Values, trailing: bool) -> Values:
+    """Settings and conditions, one a specimen; with `trailing`, ready to broadcast along readings."""
+    v = model.settings(arrays)
+    for name in model.law.conditions:
+        value = arrays[f"given_{name}"]
+        if value.ndim == 1:
+            v[name] = value[:, None] if trailing else value
+        else:
+            v[name] = value if trailing else value[:, 0]
+    return v
+
+
+def centres(xp: Namespace, model: Model, u: Array, arrays: Values) -> Array:
+    """The population's coordinates at each specimen's covariates: (..., specimen, coordinate)."""
+    weights = model.weights(xp, u, arrays)
+    if xp is np:
+        linked = np.tensordot(weights, arrays["design"], (-1, -1))
+    else:
+        linked = (arrays["design"] * weights).sum(-1)
+    columns = [linked[..., i] for i in range(len(model.links))]
+    centre = model.centre(xp, columns, context(model, arrays, trailing=False))
+    if all(a is b for a, b in zip(centre, columns, strict=True)):
+        return linked
+    return xp.stack(centre, axis=-1)
+
+
+def residuals(
+    xp: Namespace, model: Model, coordinates: Array, spreads: Values, arrays: Values
+) -> dict[str, tuple[Array, Process]]:
+    """For each channel, reading less law, and the process that this follows."""
+    columns = [coordinates[..., i, None] for i in range(len(model.coordinates))]
+    v = model.parameters(xp, columns, context(model, arrays, trailing=True))
+    v[model.law.drive] = arrays["x"]
+    out = model.law.equations(xp, v)
+    if model.law.derived and set(model.channels) - set(out):
+        out |= model.law.derived(xp, v | out)
+    found = {}
+    for name, channel in model.channels.items():
+        f = safe_log(xp, out[name]) if channel.form == "proportional" else out[name]
+        process = misfit_process(xp, channel.form, name, f, arrays["step"], spreads)
+        if model.law.by_stress and name in STRAINS:
+            # Strain is counted from the first reading, whose noise is then in all the others.
+            f = f - f[..., 0, None]
+            first = arrays["step"] > 2
+            process = process._replace(variance=xp.where(first, process.noise, process.variance))
+        found[name] = (arrays[f"y_{name}"] - f, process)
+    return found
+
+
+def whiten(residual: np.ndarray, process: Process, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Kalman filter: independent standard normal innovations, and the log of their deviations."""
+    shape = np.broadcast_shapes(residual.shape, process.carry.shape, process.variance.shape)
+    white, spread = np.empty((2, shape[-1], *shape[:-1]))
+    noise = process.noise[..., 0] if np.ndim(process.noise) else process.noise
+    mean: Array = 0.0
+    variance: Array = 0.0
+    for k in range(shape[-1]):
+        carry = process.carry[..., k]
+        mean, variance = carry * mean, carry**2 * variance + process.variance[..., k]
+        white[k], spread[k] = (residual[..., k] - mean) * seen[..., k], variance + noise
+        gain = seen[..., k] * variance / spread[k]
+        mean, variance = mean + gain * white[k], variance * (1 - gain)
+    white, spread = np.moveaxis(white, 0, -1), np.moveaxis(spread, 0, -1)
+    return white / np.sqrt(spread), 0.5 * seen * np.log(spread)
+
+
+def spreads_of(model: Model, u: np.ndarray) -> Values:
+    """The spreads in `u`, shaped to broadcast against (specimen, reading)."""
+    return {name: np.exp(u[..., i, None, None]) for i, name in enumerate(model.spreads)}
+
+
+def innovations(
+    model: Model, coordinates: np.ndarray, u: np.ndarray, arrays: Values
+) -> tuple[np.ndarray, np.ndarray]:
+    """`whiten` for all channels, joined along the readings."""
+    with np.errstate(all="ignore"):
+        found = residuals(np, model, coordinates, spreads_of(model, u), arrays)
+        parts = [whiten(*found[name], arrays[f"seen_{name}"]) for name in found]
+    white, log_sd = zip(*parts, strict=True)
+    return np.concatenate(white, axis=-1), np.concatenate(log_sd, axis=-1)
+
+
+def log_likelihood(model: Model, coordinates: np.ndarray, u: np.ndarray, arrays: Values) -> np.ndarray:
+    """Each specimen's log density of its readings; a "proportional" channel's is that of their logs."""
+    white, log_sd = innovations(model, coordinates, u, arrays)
+    count = sum(arrays[f"seen_{name}"].sum(-1) for name in model.channels)
+    return -(0.5 * white**2 + log_sd).sum(-1) - LOG_ROOT_2PI * count
+
+
+def log_scatter(model: Model, departure: np.ndarray, u: np.ndarray) -> np.ndarray:
+    """The log density of each departure (..., specimen, scattered coordinate) from the population."""
+    log_sd = u[..., None, : len(model.scattered)]
+    squared = (departure / np.exp(log_sd)) ** 2
+    if not model.heavy:
+        return -0.5 * squared - log_sd - LOG_ROOT_2PI
+    nu = HEAVY_TAILS
+    constant = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - 0.5 * math.log(nu * math.pi)
+    return constant - log_sd - (nu + 1) / 2 * np.log1p(squared / nu)
