@@ -5,6 +5,7 @@ import os
 import re
 import tempfile
 import tomllib
+import unicodedata
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -61,9 +62,23 @@ def decode(raw: bytes, sense: Callable[[str], int] | None = None) -> str:
     try:
         text = raw.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        text = raw.decode(encoding or _code_page(raw, sense), errors="replace")
+        text = raw.decode(encoding, "replace") if encoding else _guessed(raw, sense)
     # Joined files keep a mark in the middle, and DOS ends a file with Ctrl-Z.
-    return text.replace("\ufeff", "").removeprefix("ï»¿").rstrip("\x1a\x00")
+    text = text.replace("\ufeff", "").removeprefix("ï»¿").rstrip("\x1a\x00")
+    return unicodedata.normalize("NFC", text)
+
+
+def _guessed(raw: bytes, sense: Callable[[str], int] | None) -> str:
+    """UTF-8 into which a few Windows letters have strayed, or else a code page."""
+    text = raw.decode("utf-8", "surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
+    start = text[:1_000_000]
+    if 2 * len(stray.findall(start)) <= len(re.findall(r"[^\x00-\x7f]", start)) and not re.search(
+        "[\udc80-\udcff]{2}", start
+    ):
+        return stray.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text)
+    del text
+    return raw.decode(_code_page(raw, sense), "replace")
 
 
 def _code_page(raw: bytes, sense: Callable[[str], int] | None) -> str:
@@ -72,7 +87,8 @@ def _code_page(raw: bytes, sense: Callable[[str], int] | None) -> str:
 
     sample = b"\n".join([line for line in raw[:1_000_000].splitlines() if not line.isascii()][:200])
     runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", sample)]
-    if runs and not any(run % 2 for run in runs) and "\ufffd" not in sample.decode("gb2312", "replace"):
+    pairs = re.findall(rb"[\xa1-\xf7][\xa1-\xfe]", sample)  # common Chinese characters start below 0xD8
+    if 2 * len(pairs) == sum(runs) and 2 * sum(pair[0] < 0xD8 for pair in pairs) > len(pairs):
         likeliest = "gb18030"
     elif max(runs, default=0) > 3 and (best := from_bytes(sample).best()):
         likeliest = best.encoding

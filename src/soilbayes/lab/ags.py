@@ -70,6 +70,8 @@ def _open(text: str, source: str) -> Any:
         import laterite
     except ImportError:
         raise InputError(f"{source}: reading AGS4 needs an extra: pip install 'soilbayes[ags]'.") from None
+    # Declare every column as text: the library would cut 12.5 kPa to 12 in a column typed 0DP.
+    text = re.sub(r'^"?TYPE"?,.*', lambda row: '"TYPE"' + ',"X"' * row[0].count(","), text, flags=re.M)
     try:
         return laterite.read(text=text)
     except (laterite.Ags4Error, ValueError) as error:
@@ -87,7 +89,7 @@ def _key(record: Record) -> tuple[Any, ...]:
 
 def _names(keys: list[tuple[Any, ...]]) -> dict[tuple[Any, ...], str]:
     """Location and depth of the sample, as in BH02-6.20, numbered where that is not enough."""
-    plain = [f"{key[0]}-{key[1]:.2f}" if isinstance(key[1], float) else f"{key[0]}-{key[1]}" for key in keys]
+    plain = [f"{key[0]}-{key[1]}" for key in keys]
     counts, seen = Counter(plain), Counter[str]()
     names = {}
     for key, name in zip(keys, plain, strict=True):

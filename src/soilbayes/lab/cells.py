@@ -1,6 +1,7 @@
 """The cells of a table as numbers and text, less the rows that are no readings."""
 
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -134,4 +135,4 @@ def _plain(cell: str | float) -> str:
     """Text as the user meant it: without the guard that `spreadsheet_text` adds."""
     if isinstance(cell, float):
         return str(cell).removesuffix(".0")
-    return " ".join(re.sub(r"^'(?=\s*[-=+@#*%!/])", "", cell).split())
+    return " ".join(re.sub(r"^'(?=\s*[-=+@#*%!/])", "", unicodedata.normalize("NFC", cell)).split())

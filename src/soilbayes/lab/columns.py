@@ -12,10 +12,13 @@ from soilbayes.lab.vocabulary import TERMS, role
 
 STRAINS = ("eps1", "epsv", "eps3", "eps_u")
 IGNORE = "ignore"
+_PRESSURES = ("sigma3", "sigma3_total", "u")
 
+# A key, its value and, looking ahead, the word that may be its unit.
 _PAIR = re.compile(
-    r"""([^\t;,:="]+)"?\s*[\t;,:=]+\s*"?([+-]?\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?|(?i:(?:un)?drained|dry))"""
-    r""""?[ \t;,]*"?([^\s;,"]*)(?![^\t;,]*[:=])|([^\t;,:="]+)[:=]\s*([+-]?\d+(?:[.,]\d+)?)"""
+    r"""([^\t;,:="]+)"?\s*[\t;,:=]+\s*"?([+-]?\d+(?:[.,]\d+)?(?:e[+-]?\d+)?|(?:un)?drained|dry)"""
+    r"""(?="?[ \t;,]*"?([^\s;,"]*))""",
+    re.I,
 )
 
 
@@ -67,16 +70,21 @@ def stated_above(sheet: Sheet, options: ReadOptions, used: set[str]) -> list[Col
     """Covariates written above the table, as `e0 = 0.85` or in two cells."""
     found: dict[str | None, Column] = {}
     for number, line in sheet.preamble:
-        for match in _PAIR.finditer(line[:500]) if not says_simulated(line) else ():
-            heading = parse_heading((match[1] or match[4]).strip("#*%!/ "))
-            if role(heading.name) == "covariate" or heading.name in ("sigma3", "sigma3_total"):
-                unit = heading.unit or (match[3] if match[3] and parse_unit(match[3]) else None)
-                value = (match[2] or match[5]).replace(",", ".")
-                column = Column(number, heading, heading.name, unit, heading.effective, stated=value)
-                if (key := _entry(options.columns, column)) and options.columns[key] == IGNORE:
-                    used.add(f"columns.{key}")
+        for key, value, after in _PAIR.findall(line[:500]) if not says_simulated(line) else ():
+            key = key.strip("#*%!/ ")
+            lead, _, rest = key.partition(" ")
+            heading = parse_heading(rest if rest and parse_unit(lead) else key)  # past the last pair's unit
+            if heading.title != "k" and (role(heading.name) == "covariate" or heading.name in _PRESSURES):
+                unit = heading.unit or (after if parse_unit(after) else None)
+                column = Column(
+                    number, heading, heading.name, unit, heading.effective, stated=value.replace(",", ".")
+                )
+                if (entry := _entry(options.columns, column)) and options.columns[entry] == IGNORE:
+                    used.add(f"columns.{entry}")
                 else:
                     found.setdefault(heading.name, _with_unit(column, sheet, options, used))
+    if "sigma3_total" not in [*found, *(parse_heading(text).name for text in sheet.headings)]:
+        found.pop("u", None)  # a back pressure matters only beside a cell pressure
     return list(found.values())
 
 

@@ -52,7 +52,7 @@ def drainage_evidence(draft: Draft) -> None:
     stated = squeeze(str(draft.covariates.get("test_type", "")))
     if stated in ("cu", "ciu") or (not changed and (pressed or (volume == 0 and axial > 0 and pore is None))):
         draft.covariates["drainage"] = "undrained"
-    elif stated in ("cd", "cid") or (not pressed and (changed or pore is not None)):
+    elif stated in ("cd", "cid") or (changed and not pressed):
         draft.covariates["drainage"] = "drained"
 
 

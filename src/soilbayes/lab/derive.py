@@ -30,6 +30,8 @@ def finish(draft: Draft) -> Specimen:
     complete_stresses(draft)
     kind = _kind(draft)
     channels = draft.channels
+    if kind == "oedometer" and not draft.has("q"):
+        channels.pop("p", None)  # "p" was the vertical pressure
     if kind != "shear" and not given:
         draft.covariates.pop("drainage", None)
     if kind == "shear":
@@ -42,12 +44,15 @@ def finish(draft: Draft) -> Specimen:
         raise draft.error(
             f"only {', '.join(names) or 'blank cells'} could be read. Fill in its other readings."
         )
+    if len(draft.rows) == 1:
+        draft.caution(f"there is only one reading, in row {draft.rows[0]}; check the specimen's name")
     _check_one_test(draft)
+    _check_tension(draft)
     path_covariates(draft, kind, branch == "loading")
     unloading_covariates(draft, kind, cycle)
     variables = {}
     for name in names:
-        if blank := int(np.isnan(channels[name]).sum()):
+        if draft.origins[name].startswith("column") and (blank := int(np.isnan(channels[name]).sum())):
             draft.notes.append(f"{name} is blank in {blank} of {len(draft.rows)} readings")
         unit = {"units": draft.units[name]} if name in draft.units else {}
         variables[name] = (
@@ -187,6 +192,17 @@ def _check_void_ratio(draft: Draft, name: str, e0: float) -> None:
         )
     expected = e0 - (1 + e0) * draft.channels[name]
     compare(draft, "e", expected, f"{name} and e0", 0.05 * spread(e) + 0.006)
+
+
+def _check_tension(draft: Draft) -> None:
+    for name in ("sigma1", "p", "sigma3"):
+        values = draft.channels.get(name)
+        if values is not None and np.nanmin(values) < -max(10.0, 0.1 * np.nanmax(values)):
+            draft.caution(
+                f"{name} is {np.nanmin(values):g} kPa in row {draft.rows[np.nanargmin(values)]}, but soil "
+                "carries no tension. If that marks a missing reading, empty the cell"
+            )
+            return
 
 
 def _check_one_test(draft: Draft) -> None:

@@ -54,7 +54,7 @@ def parse_heading(text: str) -> Heading:
     title, unit = _take_brackets(unicodedata.normalize("NFKC", text))
     bracketed = unit is not None
     bare = title
-    if unit is None and _meaning(title) is None:
+    if unit is None and (title.endswith(("%", "‰")) or _meaning(title) is None):
         bare, unit = _take_suffix(title)
     meaning = _meaning(bare)
     if meaning is None:
@@ -102,7 +102,7 @@ def _take_suffix(text: str) -> tuple[str, str | None]:
 def _meaning(title: str) -> tuple[str, bool] | None:
     plain = title.partition("=")[0].casefold()
     for pattern in (_EFFECTIVE, _TOTAL, _FILLER):
-        plain = pattern.sub(" ", plain)
+        plain = pattern.sub("", plain)
     plain = plain.strip()
     if "/" in plain:
         return {"dhh0": ("eps1", False), "dvv0": ("epsv", False)}.get(squeeze(plain).replace("delta", "d"))

@@ -48,7 +48,7 @@ def find_layout(rows: Sequence[Sequence[str]], cuts: Cuts, expected: Collection[
             rank = (score, plausible, 0 if score else end - start)
             if rank > best_rank and (score or plausible):
                 width = max(filled | _filled(headings)) + 1
-                best, best_rank = Layout((headings + [""] * width)[:width], header, start), rank
+                best, best_rank = Layout(headings[:width], header, start), rank
     if best is None and any(numeric):
         start = numeric.index(True)
         return Layout([""] * max(max(_filled(row), default=0) + 1 for row in rows[start:]), start, start)

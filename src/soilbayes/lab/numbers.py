@@ -18,6 +18,7 @@ _NUMBER = re.compile(
     r"([+-]?(?:\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d*)?|\d[\d.,]*|[.,]\d+))(?:[ed]([+-]?\d+))?\s*(\D.*)?",
     re.I | re.A,
 )
+_SIMPLE = re.compile(r"-?\d+\.?\d*", re.A)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*)?"),
@@ -55,6 +56,8 @@ def _mark(digits: str, exponent: str) -> str | None:
 
 
 def is_number(cell: str) -> bool:
+    if _SIMPLE.fullmatch(cell):
+        return True
     parts = _parts(cell)
     return parts is not None and _mark(*parts[:2]) is not None
 

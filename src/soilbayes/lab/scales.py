@@ -1,12 +1,10 @@
 """Bringing values to the product's units, and refusing where the unit is in doubt."""
 
-import re
-
 import numpy as np
 
 from soilbayes.errors import InputError, unknown
 from soilbayes.lab.columns import STRAINS
-from soilbayes.lab.headings import parse_heading
+from soilbayes.lab.headings import parse_heading, squeeze
 from soilbayes.lab.numbers import TEXT, to_numbers
 from soilbayes.lab.options import remedy
 from soilbayes.lab.specimen import Covariates
@@ -79,7 +77,7 @@ def check_range(name: str, values: np.ndarray, rows: np.ndarray | None, place: s
 
 
 def drainage(text: str, place: str) -> str:
-    word = re.sub(r"[\s_-]", "", text.casefold())
+    word = squeeze(text)
     for name, spellings in _DRAINAGE.items():
         if word in spellings.split():
             return name

@@ -7,9 +7,9 @@ from itertools import batched, zip_longest
 
 import numpy as np
 
-from soilbayes.errors import InputError
+from soilbayes.errors import InputError, warn
 from soilbayes.lab.limits import check_limit
-from soilbayes.lab.numbers import TEXT
+from soilbayes.lab.numbers import TEXT, is_number
 
 type Row = tuple[int, Sequence[str]]
 type Body = tuple[np.ndarray, list[np.ndarray]]
@@ -38,6 +38,28 @@ class Sheet:
     def nothing() -> Body:
         """The `load` of a sheet without readings."""
         return np.empty(0, int), []
+
+
+class Comments:
+    """Rows among the readings that start with a comment mark."""
+
+    def __init__(self, width: int) -> None:
+        self._width = width
+        self._rows: list[int] = []
+        self._doubtful: list[int] = []
+
+    def add(self, number: int, cells: Sequence[str]) -> None:
+        self._rows.append(number)
+        if len(cells) >= self._width > 1 and any(is_number(cell.strip()) for cell in cells[1:]):
+            self._doubtful.append(number)
+
+    def report(self, source: str, notes: list[str]) -> None:
+        if self._rows:
+            notes.append(f"{row_list(self._rows)} set aside: comment")
+        if self._doubtful:
+            warn(
+                f"{source}: {row_list(self._doubtful)} set aside, for starting with a comment mark such as #."
+            )
 
 
 def gather(rows: Iterable[Row], width: int, source: str) -> Body:

@@ -15,7 +15,11 @@ def orient_axial(draft: Draft) -> None:
     """Soil carries no tension, and shortens as the axial stress rises: these fix the signs."""
     channels = draft.channels
     names = [*NORMAL, *(f"{name}_total" for name in NORMAL)]
-    turned = [name for name in names if draft.has(name) and _negative(channels[name])]
+    turned = [name for name in names if draft.has(name)]
+    # An effective stress that dips a little below zero is a measurement, not a convention.
+    least = 0.1 * spread(channels["q"]) if draft.has("q") else 0.0
+    if not all(_negative(channels[name]) and -np.nanmin(channels[name]) > least for name in turned):
+        turned = []
     confined = any(draft.has(name) for name in ("sigma3", "sigma3_total")) or "sigma3" in draft.covariates
     if draft.has("load") and not confined and _negative(channels["load"]):
         turned.append("load")

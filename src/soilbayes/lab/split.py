@@ -28,6 +28,10 @@ def split(
     cells = Cells(sheet, options)
     columns = [_demoted(column, cells) for column in columns]
     measured = [column for column in columns if role(column.name) == "channel" and column.stated is None]
+    if not measured:
+        raise InputError(
+            f"{sheet.source}: no column holds readings. Name them with --columns HEADING=sigma1."
+        )
     cells.set_aside(measured, named=any(column.name == "specimen" for column in columns))
     known = _one_of_each(columns, cells)
     if options.stage is not None and "stage" in known:

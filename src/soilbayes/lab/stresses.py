@@ -114,6 +114,6 @@ def compare(draft: Draft, name: str, expected: np.ndarray, basis: str, tolerance
     if gap.max() > tolerance:
         worst = int(gap.argmax())
         draft.caution(
-            f"{name} contradicts {basis}: row {draft.rows[worst]} has {draft.channels[name][worst]:.5g} where "
-            f"{expected[worst]:.5g} follows. Both are kept; check their units and signs"
+            f"{name} contradicts {basis}: row {draft.rows[worst]} has {draft.channels[name][worst]:.5g} "
+            f"where {expected[worst]:.5g} follows. Both are kept; check their units and signs"
         )

@@ -11,7 +11,7 @@ from soilbayes.lab.headings import parse_heading
 from soilbayes.lab.layout import HEAD_ROWS, find_layout, uncommented
 from soilbayes.lab.limits import check_limit
 from soilbayes.lab.numbers import is_number
-from soilbayes.lab.sheet import COMMENT, Body, Row, Sheet, gather, row_list
+from soilbayes.lab.sheet import COMMENT, Body, Comments, Row, Sheet, gather, row_list
 
 _SPACES, _TABS = " ", "\t+"
 _FILLED = re.compile(r'[^\s,;|"=_+:-]')  # not an empty row or a ruled line
@@ -26,7 +26,8 @@ def decode_text(raw: bytes, source: str) -> str:
         return sum(parse_heading(cell).name is not None for cell in cells)
 
     text = decode(raw, known).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if re.search(r"[\x00-\x08]", text):
+    text, dropped = re.subn(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f]", "", text)
+    if dropped > 10 + len(text) / 50 or raw.startswith(b"%PDF"):
         raise InputError(f"{source}: neither text nor a workbook. Export it as CSV or xlsx.")
     check_limit("rows", text.count("\n") - HEAD_ROWS, source)
     return text
@@ -43,11 +44,30 @@ def text_sheet(text: str, source: str, name: str, expected: Collection[str] = ()
             f"{source}: no rows of numbers were found. It needs a row of headings, such as "
             "'sigma1 [kPa],eps1 [%]', then one row a reading."
         )
+    if separator == "\t" and "\t" not in head[layout.header][1]:
+        cells = len(head[layout.start][1].rstrip().split("\t"))
+        if len(layout.headings) != cells:
+            raise InputError(
+                f"{source}, row {head[layout.header][0]}: the headings cannot be matched to the {cells} "
+                "columns below. Separate them with tabs, as the readings are."
+            )
     notes: list[str] = []
 
     def load() -> Body:
         width = len(layout.headings)
-        return gather(_rows(text, head[layout.start][0], separator, width, source, notes), width, source)
+        return gather(
+            _rows(
+                text,
+                head[layout.header][0] - (layout.header == layout.start),
+                head[layout.start][0],
+                separator,
+                width,
+                source,
+                notes,
+            ),
+            width,
+            source,
+        )
 
     return Sheet(source, name, layout.headings, load, head[: layout.header], notes)
 
@@ -124,6 +144,7 @@ def _cuts(line: str, separator: str) -> list[list[str]]:
         cuts = [*uncommented([cell.strip() for cell in _split(line, separator)]), _split(bare, separator)]
     if separator in ("\t", _TABS, _SPACES):
         cuts += [re.split(r"\s{2,}|\t", bare.strip()), bare.split(), _phrases(_WORDS.findall(bare))]
+        cuts.append(line.split())  # "%" may be the first unit, and "#" the first heading
     return [[cell.strip().strip('"') for cell in cut] for cut in cuts]
 
 
@@ -143,13 +164,15 @@ def _is_phrase(words: list[str]) -> bool:
     return parse_heading(" ".join(words)).name is not None and not any(map(str.isdigit, words[0]))
 
 
-def _rows(text: str, first: int, separator: str, width: int, source: str, notes: list[str]) -> Iterator[Row]:
-    comments, short = [], []
+def _rows(
+    text: str, header: int, first: int, separator: str, width: int, source: str, notes: list[str]
+) -> Iterator[Row]:
+    comments, short = Comments(width), []
     for number, line in _lines(text):
-        if number < first:
+        if number <= header or (number < first and not COMMENT.match(line)):
             continue
         if COMMENT.match(line):
-            comments.append(number)
+            comments.add(number, _split(line, separator))
             continue
         cells = _split(line.partition(" # ")[0] if '"' not in line else line, separator)
         if len(cells) != width:
@@ -166,7 +189,6 @@ def _rows(text: str, first: int, separator: str, width: int, source: str, notes:
             elif len(cells) < width:
                 short.append(number)
         yield number, cells
-    if comments:
-        notes.append(f"{row_list(comments)} set aside: comment")
+    comments.report(source, notes)
     if short:
         notes.append(f"{row_list(short)}: fewer cells than headings; the last columns are taken as blank")

@@ -13,10 +13,12 @@ from xml.etree.ElementTree import ParseError
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from soilbayes.errors import InputError, warn
+from soilbayes.lab.headings import parse_heading
 from soilbayes.lab.layout import HEAD_ROWS, find_layout, uncommented
 from soilbayes.lab.limits import check_limit
 from soilbayes.lab.packed import percent_cells, survey
-from soilbayes.lab.sheet import COMMENT, Body, Row, Sheet, gather
+from soilbayes.lab.sheet import COMMENT, Comments, Row, Sheet, gather
+from soilbayes.lab.vocabulary import role
 
 _UNNAMED = re.compile(r"(sheet|tabelle|hoja|feuil|feuille|foglio|blad|planilha|лист|工作表) ?\d*", re.I)
 
@@ -92,14 +94,20 @@ def _sheet(rows: Iterator[Row], source: str, name: str, expected: Collection[str
     head = list(islice(rows, HEAD_ROWS))
     layout = find_layout([row for _, row in head], lambda index: uncommented(head[index][1]), expected)
     if layout is None:
+        if any(sum(role(parse_heading(cell).name) == "channel" for cell in row) > 1 for _, row in head):
+            warn(f"{source} has headings but no numbers. If it holds formulas, recalculate and save it.")
         return Sheet(source, name, [], Sheet.nothing)
+    width = len(layout.headings)  # remarks beside the table are no part of it
+    notes: list[str] = []
 
-    def load() -> Body:
-        width = len(layout.headings)  # remarks beside the table are no part of it
-        body = chain(head[layout.start :], rows)
-        return gather(
-            ((number, row[:width]) for number, row in body if not COMMENT.match(row[0])), width, source
-        )
+    def body() -> Iterator[Row]:
+        comments = Comments(width)
+        for number, row in chain(head[layout.start :], rows):
+            if COMMENT.match(row[0]):
+                comments.add(number, row)
+            else:
+                yield number, row[:width]
+        comments.report(source, notes)
 
     preamble = [(number, "\t".join(filter(None, row))) for number, row in head[: layout.header]]
-    return Sheet(source, name, layout.headings, load, preamble)
+    return Sheet(source, name, layout.headings, lambda: gather(body(), width, source), preamble, notes)

@@ -1,0 +1,153 @@
+"""Real files, read as they are. Expected values are copied from the files, or parsed here by position."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from soilbayes.errors import InputError, SoilbayesWarning
+from soilbayes.lab.options import ReadOptions
+from soilbayes.lab.read import read_specimens
+
+LIMITS = {"e_min": 0.677, "e_max": 1.054}
+
+
+def named(path, **options):
+    return {specimen.name: specimen for specimen in read_specimens(path, ReadOptions(**options))}
+
+
+def raw(path):
+    return np.array([line.split() for line in path.read_text().splitlines() if "\t" in line], float)
+
+
+def runs(specimen):
+    branch = specimen.readings["branch"].values
+    return [
+        (str(run[0]), len(run)) for run in np.split(branch, np.flatnonzero(branch[1:] != branch[:-1]) + 1)
+    ]
+
+
+def test_karlsruhe_oedometer(lab_data):
+    found = named(lab_data / "karlsruhe/oedometer/*.dat", **LIMITS)
+    assert list(found) == [f"OE{number}" for number in range(1, 13)]
+    for name, specimen in found.items():
+        sigma1, eps1, e = raw(lab_data / f"karlsruhe/oedometer/{name}.dat").T
+        assert specimen.readings["sigma1"].values == approx(sigma1)
+        assert specimen.readings["eps1"].values == approx(eps1 / 100)
+        assert specimen.readings["e"].values == approx(e)
+        assert specimen.covariates["Dr"] == approx((1.054 - e[0]) / 0.377)
+        assert runs(specimen) == [("loading", 29), ("unloading", 28), ("reloading", 27)]
+
+
+def test_karlsruhe_drained(lab_data):
+    with pytest.warns(SoilbayesWarning, match=r"TMD10\.dat states no units.*q in kPa"):
+        found = named(lab_data / "karlsruhe/drained/*.dat", **LIMITS)
+    assert list(found) == [f"TMD{number}" for number in range(1, 26)]
+    for name, specimen in found.items():
+        eps1, epsv, _, _, e, q, p, _ = raw(lab_data / f"karlsruhe/drained/{name}.dat").T
+        for channel, values in {"eps1": eps1 / 100, "epsv": epsv / 100, "e": e, "sigma3": p - q / 3}.items():
+            np.testing.assert_allclose(specimen.readings[channel], values)
+        assert specimen.covariates["sigma3"] == approx(np.median(p - q / 3))
+        assert specimen.covariates["drainage"] == "drained"
+        assert runs(specimen) == [("loading", len(q))]
+    first = found["TMD10"].readings.isel(reading=0)
+    assert (first["row"], first["q"], first["p"], first["e"]) == (3, 2.02, 401.29, 0.846817961)
+
+
+def test_tmd10_alone_needs_its_stress_unit(lab_data):
+    path = lab_data / "karlsruhe/drained/TMD10.dat"
+    with pytest.raises(InputError, match="--units q=kPa,p=kPa"):
+        named(path)
+    assert named(path, units={"stress": "kPa"})["TMD10"].readings.sizes["reading"] == 414
+
+
+def test_karlsruhe_undrained_takes_effective_stresses(lab_data):
+    found = named(lab_data / "karlsruhe/undrained/*.dat")
+    assert len(found) == 3
+    for name, specimen in found.items():
+        table = raw(lab_data / f"karlsruhe/undrained/{name}.dat")
+        np.testing.assert_allclose(specimen.readings["sigma3"], table[:, 2])
+        np.testing.assert_allclose(specimen.readings["sigma1"], table[:, 4])
+        assert specimen.covariates == {"drainage": "undrained", "sigma3": table[0, 2]}
+        assert runs(specimen) == [("loading", len(table))]
+
+
+def test_coral(lab_data):
+    path = lab_data / "coral/digitised-oedometer.csv"
+    lines = [line.split(",") for line in path.read_text().splitlines()[1:]]
+    found = named(path)
+    assert len(found) == 9
+    for name, specimen in found.items():
+        own = [line for line in lines if line[0] == name]
+        assert [branch[:-3] for branch in specimen.readings["branch"].values] == [line[6] for line in own]
+        assert specimen.readings["sigma1"].values == approx([float(line[7]) for line in own])
+        assert specimen.readings["eps1"].values == approx([float(line[9]) / 100 for line in own])
+    expected = {"sand": "CS2-1", "height": 0.02, "diameter": 0.0798, "Dr": 0.12, "e0": 1.381}
+    assert expected.items() <= found["CS2-1_H20_Dr12"].covariates.items()
+    assert list(named(path, select="*_H20_*")) == [f"CS2-1_H20_Dr{density}" for density in (12, 43, 66)]
+
+
+def test_dobrany(lab_data):
+    found = named(lab_data / "dobrany/*.xlsx")
+    sizes = {name: specimen.readings.sizes["reading"] for name, specimen in found.items()}
+    assert sizes == {"OED-REC-1": 13, "CID-REC-1": 203, "CID-REC-2": 204, "CID-REC-3": 180}
+    assert runs(found["OED-REC-1"]) == [("loading", 9), ("unloading", 4)]
+    assert found["OED-REC-1"].readings["eps1"].max() == approx(0.10634730538922157)
+    assert found["CID-REC-2"].covariates == approx({"e0": 0.545289011, "drainage": "drained", "sigma3": 100})
+    last = found["CID-REC-1"].readings.isel(reading=-1)
+    assert [last[name] for name in ("row", "eps1", "q", "epsv")] == approx(
+        [205, 0.24134728, 191.9816429, -0.07364545]
+    )
+
+
+def test_glass_beads(lab_data):
+    path = lab_data / "glass-beads/obsdata.dat"
+    (specimen,) = named(path, units={"stress": "MPa", "strain": "fraction"}).values()
+    eps1, p, q, n = np.loadtxt(path).T
+    assert specimen.readings["eps1"].values == approx(eps1)
+    assert specimen.readings["sigma3"].values == approx(1000 * (p - q / 3))
+    assert specimen.readings["e"].values == approx(n / (1 - n))
+    assert specimen.readings["cycle"].max() == 2
+
+
+@pytest.mark.parametrize("name", ["testData.csv", "testData.xlsx"])
+def test_clay(lab_data, name):
+    (specimen,) = named(lab_data / "clay-oedometer" / name, units={"sigma1": "kPa"}).values()
+    assert runs(specimen) == [
+        ("loading", 10),
+        ("unloading", 5),
+        ("reloading", 5),
+        ("loading", 2),
+        ("unloading", 5),
+    ]
+    assert specimen.readings["sigma1"].max() == 6341.83
+    assert specimen.readings["eps1"].max() == approx(0.225)
+    assert specimen.covariates["e0"] == approx(0.775189516)
+
+
+def test_gds(lab_data):
+    path = lab_data / "gds/2023-1-1.gds"
+    (shear,) = named(path).values()
+    last = shear.readings.isel(reading=-1)
+    assert runs(shear) == [("loading", 979)]
+    assert [last[name] for name in ("eps1", "q", "sigma3", "p")] == approx(
+        [0.1500103, 126.8839, -2.059998, 40.23459], 1e-5
+    )
+    assert shear.covariates == {"height": 0.1, "diameter": 0.05, "drainage": "undrained", "sigma3": 24.98001}
+    (consolidation,) = named(path, stage=4).values()
+    assert consolidation.readings.sizes["reading"] == 2715
+    assert consolidation.readings["epsv"][-1] == approx(4018 / (np.pi * 25**2 * 100))
+    with pytest.raises(InputError, match=r"no stage 9.*5: 979 rows"):
+        named(path, stage=9)
+
+
+def test_ags4(lab_data):
+    pytest.importorskip("laterite")
+    motherwell, portadown = named(lab_data / "ags4/motherwell.ags"), named(lab_data / "ags4/portadown.ags")
+    assert [one.readings.sizes["reading"] for one in motherwell.values()] == [10] * 6
+    assert sum(one.readings.sizes["reading"] for one in portadown.values()) == 100 + 20
+    shuffled = motherwell["BH05-6.20"].readings
+    assert shuffled["sigma1"].values.tolist() == [0, 100, 200, 400, 800, 1600, 3200, 1600, 800, 400]
+    peat = portadown["CBH02-2.00"]
+    assert peat.readings["e"].values.tolist() == [5.684, 5.543, 5.331, 4.938, 5.341, 4.83]
+    assert peat.readings["eps1"][3] == approx((5.684 - 4.938) / 6.684)
+    assert runs(peat) == [("loading", 4), ("unloading", 1), ("reloading", 1)]
