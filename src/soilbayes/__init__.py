@@ -7,7 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from soilbayes.assess.comparison import compare
+    from soilbayes.assess.sensitivity import sensitivity
     from soilbayes.assess.stacked import predict
+    from soilbayes.assess.stacked_settlement import settle
+    from soilbayes.assess.validation import validate
     from soilbayes.errors import InputError, SoilbayesWarning
     from soilbayes.inference.fitting import fit
     from soilbayes.lab.indices import relative_breakage, relative_density
@@ -27,6 +31,7 @@ _HOMES = {
     "Parameter": "laws.base",
     "SoilbayesWarning": "errors",
     "Working": "laws.base",
+    "compare": "assess.comparison",
     "curve": "laws.curve",
     "fit": "inference.fitting",
     "inspect": "lab.inspection",
@@ -38,8 +43,11 @@ _HOMES = {
     "relative_density": "lab.indices",
     "safe_log": "laws.arrays",
     "safe_power": "laws.arrays",
+    "settle": "assess.stacked_settlement",
+    "sensitivity": "assess.sensitivity",
     "simulate": "posterior.simulation",
     "summary": "posterior.summary",
+    "validate": "assess.validation",
 }
 
 __all__ = [
@@ -49,6 +57,7 @@ __all__ = [
     "Parameter",
     "SoilbayesWarning",
     "Working",
+    "compare",
     "curve",
     "fit",
     "inspect",
@@ -60,8 +69,11 @@ __all__ = [
     "relative_density",
     "safe_log",
     "safe_power",
+    "settle",
+    "sensitivity",
     "simulate",
     "summary",
+    "validate",
 ]
 
 

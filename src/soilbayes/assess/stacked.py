@@ -17,7 +17,9 @@ def stacking_weights(fits: Sequence[Fit], seed: int) -> np.ndarray:
     """Each fit's weight, in their order."""
     if len(fits) == 1:
         return np.ones(1)
-    raise NotImplementedError
+    from soilbayes.assess.comparison import unranked
+
+    return unranked(list(fits), None, seed)["weight"].values
 
 
 def predict(

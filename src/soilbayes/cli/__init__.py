@@ -23,6 +23,10 @@ COMMANDS = {
     "fit": "fitting",
     "summary": "fitting",
     "predict": "fitting",
+    "settle": "ground",
+    "compare": "assess",
+    "validate": "assess",
+    "sensitivity": "assess",
 }
 
 

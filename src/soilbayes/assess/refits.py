@@ -1,0 +1,107 @@
+"""A fit's model and tests as plain values that can travel, and fitting them again without some."""
+
+import json
+import logging
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from soilbayes.assess.jobs import Arrays, Runner, digest
+from soilbayes.errors import InputError
+from soilbayes.model.description import Description
+from soilbayes.model.hierarchy import Model
+from soilbayes.model.tested import Tested
+from soilbayes.posterior.fit import Fit
+
+
+@dataclass(frozen=True)
+class Case:
+    """What a job needs of a fit. `stamp` is a digest of its draws, so an edited law gets new keys."""
+
+    description: str
+    tested: str
+    tests: list[Any]
+    stamp: str
+
+    @classmethod
+    def of(cls, fit: Fit, tests: Sequence[Any]) -> "Case":
+        description = fit.model.description.model_dump_json(exclude_none=True)
+        return cls(description, json.dumps(asdict(fit.model.tested)), list(tests), digest(fit.unknowns))
+
+    def model(self) -> Model:
+        return Model(Description.model_validate_json(self.description), Tested(**json.loads(self.tested)))
+
+
+def specimen_of(test: Any) -> str:
+    """The unit of cross-validation: a specimen's unloading branches are left out together."""
+    return getattr(test, "specimen", test.name)
+
+
+def specimens(fit: Fit) -> dict[str, list[Any]]:
+    """Each specimen's curves, or its row of a table."""
+    found: dict[str, list[Any]] = {}
+    for test in fit.tests:
+        found.setdefault(specimen_of(test), []).append(test)
+    return found
+
+
+def need_two(fit: Fit) -> None:
+    if len(specimens(fit)) < 2:
+        raise InputError(
+            f"{fit.label}: the fit has one specimen, and none would be left to predict it from. "
+            "Fit at least two, and better six or more."
+        )
+
+
+def some(names: Sequence[str]) -> str:
+    return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
+
+
+def thinned(draws: np.ndarray, most: int) -> np.ndarray:
+    """At most `most` draws, evenly through the chains."""
+    return draws[np.linspace(0, len(draws) - 1, min(most, len(draws))).astype(int)]
+
+
+def seed_for(seed: int, *names: Any) -> int:
+    """A seed that depends on what a job is, and not on its place among the others."""
+    return int(digest(int(seed), names)[:15], 16)
+
+
+def _not_a_sampler_line(record: logging.LogRecord) -> bool:
+    return record.module != "calibrate"
+
+
+def _refit(case: Case, draws: int, seed: int) -> Arrays:
+    from soilbayes.inference.calibrate import calibrate
+
+    log = logging.getLogger("soilbayes")
+    log.addFilter(_not_a_sampler_line)
+    try:
+        fit = calibrate(case.model(), case.tests, seed=seed, draws=draws)
+    finally:
+        log.removeFilter(_not_a_sampler_line)
+    return {"u": fit.unknowns, "converged": np.array(fit.converged)}
+
+
+def refits(
+    fit: Fit, folds: Sequence[Sequence[str]], runner: Runner, seed: int
+) -> tuple[list[np.ndarray], list[str]]:
+    """The draws of `u` without each fold of specimens, and a warning if some did not converge."""
+    draws = int(np.clip(fit.tree["posterior"].sizes["draw"], 500, 1000))
+    jobs = [
+        (
+            Case.of(fit, [t for t in fit.tests if specimen_of(t) not in fold]),
+            draws,
+            seed_for(seed, *sorted(fold)),
+        )
+        for fold in folds
+    ]
+    results = runner.run(f"Refits of {fit.label}", _refit, jobs)
+    failed = ["+".join(fold) for fold, result in zip(folds, results, strict=True) if not result["converged"]]
+    warning = (
+        f"The refit of {fit.label} without {some(failed)} did not converge, so the figures for "
+        f"{'them' if len(failed) > 1 else 'it'} are rough. Fix or narrow the priors that the tests do not inform."
+    )
+    return [result["u"] for result in results], [warning] if failed else []

@@ -1,0 +1,29 @@
+"""What every assessment's result carries."""
+
+from collections.abc import Mapping, Sequence
+
+import xarray as xr
+
+from soilbayes.errors import warn
+from soilbayes.posterior.fit import Fit
+
+
+def described(
+    result: xr.Dataset,
+    meanings: Mapping[str, str],
+    verdict: str,
+    warnings: Sequence[str],
+    fits: Sequence[Fit],
+) -> xr.Dataset:
+    """`result` with each variable's meaning, its verdict and its warnings, which are also given."""
+    for name, data in result.items():
+        data.attrs["long_name"] = meanings[str(name)]
+    lines = list(dict.fromkeys(warnings))
+    for line in lines:
+        warn(line)
+    simulated = int(any(fit.simulated for fit in fits))
+    return result.assign_attrs(verdict=verdict, warnings="\n".join(lines), simulated=simulated)
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.{1 if abs(share) < 0.0995 else 0}f} %"

@@ -1,0 +1,173 @@
+"""Whether fits are to the same tests, and how to score them all in the same units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from soilbayes.assess.marginal import Scoring
+from soilbayes.assess.refits import some, specimen_of, specimens
+from soilbayes.errors import InputError
+from soilbayes.lab.specimen import Curve, TableRow
+from soilbayes.model.hierarchy import Model
+from soilbayes.posterior.fit import Fit
+from soilbayes.quantities import quantity
+
+# Strain and void ratio are rounded apart in laboratory files: they agree to this share of their range.
+ROUNDING = 0.03
+REMEDY = "Fits can be compared only on the same data:"
+
+
+@dataclass(frozen=True)
+class Common:
+    """What is scored, in words; and for each fit its scoring and what to add to each specimen's score."""
+
+    scored: list[str]
+    scorings: list[Scoring]
+    jacobians: list[dict[str, float]]
+    warnings: list[str]
+
+
+def common(fits: Sequence[Fit], labels: Sequence[str]) -> Common:
+    """Refuses fits to different data, naming the difference."""
+    tables = [isinstance(fit.tests[0], TableRow) for fit in fits]
+    if len(set(tables)) > 1:
+        raise InputError(
+            f"{labels[tables.index(True)]} is a fit to a table of parameters, and "
+            f"{labels[tables.index(False)]} to curves. {REMEDY} fit both to the curves."
+        )
+    tests: list[dict[str, Any]] = [{test.name: test for test in fit.tests} for fit in fits]
+    for i in range(1, len(fits)):
+        for a, b in ((0, i), (i, 0)):
+            if extra := [name for name in tests[a] if name not in tests[b]]:
+                raise InputError(
+                    f"{labels[a]} has {some(extra)}, which {labels[b]} has not. {REMEDY} fit both to the "
+                    "same files, with the same --exclude."
+                )
+    return (_tables if tables[0] else _curves)(fits, labels, tests)
+
+
+def _curves(fits: Sequence[Fit], labels: Sequence[str], tests: list[dict[str, Curve]]) -> Common:
+    models = [fit.model for fit in fits]
+    # For each scored quantity, the channel that holds it in each fit.
+    sources = {
+        name: [name] * len(fits) for name in models[0].channels if all(name in m.channels for m in models)
+    }
+    if all(model.law.by_stress for model in models) and not {"e", "epsv"} & set(sources):
+        for strain in ("epsv", "eps1"):
+            held = [next((n for n in (strain, "e") if _counts(model, n)), "") for model in models]
+            if all(held) and strain not in sources:
+                sources[strain] = held
+                break
+    if not sources:
+        each = "; ".join(
+            f"{label} on {' and '.join(m.channels)}" for label, m in zip(labels, models, strict=True)
+        )
+        raise InputError(
+            f"the fits share no measured quantity: {each}. {REMEDY} choose laws of the same one."
+        )
+    for i in range(1, len(fits)):
+        for name, first in tests[0].items():
+            pair = [(labels[j], models[j].law.drive, tests[j][name]) for j in (0, i)]
+            _same_points(name, pair)
+            for scored, held in sources.items():
+                a, b = _in_units(first, held[0], scored), _in_units(tests[i][name], held[i], scored)
+                slack = ROUNDING if held[0] != held[i] else 1e-6
+                if not np.allclose(a, b, rtol=0, atol=slack * np.abs(np.nan_to_num(a)).max(), equal_nan=True):
+                    raise InputError(
+                        f"{name} has other readings of {scored} in {labels[0]} than in {labels[i]}"
+                        f"{' (one is in void ratio: check e0)' * (held[0] != held[i])}. {REMEDY} fit both to "
+                        "the same files, read with the same units and options."
+                    )
+    logged = tuple(
+        name
+        for name in sources
+        if any(name in m.channels and m.channels[name].form == "proportional" for m in models)
+        and any((curve.values[name] <= 0).any() for curve in tests[0].values() if name in curve.values)
+    )
+    scorings, warnings = [], []
+    for i, (label, model) in enumerate(zip(labels, models, strict=True)):
+        own = tuple(name for name in model.channels if any(held[i] == name for held in sources.values()))
+        scorings.append(Scoring(own, "e" in own and "e" not in sources, logged))
+        if rest := [name for name in model.channels if name not in own]:
+            warnings.append(f"{label} also describes {' and '.join(rest)}, which the ranking does not score.")
+        if along := [name for name in model.law.given if name in next(iter(tests[i].values())).values]:
+            if not all(set(along) <= set(other.law.given) for other in models):
+                warnings.append(f"{label} is given the measured {' and '.join(along)}; not every law is.")
+    names = [quantity(name).meaning for name in sources]
+    return Common(names, scorings, [dict.fromkeys(specimens(fit), 0.0) for fit in fits], warnings)
+
+
+def _counts(model: Model, channel: str) -> bool:
+    """Differences of void ratio have no simple density where its logarithm is what scatters."""
+    return channel in model.channels and model.channels[channel].form != "proportional"
+
+
+def _same_points(name: str, pair: list[tuple[str, str, Curve]]) -> None:
+    a, b = (curve.values[drive] for _, drive, curve in pair)
+    if len(a) != len(b) or not np.allclose(a, b, rtol=1e-6):
+        first, second = (
+            f"{len(x)} readings at {drive} from {x[0]:.4g} to {x[-1]:.4g} in {label}"
+            for (label, drive, _), x in zip(pair, (a, b), strict=True)
+        )
+        raise InputError(
+            f"{name} is read at different points: {first}, and {second}. {REMEDY} fit both to the same "
+            "files, with the same --lowest and --highest, and the same number of points in the model files."
+        )
+
+
+def _in_units(curve: Curve, channel: str, scored: str) -> np.ndarray:
+    y = curve.values.get(channel, np.full(len(curve.rows), np.nan))
+    if channel == scored:
+        return y
+    if "e0" not in curve.covariates:
+        raise InputError(f"{curve.name} has no e0, so its void ratio gives no strain. Add e0, and fit again.")
+    return (y[0] - y) / (1 + float(curve.covariates["e0"]))
+
+
+def _tables(fits: Sequence[Fit], labels: Sequence[str], rows: list[dict[str, TableRow]]) -> Common:
+    models = [fit.model for fit in fits]
+    for label, model, own in zip(labels, models, rows, strict=True):
+        if model.law.name != models[0].law.name:
+            raise InputError(
+                f"{labels[0]} and {label} are fits of different laws to tables of parameters. A table was "
+                "made with one law, so it can rank that law's links and nothing else: compare laws on curves."
+            )
+        if other := [name for name, row in own.items() if row.parameters != rows[0][name].parameters]:
+            raise InputError(
+                f"{some(other)}: the parameters in {labels[0]} are not those in {label}. "
+                f"{REMEDY} fit both to one table."
+            )
+    jacobians: list[dict[str, float]] = [{} for _ in fits]
+    scored: dict[str, None] = {}
+    for name, row in rows[0].items():
+        slopes = [_slopes(model, own[name]) for model, own in zip(models, rows, strict=True)]
+        used = [
+            [key for key, column in zip(row.parameters, s.T, strict=True) if column.any()] for s in slopes
+        ]
+        square = all(len(s) == len(used[0]) and keys == used[0] for s, keys in zip(slopes, used, strict=True))
+        if not square and not all(np.array_equal(s, slopes[0]) for s in slopes):
+            each = "; ".join(f"{k} in {', '.join(m.scattered)}" for k, m in zip(labels, models, strict=True))
+            raise InputError(
+                f"the fits observe different things of the table, since scatter is given for other "
+                f"parameters: {each}. {REMEDY} fix the same parameters, and give the same [scatter] keys."
+            )
+        for jacobian, s in zip(jacobians, slopes, strict=True):
+            jacobian[specimen_of(row)] = float(np.linalg.slogdet(s[:, s.any(0)])[1]) if square else 0.0
+        scored |= dict.fromkeys(used[0])
+    return Common(list(scored), [Scoring(())] * len(fits), jacobians, [])
+
+
+def _slopes(model: Model, row: TableRow) -> np.ndarray:
+    """The derivatives of the coordinates that a row observes by the parameters that it prints."""
+
+    def observed(change: dict[str, float]) -> np.ndarray:
+        return model.coordinates_of(row.parameters | change, row.covariates)[: len(model.scattered)]
+
+    seen = np.isfinite(observed({}))
+    slopes = np.zeros((seen.sum(), len(row.parameters)))
+    for i, (name, value) in enumerate(row.parameters.items()):
+        step = 1e-6 * (abs(value) or 1.0)
+        slopes[:, i] = (observed({name: value + step}) - observed({name: value - step}))[seen] / (2 * step)
+    return slopes

@@ -1,0 +1,163 @@
+"""How much scatter matters, what drives the answer, and which test to run next: the public `sensitivity`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from soilbayes.assess import planning, variance
+from soilbayes.assess.influence import POWERS, Weighed, power_scaled, without_each
+from soilbayes.assess.jobs import Runner
+from soilbayes.assess.refits import some, specimens
+from soilbayes.assess.results import described, percent
+from soilbayes.assess.targets import Target, curve_point
+from soilbayes.files import PathLike
+from soilbayes.posterior.bands import generator, quantiles
+from soilbayes.posterior.fit import Fit, load
+
+# A prior drives the answer if halving or doubling its weight moves the band by this share of its width.
+DRIVES = 0.05
+FEWEST_EFFECTIVE = 50
+
+MEANINGS = {
+    "interval": "the band and its median",
+    "variance": "the variance from each source",
+    "share": "each source's share of the variance",
+    "what_if": "the band with one source's standard deviations multiplied by a factor",
+    "without": "the band without each specimen",
+    "power_scaled": "the band with each prior raised to a power",
+    "specimen_shift": "largest move of the band without the specimen, as a share of its width",
+    "prior_shift": "largest move of the band under power-scaling, as a share of its width",
+    "narrowing": "expected narrowing of the band from more specimens, as a share of its width",
+    "population_narrowing": "expected narrowing of the average soil's band",
+}
+
+
+def _target(
+    subject: Any,
+    at: Mapping[str, ArrayLike] | None,
+    given: Mapping[str, Any] | None,
+    of: str | None,
+    seed: int,
+) -> Target:
+    generator(seed)
+    return curve_point(load(subject), at, given, of, seed)
+
+
+def variance_split(
+    subject: Fit | PathLike,
+    *,
+    at: Mapping[str, ArrayLike] | None = None,
+    given: Mapping[str, Any] | None = None,
+    of: str | None = None,
+    level: float = 0.9,
+    seed: int = 0,
+) -> xr.Dataset:
+    """The `interval`, `variance` and `share` of `sensitivity` alone, which need no refit."""
+    quantiles(level)
+    target = _target(subject, at, given, of, seed)
+    result = variance.split(target, level)
+    return described(result, MEANINGS, variance.sentence(result), target.warnings, target.fits)
+
+
+def sensitivity(
+    subject: Fit | PathLike,
+    *,
+    at: Mapping[str, ArrayLike] | None = None,
+    given: Mapping[str, Any] | None = None,
+    of: str | None = None,
+    candidates: Mapping[str, Any] | None = None,
+    level: float = 0.9,
+    scheduler: str | None = None,
+    seed: int = 0,
+) -> xr.Dataset:
+    """What the uncertainty of one number is made of, what moves it, and which test would narrow it.
+
+    For a fit, the number is the output `of` a new specimen, `at` one point and for the soil `given`:
+    by default the fitted output, at the end of the tests, for a soil in their middle. For a site it
+    is the settlement. The result has each source's `share` of the variance; the band `what_if` a
+    source were half or double, `without` each specimen, and with each prior `power_scaled`; and the
+    expected `narrowing` from 1, 3 or 5 more specimens at each of the `candidates`, as in
+    `{"Dr": [0.3, 0.9]}`. The attribute `verdict` sums up. `scheduler` is the address of a Dask
+    cluster on which to run the refits.
+    """
+    quantiles(level)
+    target = _target(subject, at, given, of, seed)
+    options = [planning.candidates_for(fit, candidates) for fit in target.fits]
+    warnings = target.warnings + [line for _, lines in options for line in lines]
+    result = variance.split(target, level)
+    whole, units = result["interval"].values, result["interval"].attrs
+    without, priors, narrowing = {}, {}, {}
+    with Runner(scheduler) as runner:
+        outcomes = [Weighed(target.draws(), level), Weighed(target.draws(()), level)]
+        for i, (fit, (rows, _)) in enumerate(zip(target.fits, options, strict=True)):
+            whose = f"{fit.label}: " if len(target.fits) > 1 else ""
+            effective = []
+            for row in rows:
+                shares, draws = planning.narrowing(fit, row, target.unknowns(i), outcomes, seed)
+                narrowing[whose + planning.label(row)] = shares
+                effective.append(draws)
+            if min(effective) < FEWEST_EFFECTIVE:
+                warnings.append(
+                    f"Five more specimens would teach {fit.label} so much that its draws cannot follow: "
+                    "the narrowing is rough, and overstated."
+                )
+            priors |= {whose + key: x for key, x in power_scaled(target, i, whole, outcomes[0]).items()}
+            if len(specimens(fit)) > 1:
+                bands, failures = without_each(target, i, whole, level, runner, seed)
+                without |= {whose + key: x for key, x in bands.items()}
+                warnings += failures
+    expected = np.reshape(list(narrowing.values()), (-1, 2, len(planning.ADDED)))
+    result = result.assign(
+        what_if=variance.what_if(target, level),
+        without=(("specimen", "band"), np.reshape(list(without.values()), (-1, 3)), units),
+        power_scaled=(
+            ("prior", "power", "band"),
+            np.reshape(list(priors.values()), (-1, len(POWERS), 3)),
+            units,
+        ),
+        narrowing=(("candidate", "added"), expected[:, 0]),
+        population_narrowing=(("candidate", "added"), expected[:, 1]),
+    ).assign_coords(
+        specimen=np.array(list(without), str),
+        prior=np.array(list(priors), str),
+        power=list(POWERS),
+        candidate=np.array(list(narrowing), str),
+        added=list(planning.ADDED),
+    )
+    for name, bands_of, dims in (
+        ("specimen", "without", ["band"]),
+        ("prior", "power_scaled", ["power", "band"]),
+    ):
+        result[f"{name}_shift"] = abs(result[bands_of] - result["interval"]).max(dims).drop_attrs() / np.ptp(
+            whole
+        )
+    return described(result, MEANINGS, _verdict(result), warnings, target.fits)
+
+
+def _verdict(result: xr.Dataset) -> str:
+    parts = [variance.sentence(result)]
+    if result.sizes["candidate"]:
+        three = result.sel(added=3)
+        best = three.isel(candidate=int(three["population_narrowing"].values.argmax()))
+        name = best["candidate"].item()
+        parts.append(
+            f"Three more specimens{'' if name == 'any' else f', best at {name},'} would narrow the band by about "
+            f"{percent(max(best['narrowing'].item(), 0))}, and that of the average soil by "
+            f"{percent(max(best['population_narrowing'].item(), 0))}."
+        )
+    if result.sizes["specimen"]:
+        shift = result["specimen_shift"].to_series()
+        parts.append(
+            f"The specimen that matters most is {shift.idxmax()}: without it the band moves by "
+            f"{percent(shift.max())} of its width."
+        )
+    if driving := result["prior"].values[result["prior_shift"].values > DRIVES].tolist():
+        parts.append(
+            f"The answer leans on the prior of {some(driving)}: check it in the model file, or test more."
+        )
+    else:
+        parts.append("No prior drives the answer.")
+    return " ".join(parts)

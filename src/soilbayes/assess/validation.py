@@ -1,0 +1,222 @@
+"""Whether the bands hold specimens that the fit has not seen: the public `validate`."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from soilbayes.assess.folds import Folds, deal
+from soilbayes.assess.jobs import Runner
+from soilbayes.assess.least_squares import own_parameters, regressed
+from soilbayes.assess.refits import need_two, refits, seed_for, some, specimen_of
+from soilbayes.assess.results import described, percent
+from soilbayes.files import PathLike
+from soilbayes.lab.specimen import TableRow
+from soilbayes.laws.arrays import Values
+from soilbayes.model.hierarchy import Model
+from soilbayes.posterior.bands import BAND, generator
+from soilbayes.posterior.fit import Fit, load
+from soilbayes.posterior.population import Population
+from soilbayes.quantities import STRAINS, attributes
+
+LEVELS = np.array([0.5, 0.8, 0.9, 0.95])
+CURVES = 8000
+# The chance that a campaign with no outlier has one flagged.
+FALSE_ALARM = 0.05
+
+MEANINGS = {
+    "coverage": "share of a held-out curve's readings inside the band",
+    "width": "mean width of the band, as a share of the curve's size",
+    "crps": "continuous ranked probability score, as a share of the curve's size",
+    "error": "root mean square error of the median, as a share of the curve's size",
+    "baseline_error": "error of least squares on each test and then regression",
+    "last_width": "width of the band at the last reading, as a share of the curve's size",
+    "last_error": "absolute error of the median at the last reading, as a share of the curve's size",
+    "baseline_last_error": "last_error of least squares on each test and then regression",
+    "fold": "the fold in which the specimen was held out",
+    "specimen_coverage": "share of the specimen's readings inside the 90 % band",
+    "specimen_error": "the specimen's own error",
+    "surprise": "chance that a new specimen strays as far from the median, anywhere along its curves",
+    "outlier": "whether the specimen strays further than chance explains in a campaign of this size",
+    "observed": "the held-out readings",
+    "predicted": "the 90 % band of the fit that had not seen them",
+}
+SCORES = list(MEANINGS)[:8]
+
+
+def validate(
+    fit: Fit | PathLike, *, folds: Folds = None, scheduler: str | None = None, seed: int = 0
+) -> xr.Dataset:
+    """Fit again without some specimens, predict those, and score the predictions.
+
+    By default each specimen is left out in turn, or past 30 specimens each of ten folds. `folds` is
+    a number of folds balanced in the covariates, a covariate whose values group the specimens, or
+    lists of their names. For each `channel` the result has `coverage` and `width` at each `level`,
+    `crps`, and `error` beside the `baseline_error` of least squares and regression; all but the
+    first are shares of a curve's size, its peak. `outlier` marks specimens, and the attribute
+    `verdict` sums up. `scheduler` is the address of a Dask cluster on which to run the refits.
+    """
+    rng, fit = generator(seed), load(fit)
+    need_two(fit)
+    dealt = deal(fit, folds, rng)
+    with Runner(scheduler) as runner:
+        draws, warnings = refits(fit, dealt, runner, seed)
+    model, tests = fit.model, list(fit.tests)
+    channels = _channels(model, tests)
+    own = [own_parameters(model, test) for test in tests]
+    rows: dict[str, xr.Dataset] = {}
+    for number, (fold, u) in enumerate(zip(dealt, draws, strict=True), start=1):
+        held = np.array([specimen_of(test) in fold for test in tests])
+        population = Population(model, model.named(np.resize(u, (CURVES, u.shape[1]))))
+        for test, out, baseline in zip(tests, held, regressed(model, tests, own, ~held), strict=True):
+            if out:
+                new = _predictions(population, test, np.random.default_rng(seed_for(seed, test.name)))
+                rows[test.name] = _scored(model, test, tests, channels, new, baseline).assign(fold=number)
+    names = [test.name for test in tests if test.name in rows]
+    each = xr.concat(
+        [rows[name] for name in names], "specimen", join="outer", coords="different", compat="equals"
+    )
+    each = each.assign_coords(specimen=names)
+    result = each.assign(
+        {name: each[name].mean("specimen") for name in SCORES},
+        specimen_coverage=each["coverage"].sel(level=0.9, drop=True),
+        specimen_error=each["error"],
+        outlier=each["surprise"] < FALSE_ALARM / len(names),
+    )
+    # A mean over fewer specimens would not stand beside the fit's own.
+    unsettled = (each["error"].notnull() & each["baseline_error"].isnull()).any("specimen")
+    for name in ("baseline_error", "baseline_last_error"):
+        result[name] = result[name].where(~unsettled)
+    if unsettled.any():
+        warnings.append("Without some fold, least squares and regression give no prediction to set beside.")
+    if lost := [name for name in names if rows[name].attrs["lost"] > 0.01]:
+        warnings.append(
+            f"Without {some(lost)}, a link leaves the law's domain there in some draws, which are not scored."
+        )
+    if model.channels:
+        result = result.set_coords("drive").rename(drive=model.law.drive)
+        result[model.law.drive].attrs = attributes(model.law.drive)
+    result.attrs = {"fit": fit.label, "law": model.law.name}
+    return described(result, MEANINGS, _verdict(result, model.heavy), fit.cautions + warnings, [fit])
+
+
+def _channels(model: Model, tests: list[Any]) -> list[str]:
+    """What was fitted; and for a law in void ratio the strain too, since settlement follows that."""
+    if not model.channels:
+        return [p.name for p in model.law.parameters if p.name not in model.fixed and _given(p.name, tests)]
+    names = list(model.channels)
+    if names == ["e"] and all("eps1" in test.values and "e0" in test.covariates for test in tests):
+        return ["eps1", *names] if "e0" in model.law.conditions else names
+    return names
+
+
+def _given(name: str, rows: list[TableRow]) -> bool:
+    return any(name in row.parameters for row in rows)
+
+
+def _predictions(population: Population, test: Any, rng: np.random.Generator) -> Values:
+    """New specimens with this one's covariates, read where it was: (draw, reading)."""
+    law, effects = population.model.law, population.effects(rng, 1)
+    given = dict.fromkeys(law.conditions, np.nan) | test.covariates
+    if isinstance(test, TableRow):
+        return population.parameters(given, effects, ndim=2)
+    along = {name: test.values[name] for name in law.given if name in test.values}
+    middle = {name: population.model.tested.middle(name) for name in along}
+    parameters = population.parameters(given | middle, effects, ndim=2) | along
+    return population.curves(parameters, test.values[law.drive], given.get("sigma1_start", 0.0), rng)
+
+
+def crps(draws: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """E|X - y| - E|X - X'| / 2 at each reading, from draws along the first axis."""
+    count = len(draws)
+    ranks = (2 * np.arange(count) - count + 1) / (count * (count - 1))
+    return np.abs(draws - observed).mean(0) - ranks @ np.sort(draws, axis=0)
+
+
+def _scored(
+    model: Model, test: Any, tests: list[Any], channels: list[str], new: Values, baseline: Values
+) -> xr.Dataset:
+    """One held-out test's scores on each channel, NaN on those that it lacks."""
+    table = isinstance(test, TableRow)
+    values = {name: np.array([x]) for name, x in test.parameters.items()} if table else test.values
+    length = 1 if table else len(test.rows)
+    observed = np.array([values.get(name, np.full(length, np.nan)) for name in channels])
+    draws = np.stack([np.broadcast_to(new[name], (CURVES, length)) for name in channels], axis=1)
+    valid = np.isfinite(draws).all((1, 2))
+    draws = draws[valid] if valid.sum() > 1 else np.full((2, *observed.shape), np.nan)
+    median = np.median(draws, axis=0)
+    low, high = np.quantile(draws, [(1 - LEVELS) / 2, (1 + LEVELS) / 2], axis=0)
+    scores = {
+        name: np.full(
+            (len(channels), len(LEVELS)) if name.endswith(("coverage", "width")) else len(channels), np.nan
+        )
+        for name in SCORES
+    }
+    strays = np.zeros(len(draws) + 1)
+    for c, name in enumerate(channels):
+        seen = np.isfinite(observed[c]) & np.isfinite(median[c])
+        if not table and model.law.by_stress and name in STRAINS:
+            seen[0] = False  # strain is counted from there
+        if not seen.any():
+            continue
+        y, middle, lower, upper = observed[c, seen], median[c, seen], low[:, c, seen], high[:, c, seen]
+        if table:
+            size = np.mean([abs(row.parameters[name]) for row in tests if name in row.parameters]) or 1.0
+        else:
+            size = (np.ptp(y) if name == "e" else np.abs(y).max()) or 1.0
+        scores["coverage"][c] = ((lower <= y) & (y <= upper)).mean(-1)
+        scores["width"][c] = (upper - lower).mean(-1) / size
+        scores["last_width"][c] = (upper - lower)[:, -1] / size
+        scores["crps"][c] = crps(draws[:, c, seen], y).mean() / size
+        for prefix, guess in (("", middle), ("baseline_", np.broadcast_to(baseline[name], length)[seen])):
+            scores[f"{prefix}error"][c] = np.sqrt(np.mean((guess - y) ** 2)) / size
+            scores[f"{prefix}last_error"][c] = abs(guess[-1] - y[-1]) / size
+        away = np.vstack([y, draws[:, c, seen]]) - middle
+        reach = np.where(away > 0, upper[-1] - middle, middle - lower[-1])
+        strays = np.maximum(strays, (np.abs(away) / np.maximum(reach, 1e-12 * size)).max(-1))
+    variables: dict[str, Any] = {name: (("channel", "level")[: x.ndim], x) for name, x in scores.items()}
+    ninety = LEVELS.tolist().index(0.9)
+    variables |= {
+        "surprise": np.mean(strays >= strays[0]),
+        "observed": (("channel", "reading"), observed),
+        "predicted": (("band", "channel", "reading"), [low[ninety], median, high[ninety]]),
+    }
+    if not table:
+        variables["drive"] = ("reading", test.values[model.law.drive])
+    coords = {"channel": channels, "level": LEVELS, "band": list(BAND), "reading": np.arange(length)}
+    return xr.Dataset(variables, coords, {"lost": 1 - valid.mean()})
+
+
+def _verdict(result: xr.Dataset, heavy: bool) -> str:
+    """Coverage is judged against its scatter between specimens: one curve's readings miss together."""
+    parts = []
+    for name in result["channel"].values:
+        one = result.sel(channel=name)
+        each = one["specimen_coverage"].dropna("specimen").values
+        if not each.size:
+            continue
+        held = each.mean()
+        error = max(each.std(ddof=1) if len(each) > 1 else 1.0, 0.15) / np.sqrt(len(each))
+        judged = "as they should, within chance"
+        if held < 0.9 - 2 * error:
+            judged = "too few: do not rely on them"
+        elif held > 0.9 + 2 * error:
+            judged = "more than they need to: they are on the safe side"
+        beside = one["baseline_error"].item()
+        parts.append(
+            f"The 90 % bands on {name} held {percent(held)} of the held-out values, {judged}; the median is "
+            f"off by {percent(one['error'].item())}"
+            + (
+                f", against {percent(beside)} for least squares and regression."
+                if np.isfinite(beside)
+                else "."
+            )
+        )
+    if outliers := result["specimen"].values[result["outlier"].values].tolist():
+        remedy = "" if heavy else ", or fit again with --heavy-tails"
+        parts.append(
+            f"Outlying: {some(outliers)}. Check {'those tests' if outliers[1:] else 'that test'}{remedy}."
+        )
+    else:
+        parts.append("No specimen is an outlier.")
+    return " ".join(parts)

@@ -1,0 +1,282 @@
+"""`soilbayes compare`, `validate` and `sensitivity`."""
+
+import math
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from cyclopts import Parameter
+
+import soilbayes
+from soilbayes.cli.flags import Given, Json, Level, Output, Seed, assignments, keep_inputs, single_values
+from soilbayes.cli.output import by_band, lines_of, number, print_json, print_table, save
+from soilbayes.quantities import quantity
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Scheduler = Annotated[str | None, Parameter(help="Run the refits on the Dask cluster at this address.")]
+SHOWN = 5
+
+
+def _check(output: Path | None, *inputs: Path) -> None:
+    from soilbayes.files import check_writable
+
+    keep_inputs(output, *inputs)
+    if output:
+        check_writable(output)
+
+
+def _about(result: "xr.Dataset") -> dict[str, Any]:
+    return result.attrs | {"simulated": bool(result.attrs["simulated"]), "warnings": lines_of(result)}
+
+
+def _print_verdict(result: "xr.Dataset") -> None:
+    print("\n" + textwrap.fill(result.attrs["verdict"], 100, break_on_hyphens=False, break_long_words=False))
+
+
+def _percent(share: Any) -> str:
+    return f"{100 * float(share):.1f}" if math.isfinite(share) else "-"
+
+
+def _each(result: "xr.Dataset", dimension: str) -> "dict[Any, xr.Dataset]":
+    return {name: result.isel({dimension: i}) for i, name in enumerate(result[dimension].values.tolist())}
+
+
+def compare(
+    *fits: Path, output: Output = None, scheduler: Scheduler = None, seed: Seed = 0, json: Json = False
+) -> None:
+    """Rank fits to the same tests by how well each predicts a specimen that it has not seen.
+
+    Parameters
+    ----------
+    fits
+        Two or more fits, which may differ in law, links, priors or tails.
+    output
+        Write the ranking and each specimen's scores as netCDF.
+    """
+    _check(output, *fits)
+    result = soilbayes.compare(list(fits), scheduler=scheduler, seed=seed)
+    save(result, output)
+    keys = ("law", "elpd", "weight", "se", "difference", "difference_se", "told_apart", "waic")
+    ranking = [
+        {"fit": name}
+        | {key: one[key].item() for key in keys}
+        | {"refitted": one["specimen"].values[one["refitted"].values].tolist()}
+        for name, one in _each(result, "fit").items()
+    ]
+    if json:
+        print_json({"ranking": ranking} | _about(result))
+        return
+    print(
+        f"Each of {result.sizes['specimen']} specimens left out in turn; scored on {result.attrs['scored']}.\n"
+    )
+    print_table(
+        ["fit", "law", "elpd", "behind by", "weight", "WAIC elpd", "refits"],
+        (
+            [
+                row["fit"],
+                row["law"],
+                f"{row['elpd']:.1f} ± {row['se']:.1f}",
+                f"{row['difference']:.1f} ± {row['difference_se']:.1f}" if place else "",
+                f"{row['weight']:.2f}",
+                f"{row['waic']:.1f}",
+                str(len(row["refitted"])),
+            ]
+            for place, row in enumerate(ranking)
+        ),
+    )
+    _print_verdict(result)
+
+
+def _folds(texts: list[str] | None) -> Any:
+    """One word is a count or a covariate; anything else names the specimens of one fold each."""
+    if not texts:
+        return None
+    if len(texts) == 1 and "," not in texts[0]:
+        return int(texts[0]) if texts[0].removeprefix("-").isdecimal() else texts[0]
+    return [[name.strip() for name in text.split(",") if name.strip()] for text in texts]
+
+
+def validate(
+    fit: Path,
+    /,
+    *,
+    folds: list[str] | None = None,
+    output: Output = None,
+    scheduler: Scheduler = None,
+    seed: Seed = 0,
+    json: Json = False,
+) -> None:
+    """Check a fit's bands on specimens that it has not seen, beside least squares and regression.
+
+    Parameters
+    ----------
+    folds
+        A number of folds, balanced in the covariates; or a covariate whose values group the
+        specimens; or one fold's specimens, as in S1,S2, with the flag repeated for each fold.
+        By default each specimen is left out in turn.
+    output
+        Write the scores and the held-out bands as netCDF.
+    """
+    from soilbayes.assess.validation import SCORES
+
+    _check(output, fit)
+    result = soilbayes.validate(fit, folds=_folds(folds), scheduler=scheduler, seed=seed)
+    save(result, output)
+    channels = _each(result, "channel")
+    if json:
+        content = {
+            "levels": result["level"].values,
+            "channels": {name: {key: one[key].values for key in SCORES} for name, one in channels.items()},
+            "specimens": [
+                {"name": name} | {key: one[key].values for key in ("fold", "surprise", "outlier")}
+                for name, one in _each(result, "specimen").items()
+            ],
+        }
+        print_json(content | _about(result))
+        return
+    print(
+        f"{result.sizes['specimen']} tests held out in {result['fold'].max().item()} folds. "
+        "Figures are in percent; widths and errors, of each curve's peak."
+    )
+    for name, one in channels.items():
+        print()
+        rows = {"held": "coverage", "mean width": "width", "width at the end": "last_width"}
+        print_table(
+            [f"{name}: band", *(f"{level:.0%}" for level in one["level"].values)],
+            ([words, *map(_percent, one[key].values)] for words, key in rows.items()),
+        )
+        print()
+        print_table(
+            [f"{name}: error", "median", "least squares"],
+            [
+                ["root mean square", _percent(one["error"]), _percent(one["baseline_error"])],
+                ["at the end", _percent(one["last_error"]), _percent(one["baseline_last_error"])],
+                ["CRPS", _percent(one["crps"]), ""],
+            ],
+        )
+    _print_verdict(result)
+
+
+def sensitivity(
+    subject: Path,
+    /,
+    *,
+    at: Annotated[list[str] | None, Parameter(help="One point of the curve, as in sigma1=200.")] = None,
+    given: Given = None,
+    of: str | None = None,
+    candidates: list[str] | None = None,
+    level: Level = 0.9,
+    output: Output = None,
+    scheduler: Scheduler = None,
+    seed: Seed = 0,
+    json: Json = False,
+) -> None:
+    """Show what the uncertainty of one number is made of, what moves it, and which test to run next.
+
+    Parameters
+    ----------
+    subject
+        A fit, for a point on its curve; or a site file (.toml), for its settlement.
+    of
+        The law's output to study, such as eps1 or q.
+    candidates
+        The tests that could be run next, as in Dr=0.3,0.6,0.9; by default, steps through those made.
+    output
+        Write the whole study as netCDF.
+    """
+    _check(output, subject)
+    result = soilbayes.sensitivity(
+        subject,
+        at=assignments("at", at),
+        given=single_values("given", given),
+        of=of,
+        candidates=assignments("candidates", candidates),
+        level=level,
+        scheduler=scheduler,
+        seed=seed,
+    )
+    save(result, output)
+    if json:
+        print_json(_sensitivity_json(result) | _about(result))
+    else:
+        _print_sensitivity(result)
+
+
+def _sensitivity_json(result: "xr.Dataset") -> dict[str, Any]:
+    return {
+        "interval": by_band(result["interval"]),
+        "variance": result["variance"].to_series().to_dict(),
+        "share": result["share"].to_series().to_dict(),
+        "what_if": {
+            name: {"factor": one["factor"].values} | by_band(one["what_if"])
+            for name, one in _each(result, "scaled").items()
+        },
+        "without": {
+            name: by_band(one["without"]) | {"shift": one["specimen_shift"].values}
+            for name, one in _each(result, "specimen").items()
+        },
+        "power_scaled": {
+            name: {"power": one["power"].values}
+            | by_band(one["power_scaled"])
+            | {"shift": one["prior_shift"].values}
+            for name, one in _each(result, "prior").items()
+        },
+        "candidates": {
+            name: {key: one[key].values for key in ("added", "narrowing", "population_narrowing")}
+            for name, one in _each(result, "candidate").items()
+        },
+    }
+
+
+def _print_sensitivity(result: "xr.Dataset") -> None:
+    shown = quantity(result.attrs["quantity"])
+    headings = [shown.heading("median"), "lower", "upper"]
+
+    def cells(bands: "xr.DataArray") -> list[str]:
+        return [number(bands.sel(band=end).item() * shown.factor) for end in ("median", "lower", "upper")]
+
+    def table(top: list[str], rows: list[list[str]]) -> None:
+        if rows:
+            print()
+            print_table(top, rows)
+
+    def largest(dimension: str) -> "dict[Any, xr.Dataset]":
+        order = result[f"{dimension}_shift"].values.argsort()[::-1][:SHOWN]
+        return _each(result.isel({dimension: order}), dimension)
+
+    print(f"Median and {result.attrs['level'] * 100:g} % band of {result.attrs['of']}.")
+    table(
+        ["what if", *headings],
+        [["as fitted", *cells(result["interval"])]]
+        + [
+            [f"{name} × {factor:g}", *cells(scaled["what_if"])]
+            for name, one in _each(result, "scaled").items()
+            for factor, scaled in _each(one, "factor").items()
+        ],
+    )
+    table(
+        ["source", "variance [%]"],
+        [[name, _percent(x["share"])] for name, x in _each(result, "source").items()],
+    )
+    table(
+        ["without", *headings, "shift [% of width]"],
+        [
+            [name, *cells(x["without"]), _percent(x["specimen_shift"])]
+            for name, x in largest("specimen").items()
+        ],
+    )
+    table(
+        ["prior", "shift [% of width]"],
+        [[name, _percent(x["prior_shift"])] for name, x in largest("prior").items()],
+    )
+    added = result["added"].values
+    table(
+        ["narrowing [%] from", *(f"{n} more" for n in added), *(f"average soil: {n}" for n in added)],
+        [
+            [name, *map(_percent, x["narrowing"].values), *map(_percent, x["population_narrowing"].values)]
+            for name, x in _each(result, "candidate").items()
+        ],
+    )
+    _print_verdict(result)
