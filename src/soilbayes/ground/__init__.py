@@ -1,0 +1,1 @@
+"""Sites, the stresses in them, and their settlement."""

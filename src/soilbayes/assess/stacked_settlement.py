@@ -1,0 +1,42 @@
+"""The public `settle`: a site's settlement, with several fits to one soil weighted by stacking."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from soilbayes.errors import warn
+from soilbayes.ground.calculation import DRAWS
+from soilbayes.ground.settlement import settle_site
+from soilbayes.ground.site import SiteLike
+from soilbayes.posterior.fit import Fit
+
+
+def _weigh(fits: Sequence[Fit], seed: int) -> np.ndarray:
+    """Imported here, so that a site without stacking does not wait for it."""
+    from soilbayes.assess.stacked import stacking_weights
+
+    return stacking_weights(fits, seed)
+
+
+def settle(site: SiteLike, *, level: float = 0.9, seed: int = 0, draws: int = DRAWS) -> xr.Dataset:
+    """The settlement of a site, in metres: a TOML file, or a dictionary whose fits may be `Fit` objects.
+
+    `settlement` holds equally likely draws of the final settlement at the first point, by default the
+    surface under the centre of the load; a site with nothing uncertain has one draw. `point_settlement`
+    holds joint draws at every point. These are bands (lower, median, upper) that hold `level`:
+
+    - `stage_settlement` and `stage_increment`, by stage and point;
+    - `differential`, the first point's settlement less each point's;
+    - `layer_settlement` and `depth_settlement`, under the first point;
+    - `section_settlement`, along `x` across a load that is not uniform;
+    - `prior_settlement`, the answer without the field measurements, if there are any.
+
+    `layer_share` splits the mean by layer, and `outside_share` is the part that arises outside the
+    calibrated stresses or K. `exceedance`, `overfill` and `effective_draws` are there when the site
+    has a limit, fill or measurements. Read the attributes `warnings` and `notes` before relying on it.
+    """
+    result = settle_site(site, level=level, seed=seed, draws=draws, weigh=_weigh)
+    for message in result.attrs["warnings"].splitlines():
+        warn(message)
+    return result

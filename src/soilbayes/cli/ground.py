@@ -1,0 +1,81 @@
+"""`soilbayes settle` and `export`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from cyclopts import Parameter
+
+import soilbayes
+from soilbayes.cli.flags import Json, Output, Seed, keep_inputs
+from soilbayes.cli.output import by_band, lines_of, print_json, save
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def settle(
+    site: Path,
+    /,
+    *,
+    level: Annotated[float, Parameter(help="The probability that a band holds.")] = 0.9,
+    draws: int = 4000,
+    output: Output = None,
+    seed: Seed = 0,
+    json: Json = False,
+) -> None:
+    """Give a site's settlement, how sure it is, and the overfill that makes up for it.
+
+    Parameters
+    ----------
+    site
+        A site file: layers, loads and stages.
+    draws
+        Draws of the site; ask for more when field measurements leave few effective ones.
+    output
+        Write the draws and bands as netCDF.
+    """
+    from soilbayes.files import check_writable
+    from soilbayes.ground.site import read_site
+    from soilbayes.ground.text import settlement_lines
+
+    read = read_site(site)
+    keep_inputs(output, site, *read.files)
+    if output:
+        check_writable(output)
+    result = soilbayes.settle(read, level=level, seed=seed, draws=draws)
+    save(result, output)
+    if json:
+        print_json(_settlement_json(result))
+    else:
+        print("\n".join(settlement_lines(result)))
+
+
+def _settlement_json(result: "xr.Dataset") -> dict[str, Any]:
+    def rows(dimension: str, **columns: "xr.DataArray") -> list[dict[str, Any]]:
+        def cell(data: "xr.DataArray") -> Any:
+            return by_band(data) if "band" in data.dims else data.values
+
+        return [
+            {"name": name} | {key: cell(data[{dimension: i}]) for key, data in columns.items()}
+            for i, name in enumerate(result[dimension].values.tolist())
+        ]
+
+    first, final = result.isel(point=0), result["stage_settlement"].isel(stage=-1)
+    places = {key: result[f"point_{key}"] for key in ("x", "y", "depth")}
+    beyond = {"exceedance": result["exceedance"]} if "exceedance" in result else {}
+    content: dict[str, Any] = {
+        "settlement": by_band(final.isel(point=0)),
+        "stages": rows("stage", settlement=first["stage_settlement"], increment=first["stage_increment"]),
+        "layers": rows("layer", settlement=result["layer_settlement"], share=result["layer_share"]),
+        "points": rows("point", **places, settlement=final, differential=result["differential"], **beyond),
+        "outside_share": dict(zip(result["cause"].values, result["outside_share"].values, strict=True)),
+    }
+    content |= {
+        key: first[key].values for key in ("exceedance", "overfill", "effective_draws") if key in first
+    }
+    if "prior_settlement" in result:
+        content["prior_settlement"] = by_band(result["prior_settlement"])
+    if "section_settlement" in result:
+        content["section"] = {"x": result["x"].values, "settlement": by_band(result["section_settlement"])}
+    content |= result.attrs | {"simulated": bool(result.attrs["simulated"])}
+    return content | {key: lines_of(result, key) for key in ("notes", "warnings")}

@@ -1,0 +1,181 @@
+"""What a settlement rests on: how much of it is extrapolated, and what it leaves out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from soilbayes.ground.calculation import Ground
+from soilbayes.ground.compression import Step, cell_shares, steps, turning_stress, typical_parameters
+from soilbayes.ground.history import History, history
+from soilbayes.ground.materials import Material
+from soilbayes.ground.soils import PEAK, RATIO, Soil
+from soilbayes.ground.sublayers import MOST_FOR_FLUCTUATION
+from soilbayes.posterior.conditions import is_outside
+
+CAUSES = ("stress", "K", "either")
+# Shares of the settlement from which an extrapolation is noted, and warned of.
+NOTICEABLE, SERIOUS = 0.005, 0.1
+LARGE_STRAIN = 0.25
+
+
+class Caveats(NamedTuple):
+    """`outside` is the share of the first point's settlement from each of `CAUSES`."""
+
+    outside: np.ndarray
+    notes: list[str]
+    warnings: list[str]
+
+
+class _Part(NamedTuple):
+    """The typical soil's movement along one line: in all, and from each of `CAUSES`."""
+
+    soil: Soil
+    material: Material
+    total: float
+    outside: np.ndarray
+
+
+def caveats(ground: Ground) -> Caveats:
+    """All are judged on the typical soil under the first point."""
+    site, parts = ground.site, []
+    notes: list[tuple[Soil, str]] = [(soil, text) for soil in ground.soils for text in soil.notes]
+    warnings: list[tuple[Soil, str]] = [(soil, text) for soil in ground.soils for text in soil.warnings]
+    for soil, mesh in zip(ground.soils, ground.sublayers, strict=True):
+        z = mesh.depths
+        path = history(site, soil.index, z, ground.xy[:1])
+        thickness = mesh.weights * (z > ground.depths[0])
+        for material, weight in zip(soil.materials, [*soil.weights, 1.0], strict=False):
+            part, found = _follow(soil, material, z, path, thickness * weight)
+            parts.append(part)
+            warnings += [(soil, text) for text in found]
+        notes += [(soil, text) for text in _assumptions(ground, soil, path)]
+        if not soil.unloading and np.any(np.diff(path.stress, axis=0) < -0.01 * path.stress[1:]):
+            warnings.append(
+                (soil, "With no unloading line, it is taken as rigid when unloaded and reloaded.")
+            )
+    total = sum(part.total for part in parts) or 1.0
+    general = _left_out(ground)
+    serious = [text for fit in ground.fits for text in fit.cautions]
+    for material in ground.materials:
+        own = [part for part in parts if part.material is material]
+        for share, text in _extrapolations(material, sum(part.outside for part in own) / total):
+            (serious if share > SERIOUS else general).append(text)
+    if ground.error > 1e-3:
+        serious.append(f"The sublayers leave an error of about {ground.error:.1%}: check the law for a jump.")
+    outside = sum((part.outside for part in parts), np.zeros(len(CAUSES))) / total
+    return Caveats(outside, general + _by_layer(notes), list(dict.fromkeys(serious)) + _by_layer(warnings))
+
+
+def _by_layer(found: list[tuple[Soil, str]]) -> list[str]:
+    """Each text once, after the names of the layers that it concerns."""
+    names: dict[str, dict[str, None]] = {}
+    for soil, text in found:
+        names.setdefault(text, {})[soil.layer.name] = None
+    return [f"{', '.join(layers)}: {text}" for text, layers in names.items()]
+
+
+def _follow(
+    soil: Soil, material: Material, z: np.ndarray, path: History, thickness: np.ndarray
+) -> tuple[_Part, list[str]]:
+    total, outside, warnings = 0.0, np.zeros(len(CAUSES)), []
+    for step in steps(soil, material, path):
+        parameters = typical_parameters(soil, material, z, step)
+        turn = turning_stress(material, parameters, step.low.min(), step.high.max())
+        ends = [np.maximum(end, 0.0 if turn is None else turn) for end in (step.low, step.high)]
+        strain = np.fmax(
+            material.strain(parameters, ends[1]) - material.strain(parameters, ends[0]), 0
+        ).ravel()
+        moved = strain * thickness
+        stress, ratio = _beyond(soil, material, z, path, step)
+        total += moved.sum()
+        outside += [moved @ stress, moved @ ratio, moved @ np.maximum(stress, ratio)]
+        if turn is not None:
+            where = f"below {turn.max():.3g} kPa" if turn.any() else "at high stress"
+            warnings.append(
+                f"The line of '{material.law.name}' swells under load {where}; it is held flat there."
+            )
+        if moved @ (strain > LARGE_STRAIN) > SERIOUS * moved.sum():
+            warnings.append(f"Strain passes {LARGE_STRAIN:.0%}, but the calculation takes it as small.")
+        v = parameters | {material.law.drive: ends[1]}
+        for message, mask in material.law.outside_limits(v | material.law.evaluate(v)).items():
+            if moved @ np.broadcast_to(mask, step.high.shape).ravel() > SERIOUS * moved.sum():
+                warnings.append(f"Where over a tenth of its strain arises, {message}.")
+    return _Part(soil, material, total, outside), warnings
+
+
+def _beyond(
+    soil: Soil, material: Material, z: np.ndarray, path: History, step: Step
+) -> tuple[np.ndarray, np.ndarray]:
+    """At each depth, the share of a step that lies outside the calibrated stresses, and ratios."""
+    stress, ratio = np.zeros((2, len(z)))
+    if len(material.edges):
+        stress = cell_shares(soil, material, z, step)[:, 0, [0, -1]].sum(-1)
+    if PEAK in step.conditions and (span := material.span(PEAK)):
+        stress = np.maximum(stress, is_outside(step.conditions[PEAK].ravel(), span))
+    if RATIO in material.needs and (span := material.span(RATIO)):
+        asked = path.ratio[step.stage] if RATIO in step.conditions else soil.given(z).get(RATIO, span[0])
+        ratio = ratio + is_outside(np.ravel(asked), span)
+    return stress, ratio
+
+
+def _extrapolations(material: Material, shares: np.ndarray) -> list[tuple[float, str]]:
+    found = []
+    stress, ratio = material.span(material.law.drive) or material.span(PEAK), material.span(RATIO)
+    if material.fit and stress and shares[0] > NOTICEABLE:
+        text = (
+            f"{shares[0]:.0%} of the settlement arises outside the stresses that {material.fit.label} was "
+            f"calibrated on, {stress[0]:.4g} to {stress[1]:.4g} kPa. The law is extrapolated there."
+        )
+        found.append((shares[0], text))
+    if material.fit and ratio and shares[1] > NOTICEABLE:
+        text = (
+            f"{shares[1]:.0%} of the settlement arises where K lies outside the range that "
+            f"{material.fit.label} was calibrated on, {ratio[0]:.3g} to {ratio[1]:.3g}. Unless the layer "
+            "gives K, the nearer end of that range is used there, which understates strain at lower K."
+        )
+        found.append((shares[1], text))
+    return found
+
+
+def _assumptions(ground: Ground, soil: Soil, path: History) -> list[str]:
+    notes, nu = [], ground.site.poisson
+    if any(material.fit and RATIO in material.needs for material in soil.loading):
+        if RATIO in soil.layer.given:
+            notes.append("K is as given, in place of each sublayer's elastic stress ratio.")
+        else:
+            notes.append(
+                f"K is each sublayer's elastic stress increment ratio, with poisson = {nu:g}; under fill "
+                f"and uniform loads, that of no lateral strain, {nu / (1 - nu):.2f}."
+            )
+    peak = np.maximum(np.maximum.accumulate(path.stress)[:-1], path.past)
+    before, after = path.stress[:-1], path.stress[1:]
+    if soil.unloading and np.any((after > before) & (before < 0.99 * peak) & (after > peak / 2)):
+        notes.append(
+            "Reloading follows the unloading line right up to the earlier greatest stress. Above about half "
+            "of that, real soil is softer."
+        )
+    scale = soil.layer.fluctuation.vertical
+    if scale and soil.layer.thickness / MOST_FOR_FLUCTUATION > scale / 2:
+        notes.append(
+            "The scale of fluctuation is finer than the sublayers follow; the band errs on the wide side."
+        )
+    return notes
+
+
+def _left_out(ground: Ground) -> list[str]:
+    site = ground.site
+    if factor := site.field_factor:
+        notes = [
+            f"A laboratory-to-field factor of {factor.mean:g} ± {factor.sd:g} is included. Creep and "
+            "consolidation time are not."
+        ]
+    else:
+        notes = [
+            "The gap between laboratory and field is not included, nor are creep and consolidation time."
+        ]
+    if len(site.point) > 1 and ground.fits and not any(layer.fluctuation.horizontal for layer in site.layer):
+        notes.append(
+            "Each layer is the same soil under every point, so differential settlement comes from the loads "
+            "alone. A horizontal scale of fluctuation adds that from the soil."
+        )
+    return notes

@@ -1,0 +1,78 @@
+"""Stress under flexible loads on an elastic half-space (Boussinesq).
+
+Each shape gives two factors for unit pressure: the vertical stress, and the solid angle that the load
+fills as seen from the point, over 2 pi. The three normal stresses add up to 2 (1 + nu) times the second.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from soilbayes.ground.site import Load
+
+type Factors = tuple[np.ndarray, np.ndarray]
+
+
+def influence(load: Load, x: np.ndarray, y: np.ndarray, z: np.ndarray, poisson: float) -> Factors:
+    """The vertical and the mean horizontal stress for unit pressure, at `z` below the loaded surface."""
+    x, y, z = np.broadcast_arrays(x - load.x, y - load.y, np.maximum(z, 1e-9))
+    if load.kind == "uniform":  # no lateral strain
+        return np.ones(z.shape), np.full(z.shape, poisson / (1 - poisson))
+    half = (load.width or 0.0) / 2
+    if load.radius:
+        vertical, angle = _circle(load.radius, np.hypot(x, y), z)
+    elif load.length:
+        vertical, angle = _rectangle(half, load.length / 2, x, y, z)
+    else:
+        vertical, angle = _trapezoid(half, half if load.crest is None else load.crest / 2, x, z)
+    return np.maximum(vertical, 0.0), (1 + poisson) * angle - vertical / 2
+
+
+def half_width(load: Load) -> float:
+    return load.radius or (load.width or 0.0) / 2
+
+
+def _trapezoid(toe: float, crest: float, x: np.ndarray, z: np.ndarray) -> Factors:
+    """Flamant's line load, integrated over each straight piece of the pressure."""
+    vertical, angle = np.zeros((2, *z.shape))
+    for left, right, first, last in ((-toe, -crest, 0, 1), (-crest, crest, 1, 1), (crest, toe, 1, 0)):
+        if right - left > 1e-9 * toe:
+            slope = (last - first) / (right - left)
+            overhead = first + slope * (x - left)
+            for end, sign in ((right, 1), (left, -1)):
+                u = end - x
+                turn, squared = np.arctan2(u, z), u**2 + z**2
+                vertical += sign * (overhead * (turn + u * z / squared) - slope * z**3 / squared)
+                angle += sign * (overhead * turn + slope * z * np.log(squared) / 2)
+    return vertical / np.pi, angle / np.pi
+
+
+def _rectangle(half_x: float, half_y: float, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> Factors:
+    """Four rectangles with a corner over the point; the formula is odd in each side."""
+    vertical, angle = np.zeros((2, *z.shape))
+    for a in (half_x - x, half_x + x):
+        for b in (half_y - y, half_y + y):
+            diagonal = np.sqrt(a**2 + b**2 + z**2)
+            seen = np.arctan2(a * b, z * diagonal)
+            vertical += seen + a * b * z / diagonal * (1 / (a**2 + z**2) + 1 / (b**2 + z**2))
+            angle += seen
+    return vertical / (2 * np.pi), angle / (2 * np.pi)
+
+
+@cache
+def _rim() -> tuple[np.ndarray, np.ndarray]:
+    """Angles round half a circle, crowded at its near side, and their weights, which sum to one."""
+    t, weight = np.polynomial.legendre.leggauss(48)
+    t = (t + 1) / 2
+    return np.pi * t**4, 2 * weight * t**3
+
+
+def _circle(radius: float, r: np.ndarray, z: np.ndarray) -> Factors:
+    """The point load integrated exactly along each ray, and by quadrature round the rim."""
+    phi, weight = _rim()
+    r, z = r[..., None], z[..., None]
+    bend = 2 * r * np.sin(phi / 2) ** 2
+    distance = np.sqrt((radius - r) ** 2 + 2 * radius * bend + z**2)
+    cosine = z / distance
+    swept = radius * (radius - r + bend) / (distance * (distance + z))
+    return (swept * (1 + cosine + cosine**2)) @ weight, swept @ weight

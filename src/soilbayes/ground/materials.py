@@ -1,0 +1,112 @@
+"""A stress-strain line that a layer can follow: a fit, or a law with known parameters."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from soilbayes.errors import InputError, unknown
+from soilbayes.laws.arrays import Values
+from soilbayes.laws.base import Law
+from soilbayes.laws.curve import numbers
+from soilbayes.posterior.conditions import complete
+from soilbayes.posterior.fit import Fit
+from soilbayes.posterior.population import Population
+from soilbayes.quantities import QUANTITIES
+
+# The narrowest and the widest range of log stress over which the misfit is taken as constant.
+FINEST_STEP, COARSEST_STEP = 0.25, 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Material:
+    """One of `fit` and `known` is set. In every array here, draws lie along the last axis."""
+
+    law: Law
+    fit: Fit | None = None
+    known: Values | None = None
+
+    @cached_property
+    def needs(self) -> list[str]:
+        """The conditions that the line depends on."""
+        return list(self.fit.model.covariates if self.fit else self.law.conditions)
+
+    @cached_property
+    def typical(self) -> Population | None:
+        """The one joint draw that lies nearest the middle of the posterior."""
+        if not self.fit:
+            return None
+        population = self.fit.population
+        values = np.array(list(population.values.values()))
+        scaled = (values - values.mean(1, keepdims=True)) / (values.std(1, keepdims=True) + 1e-300)
+        return population.take(np.argmin((scaled**2).sum(0), keepdims=True))
+
+    def span(self, name: str) -> tuple[float, float] | None:
+        """The calibrated range of the stress or of a covariate, if that is known."""
+        if not self.fit:
+            return None
+        tested = self.fit.model.tested
+        if name == self.law.drive:
+            return tested.drive
+        return tested.span(name) if name in tested.covariates and not tested.is_text(name) else None
+
+    @cached_property
+    def misfit(self) -> str | None:
+        """The name of the misfit that bears on vertical strain."""
+        channels = self.fit.model.channels if self.fit else {}
+        walks = [name for name in ("eps1", "e", "epsv") if name in channels and channels[name].form == "walk"]
+        return f"misfit_{walks[0]}" if walks else None
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        """Stresses that cut the calibrated range into cells about as wide as the tests' own steps."""
+        span = self.span(self.law.drive)
+        if not self.fit or not span:
+            return np.empty(0)
+        low = max(span[0], span[1] / 1000)
+        readings = [test.values[self.law.drive] for test in self.fit.tests if hasattr(test, "values")]
+        steps = [x for row in readings for x in np.abs(np.diff(np.log(np.maximum(row, low))))]
+        step = np.clip(np.median(steps or [COARSEST_STEP]), FINEST_STEP, COARSEST_STEP)
+        return np.geomspace(low, span[1], max(round(np.log(span[1] / low) / step), 1) + 1)
+
+    def conditions(self, given: Values) -> tuple[Values, list[str]]:
+        """`given`, checked and completed, and the warnings about it."""
+        if self.fit:
+            return complete(self.fit.model, given)
+        for name in given:
+            if name not in (*QUANTITIES, *self.needs):
+                raise InputError(unknown("condition", name, self.needs))
+        for name in self.law.given:
+            if name not in given:
+                raise InputError(
+                    f"the law '{self.law.name}' needs {name}. Give it, as in --given {name}=VALUE."
+                )
+        unused = [name for name in given if name not in self.needs]
+        return {name: numbers(name, value) for name, value in given.items()}, [
+            f"Its parameters are fixed, so {name} changes nothing." for name in unused
+        ]
+
+    def parameters(self, population: Population | None, given: Values, effects: np.ndarray | None) -> Values:
+        """All that the law takes but the stress."""
+        conditions = self.conditions(given)[0]
+        if population is None:
+            return {**self.law.constants, **conditions, **(self.known or {})}
+        return conditions | population.parameters(conditions, effects)
+
+    def strain(self, parameters: Values, stress: np.ndarray) -> np.ndarray:
+        """Total vertical strain, without the law's other outputs."""
+        v = parameters | {self.law.drive: stress}
+        with np.errstate(all="ignore"):
+            out = self.law.equations(np, v)
+            if "eps1" not in out and self.law.derived:
+                out = self.law.derived(np, v | out)
+        if "eps1" not in out:
+            name = next((name for name in self.needs if name not in v), "e0")
+            raise InputError(f"the law '{self.law.name}' needs {name}. Give it, as in --given {name}=VALUE.")
+        return np.asarray(out["eps1"])
+
+    def is_singular(self, parameters: Values) -> bool:
+        """Whether strain has no limit as the stress goes to zero, as with a line in log stress."""
+        zero, a, b, c = (self.strain(parameters, np.array(x)) for x in (0.0, 1e-11, 1e-8, 1e-5))
+        endless = (np.abs(b - a) > 0.95 * np.abs(c - b)) | (np.isfinite(c) & ~np.isfinite(zero))
+        return bool(np.any(endless))

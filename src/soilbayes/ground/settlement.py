@@ -1,0 +1,152 @@
+"""The settlement of a site, with all that an engineer asks of it, as one dataset."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from soilbayes.errors import InputError
+from soilbayes.ground import overfill
+from soilbayes.ground.calculation import DRAWS, Ground, Settled
+from soilbayes.ground.caveats import CAUSES, caveats
+from soilbayes.ground.chance import Chance, Seeds
+from soilbayes.ground.site import Overfill, SiteLike
+from soilbayes.ground.soils import Weigh
+from soilbayes.ground.sublayers import NODES
+from soilbayes.ground.update import update
+from soilbayes.posterior.bands import BAND, generator, quantiles
+
+# Measurements choose among this many times the draws asked for.
+CANDIDATES = 5
+SECTION_DRAWS = 1000
+
+
+def settle_site(
+    site: SiteLike, *, level: float = 0.9, seed: int = 0, draws: int = DRAWS, weigh: Weigh | None = None
+) -> xr.Dataset:
+    """`soilbayes.settle`, which describes the result. Warnings are in its attribute, not yet given.
+
+    `weigh(fits, seed)` gives the weights of a layer that lists several fits and no weights.
+    """
+    quantiles(level)
+    ground = Ground(site, seed=seed, weigh=weigh, section=True)
+    site, seeds = ground.site, Seeds(*[seed] * len(Seeds._fields))
+    chance = ground.chance(seeds, draws)
+    if not ground.is_uncertain:
+        chance = ground.chance(seeds, 1)
+    elif site.measurement:
+        chance = ground.chance(seeds, min(CANDIDATES * draws, 1_000_000))
+    chance, settled, warnings = _admissible(ground, chance)
+    variables: dict[str, Any] = {}
+    if site.measurement:
+        updated = update(site, settled.stages, min(draws, chance.size), generator(seed))
+        before = _band(settled.stages[:, 0].sum(0), level)
+        variables["prior_settlement"] = _metres(["band"], before, "final settlement, before the measurements")
+        variables["effective_draws"] = _fraction([], updated.effective, "effective draws after the update")
+        chance, settled = _only(chance, settled, updated.chosen)
+        warnings += updated.warnings
+    variables = _answers(ground, settled, level) | variables
+    coords: dict[str, Any] = {
+        "band": list(BAND),
+        "stage": [stage.name for stage in site.stages],
+        "point": [point.name for point in site.point],
+        "point_x": _metres(["point"], ground.xy[:, 0], "position across"),
+        "point_y": _metres(["point"], ground.xy[:, 1], "position along"),
+        "point_depth": _metres(["point"], ground.depths, "depth of the point"),
+        "layer": [layer.name for layer in site.layer],
+        "layer_top": _metres(["layer"], site.tops[:-1], "depth of the layer's top"),
+        "layer_bottom": _metres(["layer"], site.tops[1:], "depth of the layer's base"),
+        "depth": _metres(["depth"], [0.0, *(x for m in ground.sublayers for x in m.edges[1:])], "depth"),
+        "cause": list(CAUSES),
+    }
+    if len(ground.section):
+        coords["x"] = _metres(["x"], ground.section[:, 0], "position across")
+        variables["section_settlement"] = _section(ground, chance, level)
+    attrs: dict[str, Any] = {"site": site.source, "level": level, "seed": seed}
+    attrs["simulated"] = int(any(fit.simulated for fit in ground.fits))
+    if site.limit:
+        attrs["limit"] = site.limit
+        beyond = (settled.stages.sum(0) > site.limit).mean(-1)
+        variables["exceedance"] = _fraction(["point"], beyond, "probability of settling more than the limit")
+    if overfill.is_wanted(site):
+        attrs["overfill_probability"] = probability = (site.overfill or Overfill()).probability
+        extra = overfill.overfill(ground, chance, probability, sum(each.sum(0) for each in settled.column))
+        variables["overfill"] = _metres([], extra, "extra fill to end at design level")
+        if np.isnan(extra):
+            warnings.append("No overfill reaches design level: the ground sinks as fast as fill is added.")
+    found = caveats(ground)
+    variables["outside_share"] = _fraction(
+        ["cause"], found.outside, "share from outside the calibrated range"
+    )
+    attrs |= {"notes": "\n".join(found.notes), "warnings": "\n".join(warnings + found.warnings)}
+    return xr.Dataset(variables, coords, attrs)
+
+
+def _metres(dims: list[str], values: Any, meaning: str) -> tuple[Any, ...]:
+    return dims, values, {"units": "m", "long_name": meaning}
+
+
+def _fraction(dims: list[str], values: Any, meaning: str) -> tuple[Any, ...]:
+    return dims, values, {"units": "1", "long_name": meaning}
+
+
+def _band(draws: np.ndarray, level: float) -> np.ndarray:
+    """Quantiles over the last axis, moved to the first. Sorting is several times faster than `quantile`."""
+    ordered = np.sort(draws, axis=-1)
+    at = np.array(quantiles(level)) * (draws.shape[-1] - 1)
+    low, high = ordered[..., np.floor(at).astype(int)], ordered[..., np.ceil(at).astype(int)]
+    return np.moveaxis(low + (high - low) * (at % 1), -1, 0)
+
+
+def _only(chance: Chance, settled: Settled, chosen: np.ndarray) -> tuple[Chance, Settled]:
+    part = Settled(settled.stages[..., chosen], [each[:, chosen] for each in settled.column])
+    return replace(chance, kept=chance.kept[chosen]), part
+
+
+def _admissible(ground: Ground, chance: Chance) -> tuple[Chance, Settled, list[str]]:
+    """The draws in which every layer's law has a value."""
+    settled = ground.settle(chance, ground.xy, ground.depths)
+    good = np.isfinite(settled.stages.sum((0, 1)))
+    if good.all():
+        return chance, settled, []
+    worst = np.argmax([(~np.isfinite(each.sum(0))).mean() for each in settled.column])
+    text = f"layer[{worst + 1}]: in {1 - good.mean():.1%} of the draws the law has no value for this soil"
+    if good.mean() < 0.5:
+        raise InputError(f"{ground.site.source}: {text}. Keep `given` and the loads nearer the tested range.")
+    return *_only(chance, settled, np.flatnonzero(good)), [
+        f"{text}. They are left out, so the band is too narrow."
+    ]
+
+
+def _answers(ground: Ground, settled: Settled, level: float) -> dict[str, Any]:
+    total = np.cumsum(settled.stages, axis=0)
+    final, by_stage = total[-1], _band(total, level)
+    under = [mesh.depths > ground.depths[0] for mesh in ground.sublayers]
+    layers = np.array([each[rows].sum(0) for each, rows in zip(settled.column, under, strict=True)])
+    means = layers.mean(-1)
+    sublayers = np.concatenate(settled.column).reshape(-1, len(NODES), final.shape[-1]).sum(1)
+    profile = np.cumsum([np.zeros(final.shape[-1]), *sublayers[::-1]], axis=0)[::-1]
+    added = _band(settled.stages, level) if len(total) > 1 else by_stage
+    each_stage = ["band", "stage", "point"]
+    return {
+        "settlement": _metres(["draw"], final[0], "final settlement"),
+        "point_settlement": _metres(["draw", "point"], final.T, "final settlement"),
+        "stage_settlement": _metres(each_stage, by_stage, "settlement at the end of the stage"),
+        "stage_increment": _metres(each_stage, added, "settlement during the stage"),
+        "differential": _metres(
+            ["band", "point"], _band(final[0] - final, level), "first point less this one"
+        ),
+        "layer_settlement": _metres(["band", "layer"], _band(layers, level), "compression of the layer"),
+        "layer_share": _fraction(["layer"], means / (means.sum() or 1.0), "share of the mean settlement"),
+        "depth_settlement": _metres(["band", "depth"], _band(profile, level), "final settlement at depth"),
+    }
+
+
+def _section(ground: Ground, chance: Chance, level: float) -> tuple[Any, ...]:
+    fewer = replace(chance, kept=chance.kept[:SECTION_DRAWS])
+    depths = np.full(len(ground.section), ground.depths[0])
+    final = ground.settle(fewer, ground.section, depths, one_soil=True).stages.sum(0)
+    good = np.isfinite(final).all(0)
+    values = _band(final[:, good], level) if good.any() else np.full((len(BAND), len(final)), np.nan)
+    return _metres(["band", "x"], values, "final settlement across the section")

@@ -1,0 +1,344 @@
+"""The site file: its keys, and reading one. docs/sites.md explains them."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
+
+from soilbayes.errors import InputError, unknown
+from soilbayes.files import PathLike, Section, read_toml, validated
+from soilbayes.posterior.fit import Fit
+
+FORMAT = 1
+WATER = 9.81
+# The names of the stages that `placed = true` and `[load]` stand for.
+FILL, LOAD = "fill", "load"
+SIZES = {
+    "uniform": (),
+    "strip": ("width",),
+    "circle": ("radius",),
+    "rectangle": ("width", "length"),
+    "embankment": ("width", "crest"),
+}
+
+
+def _listed(value: Any) -> Any:
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    return value if value is None or isinstance(value, list | tuple) else [value]
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("write a number, not true or false.")
+    return value
+
+
+def _fit(value: Any) -> Any:
+    if not isinstance(value, str | os.PathLike | Fit):
+        raise ValueError(f'write the path of a fit in quotes, such as "fit.nc", not {value!r}.')
+    return value
+
+
+def _placed(value: Any) -> Any:
+    if not isinstance(value, bool | str):
+        raise ValueError(f"write true, or the name of a stage in quotes, not {value!r}.")
+    return (FILL if value else None) if isinstance(value, bool) else value
+
+
+Number = Annotated[float, BeforeValidator(_number)]
+Positive = Annotated[Number, Field(gt=0, le=1e6)]
+NotNegative = Annotated[Number, Field(ge=0, le=1e6)]
+Position = Annotated[Number, Field(ge=-1e8, le=1e8)]
+Name = Annotated[str, Field(min_length=1), AfterValidator(lambda text: " ".join(text.split()))]
+
+
+class Condition(Section):
+    """A covariate of a layer: a value, a profile with depth, either with a deviation, or a category."""
+
+    mean: Annotated[list[Any], BeforeValidator(_listed)]
+    sd: NotNegative = 0.0
+    depth: list[NotNegative] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _short(cls, value: Any) -> Any:
+        return value if isinstance(value, Mapping | Condition) else {"mean": value}
+
+    @model_validator(mode="after")
+    def _whole(self) -> "Condition":
+        numeric = all(isinstance(x, int | float | np.number) and not isinstance(x, bool) for x in self.mean)
+        if not self.mean or not (numeric or (self.is_text and len(self.mean) == 1 and not self.sd)):
+            raise ValueError("write a number, [top, bottom], or { mean = ..., sd = ... }.")
+        if self.depth is not None and (len(self.depth) != len(self.mean) or np.any(np.diff(self.depth) <= 0)):
+            raise ValueError("depth needs one entry for each of mean, each deeper than the last.")
+        return self
+
+    @property
+    def is_text(self) -> bool:
+        return isinstance(self.mean[0], str)
+
+    def knots(self, top: float, bottom: float) -> np.ndarray:
+        """The depths at which the values apply."""
+        return np.array(self.depth) if self.depth else np.linspace(top, bottom, len(self.mean))
+
+
+class Fluctuation(Section):
+    """Scales of fluctuation, in metres. One that is left out is infinite."""
+
+    vertical: Positive | None = None
+    horizontal: Positive | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _short(cls, value: Any) -> Any:
+        return value if isinstance(value, Mapping | Fluctuation) else {"vertical": value}
+
+
+class Behaviour(Section):
+    """Where a stress-strain line comes from: fits, or a law with known parameters."""
+
+    fit: Annotated[list[Annotated[Any, AfterValidator(_fit)]] | None, BeforeValidator(_listed)] = None
+    law: str | None = None
+    parameters: dict[str, Number] | None = None
+    module: str | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> "Behaviour":
+        if bool(self.fit) == bool(self.law):
+            both = ", not both" if self.fit else ""
+            raise ValueError(f'give fit = "fit.nc", or a law with its parameters{both}.')
+        if self.fit and (self.parameters or self.module):
+            raise ValueError("a fit brings its own parameters and module. Remove them, or give a law.")
+        return self
+
+
+class Layer(Behaviour):
+    name: Name = ""
+    thickness: Annotated[Number, Field(gt=0, le=1e4)]
+    unit_weight: Positive
+    weights: list[NotNegative] | None = None
+    given: dict[str, Condition] = Field(default_factory=dict)
+    placed: Annotated[Name | None, BeforeValidator(_placed)] = None
+    unloading: Behaviour | None = None
+    preload: NotNegative = 0.0
+    ocr: Annotated[Number, Field(ge=1, le=1e3)] = 1.0
+    fluctuation: Fluctuation = Field(default_factory=Fluctuation)
+
+
+class Load(Section):
+    """A flexible load, centred on (x, y). Strips and embankments run along y."""
+
+    kind: Literal["uniform", "strip", "circle", "rectangle", "embankment"] = "uniform"
+    pressure: NotNegative
+    width: Positive | None = None
+    length: Positive | None = None
+    radius: Positive | None = None
+    crest: NotNegative | None = None
+    x: Position = 0.0
+    y: Position = 0.0
+
+    @model_validator(mode="after")
+    def _sized(self) -> "Load":
+        for key in ("width", "length", "radius", "crest"):
+            if key in SIZES[self.kind] and getattr(self, key) is None:
+                raise ValueError(f'kind = "{self.kind}" needs {key}, in metres. Add it.')
+            if key not in SIZES[self.kind] and getattr(self, key) is not None:
+                raise ValueError(f'kind = "{self.kind}" takes no {key}. Remove it, or change kind.')
+        if self.crest and self.width and self.crest > self.width:
+            raise ValueError("crest cannot exceed width, which is measured from toe to toe.")
+        return self
+
+
+Loads = Annotated[list[Load], BeforeValidator(_listed)]
+
+
+class Stage(Section):
+    """`load` is all that stands on the ground at the end of the stage."""
+
+    name: Name
+    load: Loads = Field(default_factory=list)
+
+
+class Point(Section):
+    name: Name = ""
+    x: Position = 0.0
+    y: Position = 0.0
+    depth: NotNegative = 0.0
+
+
+class Measurement(Section):
+    stage: Name
+    settlement: Position
+    sd: Annotated[Number, Field(ge=1e-6, le=1e3)]
+    point: Name | None = None
+    since: Name | None = None
+
+
+class FieldFactor(Section):
+    """Settlement in the field over that from laboratory tests: lognormal."""
+
+    mean: Positive = 1.0
+    sd: NotNegative
+
+
+class Overfill(Section):
+    probability: Annotated[Number, Field(gt=0, lt=1)] = 0.9
+    unit_weight: Positive | None = None
+
+
+class Site(Section):
+    """A site file. After `read_site`, names are filled in, and `point` and `stages` are never empty."""
+
+    format: Literal[1] = 1
+    water_table: Position | None = None
+    poisson: Annotated[Number, Field(ge=0, le=0.5)] = 0.3
+    limit: Positive | None = None
+    field_factor: FieldFactor | None = None
+    layer: Annotated[list[Layer], BeforeValidator(_listed), Field(min_length=1)]
+    stage: Annotated[list[Stage], BeforeValidator(_listed)] = Field(default_factory=list)
+    load: Loads = Field(default_factory=list)
+    point: Annotated[list[Point], BeforeValidator(_listed)] = Field(default_factory=list)
+    measurement: Annotated[list[Measurement], BeforeValidator(_listed)] = Field(default_factory=list)
+    overfill: Overfill | None = None
+    _path: Path | None = PrivateAttr(None)
+
+    @property
+    def source(self) -> str:
+        return str(self._path or "the site")
+
+    @property
+    def folder(self) -> Path:
+        """What paths in the file are relative to."""
+        return self._path.parent if self._path else Path()
+
+    @property
+    def tops(self) -> np.ndarray:
+        """The depth of each layer's top, and last of the base."""
+        return np.cumsum([0.0, *(layer.thickness for layer in self.layer)])
+
+    @property
+    def stages(self) -> list[Stage]:
+        """Every stage in order: the fill of `placed = true`, those of the file, and `[load]`."""
+        unnamed = {layer.placed for layer in self.layer} - {stage.name for stage in self.stage}
+        first = [Stage(name=FILL)] if FILL in unnamed else []
+        return [*first, *self.stage, *([Stage(name=LOAD, load=self.load)] if self.load else [])]
+
+    @property
+    def files(self) -> list[Path]:
+        """The fits and modules that the site names."""
+        parts = [part for layer in self.layer for part in (layer, layer.unloading) if part]
+        named = [name for part in parts for name in (*(part.fit or ()), part.module)]
+        return [self.folder / name for name in named if name and not isinstance(name, Fit)]
+
+
+type SiteLike = Site | PathLike | Mapping[str, Any]
+
+
+def read_site(site: SiteLike) -> Site:
+    """Read and check a site file, or a dictionary of the same shape, whose fits may be `Fit` objects."""
+    if isinstance(site, Site):
+        return site
+    path = None if isinstance(site, Mapping) else Path(site)
+    content = dict(site) if isinstance(site, Mapping) else read_toml(site)
+    source = str(path or "the site")
+    if isinstance(content.get("format"), int) and content["format"] > FORMAT:
+        raise InputError(
+            f"{source}: format {content['format']} is from a later soilbayes. Upgrade to read it."
+        )
+    try:
+        found = validated(Site, content, source)
+    except InputError as error:
+        # A single table is checked as a list of one, which the user did not write.
+        single = isinstance(content.get("load"), Mapping)
+        raise InputError(str(error).replace(": load[1]", ": load") if single else str(error)) from None
+    found._path = path
+    try:
+        _name(found)
+        _check_layers(found)
+        _check_stages(found)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return found
+
+
+def _name(site: Site) -> None:
+    if not site.point:
+        loads = [load for stage in site.stages[::-1] for load in stage.load if load.kind != "uniform"]
+        site.point = [Point(name="centre", x=loads[0].x, y=loads[0].y) if loads else Point(name="centre")]
+    tables: dict[str, list[Any]] = {"layer": site.layer, "point": site.point, "stage": site.stage}
+    for key, items in tables.items():
+        taken = {LOAD} if key == "stage" and site.load else set()
+        for i, item in enumerate(items, start=1):
+            item.name = item.name or f"{key} {i}"
+            if item.name in taken:
+                raise InputError(f"{key}[{i}].name: '{item.name}' is taken. Choose another name.")
+            taken.add(item.name)
+
+
+def _check_layers(site: Site) -> None:
+    tops = site.tops
+    for i, layer in enumerate(site.layer, start=1):
+        key = f"layer[{i}]"
+        if layer.unit_weight > 50:
+            raise InputError(f"{key}.unit_weight: {layer.unit_weight:g} is no soil's. Give it in kN/m³.")
+        if site.water_table is not None and site.water_table < tops[i] - 1e-9 and layer.unit_weight <= WATER:
+            raise InputError(
+                f"{key}.unit_weight: at {layer.unit_weight:g} kN/m³ the layer would float below the water "
+                "table. Give the total unit weight, not the buoyant one, or lower water_table."
+            )
+        if layer.weights is not None and (
+            len(layer.weights) != len(layer.fit or ()) or not sum(layer.weights)
+        ):
+            raise InputError(f"{key}.weights: give one weight for each fit, not all zero.")
+        if (layer.preload or layer.ocr > 1) and not layer.unloading:
+            raise InputError(
+                f"{key}.{'preload' if layer.preload else 'ocr'}: preloaded soil reloads along its unloading "
+                'line. Add unloading = { fit = "..." }, or a law and its parameters there.'
+            )
+        if layer.placed and layer.ocr > 1:
+            raise InputError(f"{key}.ocr: new fill has no stress to multiply. Give preload, in kPa.")
+        if layer.unloading and len(layer.unloading.fit or ()) > 1:
+            raise InputError(f"{key}.unloading.fit: give one fit.")
+        for name, condition in layer.given.items():
+            if condition.depth and (condition.depth[-1] < tops[i - 1] or condition.depth[0] > tops[i]):
+                raise InputError(
+                    f"{key}.given.{name}.depth: the layer lies from {tops[i - 1]:g} to {tops[i]:g} m. "
+                    "Measure depths from the top of the first layer."
+                )
+    for i, point in enumerate(site.point, start=1):
+        if point.depth >= tops[-1]:
+            raise InputError(f"point[{i}].depth: it must lie above the base, at {tops[-1]:g} m.")
+    if site.overfill and not site.overfill.unit_weight and not site.layer[0].placed:
+        raise InputError("overfill.unit_weight: the top layer is not placed fill, so give that of the fill.")
+
+
+def _check_stages(site: Site) -> None:
+    names = [stage.name for stage in site.stages]
+    above = len(names)
+    for i, layer in enumerate(site.layer, start=1):
+        if layer.placed and layer.placed not in names:
+            raise InputError(f"layer[{i}].placed: " + unknown("stage", layer.placed, names))
+        order = names.index(layer.placed) if layer.placed else -1
+        if order > above:
+            raise InputError(
+                f"layer[{i}].placed: it would come after the layer above it. List layers from the top down."
+            )
+        above = order
+    if not names:
+        raise InputError("load: nothing loads the ground. Add [load], [[stage]], or placed = true.")
+    if above > 0:
+        raise InputError(f"layer[{len(site.layer)}].placed: the first stage, '{names[0]}', has no ground.")
+    points = [point.name for point in site.point]
+    for i, measured in enumerate(site.measurement, start=1):
+        for key, kind, allowed in (
+            ("stage", "stage", names),
+            ("since", "stage", names),
+            ("point", "point", points),
+        ):
+            if (name := getattr(measured, key)) is not None and name not in allowed:
+                raise InputError(f"measurement[{i}].{key}: " + unknown(kind, name, allowed))
+        if measured.since and names.index(measured.since) >= names.index(measured.stage):
+            raise InputError(f"measurement[{i}].since: name a stage before '{measured.stage}'.")

@@ -1,0 +1,98 @@
+"""Sublayers, halved until the settlement of the typical soil no longer depends on them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from soilbayes.ground.compression import increments
+from soilbayes.ground.history import history
+from soilbayes.ground.site import Site
+from soilbayes.ground.soils import Soil
+
+# Three-point Gauss quadrature on (0, 1). No point lies on a boundary, where stress may be zero.
+NODES = 0.5 + np.sqrt(0.15) * np.array([-1.0, 0.0, 1.0])
+WEIGHTS = np.array([5.0, 8.0, 5.0]) / 18
+# The estimate can be half the true error at a singularity, and draws differ from the typical soil.
+TOLERANCE = 2.5e-4
+MOST_HALVINGS = 40
+# The most sublayers that a short scale of fluctuation may ask of one layer.
+MOST_FOR_FLUCTUATION = 60
+
+
+class Sublayers(NamedTuple):
+    """The boundaries of one layer's sublayers."""
+
+    edges: np.ndarray
+
+    @property
+    def depths(self) -> np.ndarray:
+        return (self.edges[:-1, None] + np.diff(self.edges)[:, None] * NODES).ravel()
+
+    @property
+    def weights(self) -> np.ndarray:
+        """The thickness that each of `depths` stands for."""
+        return (np.diff(self.edges)[:, None] * WEIGHTS).ravel()
+
+    def halved(self, which: np.ndarray | slice) -> "Sublayers":
+        middles = (self.edges[1:] + self.edges[:-1]) / 2
+        return Sublayers(np.sort(np.concatenate([self.edges, middles[which]])))
+
+
+def divide(site: Site, soils: list[Soil], xy: np.ndarray, named: int) -> tuple[list[Sublayers], float]:
+    """Each layer's sublayers, and the estimated relative error of the worst stage and position.
+
+    The first `named` positions are held to the tolerance on their own settlement, down to a hundredth
+    of the greatest; the others on the greatest.
+    """
+    meshes = [_first(site, soil) for soil in soils]
+    depths = np.array([point.depth for point in site.point] + [site.point[0].depth] * (len(xy) - named))
+    floor = np.where(np.arange(len(xy)) < named, 0.01, 1.0)
+    found = [_estimate(site, soil, mesh, xy, depths) for soil, mesh in zip(soils, meshes, strict=True)]
+    for _ in range(MOST_HALVINGS):
+        total = np.abs(sum(value for value, _ in found))
+        scale = np.maximum(total, floor * total.max() + 1e-15)
+        errors = [error / scale for _, error in found]
+        summed = sum(error.sum(0) for error in errors)
+        if not np.max(summed) > TOLERANCE:
+            break
+        worst = [(error * (summed > TOLERANCE)).max((1, 2)) for error in errors]
+        threshold = max(each.max() for each in worst) / 4
+        for i, each in enumerate(worst):
+            if each.max() > threshold:
+                meshes[i] = meshes[i].halved(each > threshold)
+                found[i] = _estimate(site, soils[i], meshes[i], xy, depths)
+    return meshes, float(np.max(summed))
+
+
+def _first(site: Site, soil: Soil) -> Sublayers:
+    """Boundaries wherever a slope changes, close enough to draw a profile and to follow the scatter."""
+    layer = soil.layer
+    marks = [site.water_table or 0.0, *(point.depth for point in site.point)]
+    marks += [x for condition in layer.given.values() for x in condition.knots(soil.top, soil.bottom)]
+    inside = sorted({x for x in marks if soil.top + 1e-9 < x < soil.bottom - 1e-9})
+    thickest = site.tops[-1] / 6
+    if scale := layer.fluctuation.vertical:
+        thickest = min(thickest, max(scale / 2, layer.thickness / MOST_FOR_FLUCTUATION))
+    edges = [soil.top]
+    for end in (*inside, soil.bottom):
+        count = max(int(np.ceil((end - edges[-1]) / thickest - 1e-9)), 1)
+        edges += np.linspace(edges[-1], end, count + 1)[1:].tolist()
+    return Sublayers(np.array(edges))
+
+
+def _estimate(
+    site: Site, soil: Soil, mesh: Sublayers, xy: np.ndarray, depths: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The layer's compression (stage, position), and what halving each sublayer would change in it."""
+    finer = mesh.halved(slice(None))
+    z, weights = np.append(mesh.depths, finer.depths), np.append(mesh.weights, finer.weights)
+    path = history(site, soil.index, z, xy)
+    strain = np.zeros((len(z), *path.ratio.shape[::2]))
+    for piece in increments(soil, z, path, None, xy):
+        strain[piece.rows, piece.stage] += piece.strain[..., 0]
+    strain *= (weights[:, None] * (z[:, None] > depths))[:, None]
+    count = len(mesh.edges) - 1
+    coarse, fine = (
+        part.reshape(count, -1, *strain.shape[1:]).sum(1) for part in np.split(strain, [3 * count])
+    )
+    return fine.sum(0), np.abs(fine - coarse)
