@@ -246,3 +246,8 @@ def test_nonsense_is_read_or_refused_but_never_crashes(write, headings, rows, se
             assert path.name in str(error)
         else:
             assert 0 < sum(specimen.readings.sizes["reading"] for specimen in specimens) <= len(rows)
+
+
+def test_a_guessed_code_page_is_noted(read):
+    assert "code page is a guess" in read(FORMS["Latin-1"]).notes[0]
+    assert not read(FORMS["UTF-16"]).notes

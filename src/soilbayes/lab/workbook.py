@@ -5,19 +5,23 @@ import zipfile
 import zlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from io import BytesIO
 from itertools import chain, islice
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
+import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from soilbayes.errors import InputError, warn
 from soilbayes.lab.headings import parse_heading
 from soilbayes.lab.layout import HEAD_ROWS, find_layout, uncommented
 from soilbayes.lab.limits import check_limit
+from soilbayes.lab.numbers import to_numbers
 from soilbayes.lab.packed import percent_cells, survey
-from soilbayes.lab.sheet import COMMENT, Comments, Row, Sheet, gather
+from soilbayes.lab.sheet import COMMENT, Body, Comments, Row, Sheet, gather
 from soilbayes.lab.vocabulary import role
 
 _UNNAMED = re.compile(r"(sheet|tabelle|hoja|feuil|feuille|foglio|blad|planilha|лист|工作表) ?\d*", re.I)
@@ -29,11 +33,12 @@ def is_workbook(raw: bytes) -> bool:
 
 def workbook_sheets(raw: bytes, source: str, stem: str, expected: Collection[str] = ()) -> Iterator[Sheet]:
     with _readable(source):
-        percents = {}
+        percents, formats_seen = {}, False
         if raw.startswith(b"PK"):
             with zipfile.ZipFile(BytesIO(raw)) as archive:
                 survey(archive, source)
                 percents = percent_cells(archive)
+                formats_seen = "xl/workbook.bin" not in archive.namelist()
         book = CalamineWorkbook.from_filelike(BytesIO(raw))
     entries = [entry for entry in book.sheets_metadata if entry.typ == SheetTypeEnum.WorkSheet]
     check_limit("specimens", len(entries), source)
@@ -48,7 +53,20 @@ def workbook_sheets(raw: bytes, source: str, stem: str, expected: Collection[str
         name = entry.name.strip()
         if _UNNAMED.fullmatch(name):
             name = stem if entry is entries[0] else f"{stem}:{name}"
-        yield _sheet(_rows(cells, percents.get(entry.name, {})), place, name, expected)
+        sheet = _sheet(_rows(cells, percents.get(entry.name, {})), place, name, expected)
+        yield sheet if formats_seen else replace(sheet, load=partial(_doubting_percents, sheet))
+
+
+def _doubting_percents(sheet: Sheet) -> Body:
+    """The formats of xls and xlsb cells are not seen, so 5 % and 0.05 look alike."""
+    rows, columns = sheet.load()
+    for text, column in zip(sheet.headings, columns, strict=True):
+        if "%" in text and 0 < np.nanmax(np.abs(to_numbers(column, set()).values), initial=0) < 1:
+            warn(
+                f"{sheet.source}: column '{text}' stays below 1 %. If its cells are formatted as percent, "
+                "they hold fractions: save the workbook as xlsx."
+            )
+    return rows, columns
 
 
 @contextmanager
