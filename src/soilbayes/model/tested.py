@@ -72,7 +72,8 @@ class Tested:
         if not self.drive or "sigma1_start" not in self.covariates:
             return {}
         low, high = max(self.drive[0], self.drive[1] / 1000), self.drive[1]
-        middle = math.sqrt(low * high)
+        # Soils stiffen, yet most strain comes late on a log scale: two thirds up is the middle of it.
+        middle = low ** (1 / 3) * high ** (2 / 3)
         decade = 10 ** math.floor(math.log10(middle))
         rounded = min((step * decade for step in (1, 2, 5, 10)), key=lambda r: abs(math.log(r / middle)))
         return {"sigma_ref": float(rounded), "sigma_seat": max(self.middle("sigma1_start"), low)}

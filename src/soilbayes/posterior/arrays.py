@@ -15,7 +15,7 @@ REFERENCE_STRAIN = 0.05
 
 
 def steps(x: np.ndarray, by_stress: bool) -> np.ndarray:
-    """How far each point lies from the one before: in log stress, or in the root of strain.
+    """How far each point lies from the one before: in log stress, or in the fourth root of strain.
 
     The first point of a stress-driven curve is far from anything. That of a strain-driven one
     holds `REFERENCE_STRAIN` and stands for the origin.
@@ -24,7 +24,7 @@ def steps(x: np.ndarray, by_stress: bool) -> np.ndarray:
         # 2 tanh(half the step in log stress): finite at zero stress.
         gaps = 2 * np.abs(np.diff(x)) / np.maximum(x[..., 1:] + x[..., :-1], 1e-300)
     else:
-        gaps = np.diff(np.sqrt(x[..., 1:]), prepend=0.0)
+        gaps = np.diff(x[..., 1:] ** 0.25, prepend=0.0)
     return np.concatenate([np.full((*x.shape[:-1], 1), 1e6 if by_stress else 0.0), gaps], axis=-1)
 
 

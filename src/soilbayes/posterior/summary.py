@@ -68,7 +68,7 @@ def _shown(fit: Fit, name: str) -> tuple[float, str]:
         return 1.0, parameter.unit.replace("1", "") if natural else f"on the {parameter.scale} scale"
     form = fit.model.channels[of].form
     if kind == "length":
-        return 1.0, "in log stress" if fit.model.law.by_stress else "in the root of strain"
+        return 1.0, "in log stress" if fit.model.law.by_stress else "in the fourth root of strain"
     if form == "proportional" or (kind == "misfit" and form != "absolute"):
         return 100.0, f"% of {of}"
     return quantity(of).factor, quantity(of).shown_unit + " strain" * (of in STRAINS)
