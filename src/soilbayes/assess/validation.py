@@ -77,8 +77,7 @@ def validate(
         [rows[name] for name in names], "specimen", join="outer", coords="different", compat="equals"
     )
     each = each.assign_coords(specimen=names)
-    result = each.assign(
-        {name: each[name].mean("specimen") for name in SCORES},
+    result = each.assign({name: each[name].mean("specimen") for name in SCORES}).assign(
         specimen_coverage=each["coverage"].sel(level=0.9, drop=True),
         specimen_error=each["error"],
         outlier=each["surprise"] < FALSE_ALARM / len(names),
