@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from soilbayes.posterior.fit import Fit, load
     from soilbayes.posterior.simulation import simulate
     from soilbayes.posterior.summary import summary
+    from soilbayes.report.export import export
 
 _HOMES = {
     "Fit": "posterior.fit",
@@ -33,6 +34,7 @@ _HOMES = {
     "Working": "laws.base",
     "compare": "assess.comparison",
     "curve": "laws.curve",
+    "export": "report.export",
     "fit": "inference.fitting",
     "inspect": "lab.inspection",
     "list_laws": "laws.curve",
@@ -59,6 +61,7 @@ __all__ = [
     "Working",
     "compare",
     "curve",
+    "export",
     "fit",
     "inspect",
     "list_laws",

@@ -37,7 +37,7 @@ class Draws(NamedTuple):
     """What `Ground.draws` returns."""
 
     settlement: np.ndarray
-    index: dict[Fit, np.ndarray]
+    posterior_draw: dict[Fit, np.ndarray]
 
 
 class Ground:
@@ -120,7 +120,7 @@ class Ground:
         the scatter anew and holds the rest (pick-freeze). `scatter` and `misfit` multiply the fitted
         deviations; 0 removes the source. `populations` replaces the posterior of any of `self.fits`.
 
-        `index[fit]` is the position, in that fit's population, of the posterior draw behind each
+        `posterior_draw[fit]` is the position, in that fit's population, of the draw behind each
         settlement; -1 where stacking chose another fit. A draw in which a link leaves the law's domain
         is NaN. Field measurements are not applied. With `Seeds(s, s, s, s, s)` and no measurements,
         these are the draws of `settle(site, seed=s)`, but for the choice of sublayers.

@@ -58,7 +58,7 @@ def caveats(ground: Ground) -> Caveats:
     serious = [text for fit in ground.fits for text in fit.cautions]
     for material in ground.materials:
         own = [part for part in parts if part.material is material]
-        for share, text in _extrapolations(material, sum(part.outside for part in own) / total):
+        for share, text in _extrapolations(material, np.sum([part.outside for part in own], 0) / total):
             (serious if share > SERIOUS else general).append(text)
     if ground.error > 1e-3:
         serious.append(f"The sublayers leave an error of about {ground.error:.1%}: check the law for a jump.")

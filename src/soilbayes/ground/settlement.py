@@ -71,7 +71,7 @@ def settle_site(
         variables["exceedance"] = _fraction(["point"], beyond, "probability of settling more than the limit")
     if overfill.is_wanted(site):
         attrs["overfill_probability"] = probability = (site.overfill or Overfill()).probability
-        extra = overfill.overfill(ground, chance, probability, sum(each.sum(0) for each in settled.column))
+        extra = overfill.overfill(ground, chance, probability, np.concatenate(settled.column).sum(0))
         variables["overfill"] = _metres([], extra, "extra fill to end at design level")
         if np.isnan(extra):
             warnings.append("No overfill reaches design level: the ground sinks as fast as fill is added.")

@@ -102,7 +102,9 @@ def bind(site: Site, seed: int, weigh: Weigh | None) -> list[Soil]:
                 if tuple(loading) not in stacked:
                     stacked[tuple(loading)] = weigh([each.fit for each in loading if each.fit], seed)
             weights = np.asarray(stacked[tuple(loading)], dtype=float)
-        back = layer.unloading and _materials(site, layer.unloading, f"{key}.unloading", "unloading", seen)[0]
+        back = None
+        if layer.unloading:
+            back = _materials(site, layer.unloading, f"{key}.unloading", "unloading", seen)[0]
         soil = Soil(i, layer, site.tops[i], site.tops[i + 1], loading, weights / weights.sum(), back)
         with _at(site, f"{key}.given"):
             _check_conditions(soil)
@@ -198,14 +200,11 @@ def _describe(soil: Soil) -> None:
             soil.notes.append(f"The fit {fit.label} does not record the stresses that were tested.")
         if fit.model.channels and not material.misfit:
             soil.warnings.append(f'The misfit of {fit.label} is left out: it is not of the form "walk".')
-        if material.law.isotropic and _is_isotropic(fit):
-            soil.warnings.append(
-                f"The fit {fit.label} is to isotropic tests. Their volumetric strain at p stands in for "
-                "vertical strain at the same vertical stress, which can be far off. Prefer oedometer tests."
+        if material.law.isotropic:
+            soil.notes.append(
+                f"The fit {fit.label} is read as oedometer compression. If its tests were isotropic, their "
+                "volumetric strain at p stands in for vertical strain at that vertical stress, which can be "
+                "far off."
             )
     if soil.layer.fluctuation.model_fields_set and not any(each.fit for each in soil.materials):
         soil.warnings.append("Its parameters are fixed, so fluctuation changes nothing.")
-
-
-def _is_isotropic(fit: Fit) -> bool:
-    return any("isotropic" in text.lower() for text in (*fit.record("notes"), *fit.warnings))

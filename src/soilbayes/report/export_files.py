@@ -1,0 +1,91 @@
+"""Writing an export as netCDF, or as two CSV files."""
+
+import csv
+import math
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+import xarray as xr
+
+from soilbayes.errors import InputError
+from soilbayes.files import PathLike, replacing, spreadsheet_text
+
+# Each table of parameters, and the dimension that holds their names.
+TABLES = {"parameters": "parameter", "hardening_soil": "hs_parameter", "duncan_chang": "dc_parameter"}
+NOT_DETERMINED = "not determined"
+
+
+def targets(output: PathLike) -> list[Path]:
+    """The files that `write` makes."""
+    path = Path(output)
+    if path.suffix.lower() not in (".csv", ".nc"):
+        raise InputError(f"{output}: end the name of the output with .csv or .nc.")
+    return [path] if path.suffix.lower() == ".nc" else [path, path.with_stem(f"{path.stem}-curve")]
+
+
+def curve_names(result: xr.Dataset) -> list[str]:
+    return [str(name) for name in result if name not in TABLES]
+
+
+def headline(result: xr.Dataset) -> str:
+    """What the sets are."""
+    about = result.attrs
+    which = f"{result.sizes['set']} joint draws"
+    if "quantile" in about:
+        which = f"One joint draw at the {about['quantile']:g} quantile of {about['response']}"
+    given = f", at {about['given']}" if about["given"] else ""
+    simulated = "; from simulated tests" if about["simulated"] else ""
+    return f"{which}, of the law '{about['law']}' for {about['of']}{given}{simulated}."
+
+
+def write(result: xr.Dataset, output: PathLike) -> None:
+    paths = targets(output)
+    with ExitStack() as stack:
+        first, *rest = (stack.enter_context(replacing(path)) for path in paths)
+        if not rest:
+            result.to_netcdf(first, engine="h5netcdf")
+            return
+        comments = [
+            headline(result),
+            *result.attrs["warnings"].splitlines(),
+            *result.attrs["notes"].splitlines(),
+        ]
+        _write_csv(first, comments, _parameter_rows(result))
+        _write_csv(rest[0], comments[:1], _curve_rows(result))
+
+
+def _write_csv(path: Path, comments: list[str], rows: Iterable[Sequence[object]]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        # A comment is one quoted cell where need be, so that no part of a file name starts a cell.
+        writer.writerows([f"# {' '.join(line.split())}"] for line in comments)
+        writer.writerows([_cell(value) for value in row] for row in rows)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.9g}" if math.isfinite(value) else ""
+    return spreadsheet_text(str(value))
+
+
+def _parameter_rows(result: xr.Dataset) -> Iterable[Sequence[object]]:
+    yield "set", "model", "parameter", "unit", "value", "status"
+    tables = [
+        (table, result[axis].values, result[f"{axis}_unit"].values, result[table].values)
+        for table, axis in TABLES.items()
+    ]
+    for i in range(result.sizes["set"]):
+        for table, names, units, values in tables:
+            model = result.attrs["law"] if table == "parameters" else table
+            for name, unit, value in zip(names, units, values[i], strict=True):
+                yield i + 1, model, name, unit, value, "" if math.isfinite(value) else NOT_DETERMINED
+
+
+def _curve_rows(result: xr.Dataset) -> Iterable[Sequence[object]]:
+    names = [result.attrs["drive"], *curve_names(result)]
+    yield "set", *(f"{name} [{result[name].attrs['units'].replace('1', '-')}]" for name in names)
+    x, *columns = (result[name].values for name in names)
+    for i in range(result.sizes["set"]):
+        for k, at in enumerate(x):
+            yield i + 1, at, *(column[i, k] for column in columns)
