@@ -94,7 +94,7 @@ def export(
         variables["check"] = (("set", name), np.broadcast_to(found.check, (len(rows), len(x))), about)
         gap = np.median(np.abs(found.check - curves[response]).max(1) / np.abs(curves[response]).max(1))
         (warnings if gap > CLOSE else notes).append(
-            f"The Hardening Soil parameters follow the law's {response} to within {gap:.1%} of its greatest."
+            f"The Hardening Soil parameters miss the law's {response} by up to {gap:.1%} of its greatest."
         )
     if uninformed := fit.record("checks").get("uninformed"):
         warnings.append(f"The data did not inform {', '.join(uninformed)}: these come from the prior.")

@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -57,10 +58,11 @@ def write(result: xr.Dataset, output: PathLike) -> None:
 
 def _write_csv(path: Path, comments: list[str], rows: Iterable[Sequence[object]]) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file)
-        # A comment is one quoted cell where need be, so that no part of a file name starts a cell.
-        writer.writerows([f"# {' '.join(line.split())}"] for line in comments)
-        writer.writerows([_cell(value) for value in row] for row in rows)
+        for line in comments:
+            # A spreadsheet splits a comment into cells too, and a comment may hold a file's name.
+            parts = re.split("([,;])", " ".join(line.replace('"', "'").split()))
+            file.write(f"# {''.join(map(spreadsheet_text, parts))}\n")
+        csv.writer(file, lineterminator="\n").writerows([_cell(value) for value in row] for row in rows)
 
 
 def _cell(value: object) -> str:
