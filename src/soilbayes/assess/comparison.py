@@ -129,11 +129,21 @@ def _verdict(result: xr.Dataset) -> str:
         f"{ranked['difference'].values[1]:.1f} in elpd, with a standard error of "
         f"{ranked['difference_se'].values[1]:.1f}"
     )
+    wins = ranked["specimen_elpd"].values[0] - ranked["specimen_elpd"].values[1]
     if not close:
         return f"Use {labels[0]}: it predicts a new specimen better than {labels[1]}, by {margin}."
-    rest = f" {' and '.join(worse)} predict{'s' * (len(worse) == 1)} worse." if worse else ""
-    return (
+    parts = [
         f"{' and '.join([labels[0], *close])} cannot be told apart on these {count} specimens: "
-        f"{labels[0]} leads by {margin}.{rest} Give them together to predict or settle, which then weigh "
-        "them, or take the simpler."
+        f"{labels[0]} leads by {margin}."
+    ]
+    doubt = (wins - wins.mean()) ** 2
+    if not apart[1] and count >= FEW and doubt.max() > 2 / 3 * doubt.sum() > SLIGHT:
+        parts.append(
+            f"It is the better on {(wins > 0).sum()} of them, and most of the doubt comes from "
+            f"{ranked['specimen'].values[doubt.argmax()]}: check that test."
+        )
+    if worse:
+        parts.append(f"{' and '.join(worse)} predict{'s' * (len(worse) == 1)} worse.")
+    return " ".join(
+        [*parts, "Give them together to predict or settle, which weigh them, or take the simpler."]
     )

@@ -82,7 +82,7 @@ def balanced(columns: list[np.ndarray], size: int, count: int, rng: np.random.Ge
             # Swaps that change nothing are tried too, for a while: they lead off a plateau.
             if not np.diag(load).any() or change.min() > 0 or (change.min() == 0 and step > 2 * size):
                 break
-            i, j = rng.choice(np.argwhere(change == change.min()))
+            i, j = divmod(int(rng.choice(np.flatnonzero(change == change.min()))), size)
             place[[i, j]] = place[[j, i]]
         return float(np.trace(load)), place
 

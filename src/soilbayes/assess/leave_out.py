@@ -13,6 +13,7 @@ from soilbayes.lab.specimen import TableRow
 from soilbayes.posterior.fit import Fit
 
 DRAWS = 1000
+BATCHES = 40
 PARETO_K = 0.7
 # With more variance than this in the log of the integrals, their reciprocals are no weights.
 ROUGH = 0.1
@@ -113,10 +114,14 @@ def leave_out(fit: Fit, runner: Runner, seed: int) -> tuple[dict[str, Without], 
 
 
 def weighted_score(log_density: np.ndarray, log_weights: np.ndarray) -> tuple[float, float]:
-    """The log of the weighted mean density, and its Monte Carlo error by the delta method."""
+    """The log of the weighted mean density, and its Monte Carlo error.
+
+    The error is by the delta method, over batches of successive draws, which need not be independent.
+    """
     elpd = logsumexp(log_density + log_weights)
     departures = np.exp(log_density + log_weights - elpd) - np.exp(log_weights)
-    return float(elpd), float(np.sqrt((departures**2).sum()))
+    batches = np.array([batch.sum() for batch in np.array_split(departures, BATCHES)])
+    return float(elpd), float(np.sqrt(BATCHES * batches.var(ddof=1)))
 
 
 def scores(

@@ -4,7 +4,7 @@ The integral is by importance sampling. The proposal is a Student-t about a Gaus
 approximation, moved and stretched by pilot runs; a poor one costs samples, and shows in the error.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from math import lgamma, log, pi
 
 import numpy as np
@@ -34,7 +34,7 @@ class Scoring:
 
     channels: tuple[str, ...]
     as_strain: bool = False
-    positive: tuple[str, ...] = field(default=())
+    positive: tuple[str, ...] = ()
 
 
 class Readings:
@@ -161,8 +161,8 @@ class _Proposal:
         nu, count = self.freedom, self.count
         t = rng.standard_normal((PAIRS, len(draws), count))
         t /= np.sqrt(rng.chisquare(nu, (PAIRS, len(draws), 1)) / nu)
-        log_q = lgamma((nu + count) / 2) - lgamma(nu / 2) - count / 2 * log(nu * pi)
-        log_q -= (nu + count) / 2 * np.log1p((t**2).sum(-1) / nu)
+        constant = lgamma((nu + count) / 2) - lgamma(nu / 2) - count / 2 * log(nu * pi)
+        log_q = constant - (nu + count) / 2 * np.log1p((t**2).sum(-1) / nu)
         log_q -= np.linalg.slogdet(self.root[draws] @ self.stretch)[1]
         z = self.shift + np.stack([t, -t]) @ self.stretch.T
         departure = self.mean[draws] + np.einsum("dij,...dj->...di", self.root[draws], z)

@@ -32,16 +32,27 @@ def _linked(model: Model) -> list[str]:
     return list(dict.fromkeys(name for link in model.links for name in link.covariates))
 
 
-def candidates_for(fit: Fit, asked: Mapping[str, Any] | None) -> tuple[list[Covariates], list[str]]:
-    """Every combination of the values asked for, or else of steps through the tested ranges."""
-    model, tested = fit.model, fit.model.tested
-    linked = _linked(model)
-    lists = {name: np.atleast_1d(values).tolist() for name, values in (asked or {}).items()}
+def candidates(
+    fits: Sequence[Fit], asked: Mapping[str, Any] | None
+) -> list[tuple[list[Covariates], list[str]]]:
+    """For each fit its candidates, and warnings about them. It takes the covariates that it knows."""
+    known = [(*fit.model.covariates, *fit.model.tested.covariates) for fit in fits]
+    allowed = dict.fromkeys(name for names in known for name in names)
+    lists = {name: np.ravel(values).tolist() for name, values in (asked or {}).items()}
     for name, values in lists.items():
-        if name not in (allowed := dict.fromkeys((*model.covariates, *tested.covariates))):
+        if name not in allowed:
             raise InputError("candidates: " + unknown("covariate", name, allowed))
         if not values:
             raise InputError(f"candidates: give at least one value of {name}.")
+    return [
+        _combined(fit.model, {name: values for name, values in lists.items() if name in names})
+        for fit, names in zip(fits, known, strict=True)
+    ]
+
+
+def _combined(model: Model, asked: dict[str, list[Any]]) -> tuple[list[Covariates], list[str]]:
+    """Every combination of the values asked for, or else of steps through the tested ranges."""
+    tested, linked, lists = model.tested, _linked(model), dict(asked)
     if not lists:
         categories = {column.on for link in model.links for column in link.columns if column.level}
         for name in linked:

@@ -101,7 +101,7 @@ def refits(
     results = runner.run(f"Refits of {fit.label}", _refit, jobs)
     failed = ["+".join(fold) for fold, result in zip(folds, results, strict=True) if not result["converged"]]
     warning = (
-        f"The refit of {fit.label} without {some(failed)} did not converge, so the figures for "
-        f"{'them' if len(failed) > 1 else 'it'} are rough. Fix or narrow the priors that the tests do not inform."
+        f"The refit of {fit.label} without {some(failed)} did not converge, so those figures are rough. "
+        "Fix or narrow the priors that the tests do not inform."
     )
     return [result["u"] for result in results], [warning] if failed else []

@@ -92,9 +92,9 @@ def _curves(fits: Sequence[Fit], labels: Sequence[str], tests: list[dict[str, Cu
         scorings.append(Scoring(own, "e" in own and "e" not in sources, logged))
         if rest := [name for name in model.channels if name not in own]:
             warnings.append(f"{label} also describes {' and '.join(rest)}, which the ranking does not score.")
-        if along := [name for name in model.law.given if name in next(iter(tests[i].values())).values]:
-            if not all(set(along) <= set(other.law.given) for other in models):
-                warnings.append(f"{label} is given the measured {' and '.join(along)}; not every law is.")
+        along = [name for name in model.law.given if name in next(iter(tests[i].values())).values]
+        if not all(set(along) <= set(other.law.given) for other in models):
+            warnings.append(f"{label} is given the measured {' and '.join(along)}; not every law is.")
     names = [quantity(name).meaning for name in sources]
     return Common(names, scorings, [dict.fromkeys(specimens(fit), 0.0) for fit in fits], warnings)
 

@@ -9,11 +9,14 @@ from numpy.typing import ArrayLike
 
 from soilbayes.assess import planning, variance
 from soilbayes.assess.influence import POWERS, Weighed, power_scaled, without_each
-from soilbayes.assess.jobs import Runner
+from soilbayes.assess.jobs import Arrays, Runner
 from soilbayes.assess.refits import some, specimens
 from soilbayes.assess.results import described, percent
+from soilbayes.assess.site_target import settlement
 from soilbayes.assess.targets import Target, curve_point
+from soilbayes.errors import InputError
 from soilbayes.files import PathLike
+from soilbayes.ground.site import Site, SiteLike
 from soilbayes.posterior.bands import generator, quantiles
 from soilbayes.posterior.fit import Fit, load
 
@@ -40,14 +43,26 @@ def _target(
     at: Mapping[str, ArrayLike] | None,
     given: Mapping[str, Any] | None,
     of: str | None,
+    scheduler: str | None,
     seed: int,
 ) -> Target:
     generator(seed)
-    return curve_point(load(subject), at, given, of, seed)
+    if not isinstance(subject, Mapping | Site) and (isinstance(subject, Fit) or not _is_toml(subject)):
+        return curve_point(load(subject), at, given, of, seed)
+    if at or given or of not in (None, "settlement"):
+        raise InputError(
+            "at, given and of choose a point on a fit's curve. A site is studied for the settlement of its "
+            "first point, with the soil that its file gives: leave them out."
+        )
+    return settlement(subject, scheduler, seed)
+
+
+def _is_toml(path: PathLike) -> bool:
+    return str(path).lower().endswith(".toml")
 
 
 def variance_split(
-    subject: Fit | PathLike,
+    subject: Fit | SiteLike,
     *,
     at: Mapping[str, ArrayLike] | None = None,
     given: Mapping[str, Any] | None = None,
@@ -57,13 +72,13 @@ def variance_split(
 ) -> xr.Dataset:
     """The `interval`, `variance` and `share` of `sensitivity` alone, which need no refit."""
     quantiles(level)
-    target = _target(subject, at, given, of, seed)
+    target = _target(subject, at, given, of, None, seed)
     result = variance.split(target, level)
     return described(result, MEANINGS, variance.sentence(result), target.warnings, target.fits)
 
 
 def sensitivity(
-    subject: Fit | PathLike,
+    subject: Fit | SiteLike,
     *,
     at: Mapping[str, ArrayLike] | None = None,
     given: Mapping[str, Any] | None = None,
@@ -84,12 +99,14 @@ def sensitivity(
     cluster on which to run the refits.
     """
     quantiles(level)
-    target = _target(subject, at, given, of, seed)
-    options = [planning.candidates_for(fit, candidates) for fit in target.fits]
+    target = _target(subject, at, given, of, scheduler, seed)
+    options = planning.candidates(target.fits, candidates)
     warnings = target.warnings + [line for _, lines in options for line in lines]
     result = variance.split(target, level)
     whole, units = result["interval"].values, result["interval"].attrs
-    without, priors, narrowing = {}, {}, {}
+    without: Arrays = {}
+    priors: Arrays = {}
+    narrowing: Arrays = {}
     with Runner(scheduler) as runner:
         outcomes = [Weighed(target.draws(), level), Weighed(target.draws(()), level)]
         for i, (fit, (rows, _)) in enumerate(zip(target.fits, options, strict=True)):
@@ -127,13 +144,9 @@ def sensitivity(
         candidate=np.array(list(narrowing), str),
         added=list(planning.ADDED),
     )
-    for name, bands_of, dims in (
-        ("specimen", "without", ["band"]),
-        ("prior", "power_scaled", ["power", "band"]),
-    ):
-        result[f"{name}_shift"] = abs(result[bands_of] - result["interval"]).max(dims).drop_attrs() / np.ptp(
-            whole
-        )
+    for name, bands_of in (("specimen", "without"), ("prior", "power_scaled")):
+        moves = np.abs(result[bands_of].values - whole) / np.ptp(whole)
+        result[f"{name}_shift"] = (name, moves.max(tuple(range(1, moves.ndim))))
     return described(result, MEANINGS, _verdict(result), warnings, target.fits)
 
 
@@ -143,10 +156,11 @@ def _verdict(result: xr.Dataset) -> str:
         three = result.sel(added=3)
         best = three.isel(candidate=int(three["population_narrowing"].values.argmax()))
         name = best["candidate"].item()
+        where = "" if name == "any" else f", best at {name},"
+        band, average = (percent(max(best[key].item(), 0)) for key in ("narrowing", "population_narrowing"))
         parts.append(
-            f"Three more specimens{'' if name == 'any' else f', best at {name},'} would narrow the band by about "
-            f"{percent(max(best['narrowing'].item(), 0))}, and that of the average soil by "
-            f"{percent(max(best['population_narrowing'].item(), 0))}."
+            f"Three more specimens{where} would narrow the band by about {band}, and that of the average "
+            f"soil by {average}."
         )
     if result.sizes["specimen"]:
         shift = result["specimen_shift"].to_series()
@@ -155,9 +169,7 @@ def _verdict(result: xr.Dataset) -> str:
             f"{percent(shift.max())} of its width."
         )
     if driving := result["prior"].values[result["prior_shift"].values > DRIVES].tolist():
-        parts.append(
-            f"The answer leans on the prior of {some(driving)}: check it in the model file, or test more."
-        )
-    else:
+        parts.append(f"The answer leans on the prior of {some(driving)}: check the model file, or test more.")
+    elif result.sizes["prior"]:
         parts.append("No prior drives the answer.")
     return " ".join(parts)

@@ -13,13 +13,13 @@ from soilbayes.posterior.bands import bands, generator, predictive_draws, quanti
 from soilbayes.posterior.fit import Fit, load
 
 
-def stacking_weights(fits: Sequence[Fit], seed: int) -> np.ndarray:
+def stacking_weights(fits: Sequence[Fit], seed: int, scheduler: str | None = None) -> np.ndarray:
     """Each fit's weight, in their order."""
     if len(fits) == 1:
         return np.ones(1)
     from soilbayes.assess.comparison import unranked
 
-    return unranked(list(fits), None, seed)["weight"].values
+    return unranked(list(fits), scheduler, seed)["weight"].values
 
 
 def predict(

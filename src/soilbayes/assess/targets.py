@@ -15,24 +15,24 @@ from soilbayes.posterior.conditions import complete
 from soilbayes.posterior.fit import Fit
 from soilbayes.posterior.population import Population
 
-# New specimens for each draw of the population.
-REPEATS = 8
 DRAWS = 4000
 
 
 @dataclass(frozen=True)
 class Target:
-    """`outcome(populations, sources)` gives one value a draw, with only the `sources` named switched on.
+    """`outcome(populations, sources, repeats)` is (draw, repeat), with only the `sources` named switched on.
 
     It takes one population for each of `fits`, all of one length, and the same random numbers at
-    every call. `sources` lists all but the population itself, scatter first.
+    every call. `sources` lists all but the population itself, scatter first. `repeats` is the number
+    of new specimens, or sites, for each of `DRAWS` draws.
     """
 
     quantity: str
     wording: str
     fits: list[Fit]
     sources: tuple[str, ...]
-    outcome: Callable[[Sequence[Population], Collection[str]], np.ndarray]
+    outcome: Callable[[Sequence[Population], Collection[str], int], np.ndarray]
+    repeats: int
     warnings: list[str]
 
     def draws(
@@ -42,25 +42,25 @@ class Target:
         unknowns: Mapping[int, np.ndarray] | None = None,
         scaled: tuple[str, float] | None = None,
     ) -> np.ndarray:
-        """The outcome, (draw, repeat). `unknowns` replaces some fits' draws, by their place in `fits`;
-        `scaled` multiplies one source's spreads.
+        """The outcome, by default with every source.
+
+        `unknowns` replaces the draws of fits, by their index. `scaled` multiplies a source's spreads.
         """
-        unknowns = unknowns or {}
+        unknowns, sources = unknowns or {}, self.sources if sources is None else sources
         count = min(map(len, unknowns.values()), default=DRAWS)
         populations = []
         for i, fit in enumerate(self.fits):
-            u = unknowns[i] if i in unknowns else self.unknowns(i, count)
-            values = fit.model.named(np.repeat(u, REPEATS * DRAWS // count, axis=0))
+            values = fit.model.named(unknowns[i] if i in unknowns else self.unknowns(i, count))
             if scaled:
                 own = [name for name in fit.model.spreads if name.startswith(f"{scaled[0]}_")]
                 values |= {name: values[name] * scaled[1] for name in own}
             populations.append(Population(fit.model, values))
-        return self.outcome(populations, self.sources if sources is None else sources).reshape(count, -1)
+        return self.outcome(populations, sources, self.repeats * DRAWS // count if sources else 1)
 
     def unknowns(self, index: int, count: int = DRAWS) -> np.ndarray:
-        """The draws of one fit that lie behind the rows of `draws`."""
+        """The draws of one fit behind the rows of `draws`; shuffled, since two fits may share a seed."""
         u = self.fits[index].unknowns
-        return u[np.linspace(0, len(u), count, endpoint=False).astype(int)]
+        return np.random.default_rng(index).permutation(u[np.arange(count) * len(u) // count])
 
 
 def sources_of(fits: Sequence[Fit], names: Sequence[str]) -> tuple[str, ...]:
@@ -96,21 +96,20 @@ def curve_point(
     conditions = complete(model, {key: np.ravel(value)[0].item() for key, value in given.items()} | along)[0]
     start = starting_stress(model, conditions, x)
 
-    def outcome(populations: Sequence[Population], sources: Collection[str]) -> np.ndarray:
-        population, rng = populations[0], generator(seed)
+    def outcome(populations: Sequence[Population], sources: Collection[str], repeats: int) -> np.ndarray:
+        population, rng = populations[0].take(np.arange(len(populations[0])).repeat(repeats)), generator(seed)
         effects = population.effects(rng, 1) * ("scatter" in sources)
         parameters = population.parameters(conditions, effects, ndim=2)
-        curves = population.curves(
-            parameters, x, start, rng, misfit="misfit" in sources, noise="noise" in sources
-        )
-        return curves[of][:, 0]
+        switches = {name: name in sources for name in ("misfit", "noise")}
+        return population.curves(parameters, x, start, rng, **switches)[of].reshape(-1, repeats)
 
     soil = {name: x[0]} | {key: np.ravel(value)[0] for key, value in conditions.items()}
     where = ", ".join(
         f"{key} = {value if isinstance(value, str) else format(value, '.4g')}" for key, value in soil.items()
     )
     sources = sources_of([fit], ("misfit", "noise"))
-    return Target(of, f"{of} at {where}", [fit], sources, outcome, checked.attrs["warnings"].splitlines())
+    warnings = checked.attrs["warnings"].splitlines()
+    return Target(of, f"{of} at {where}", [fit], sources, outcome, repeats=8, warnings=warnings)
 
 
 def _usual_output(model: Model) -> str:

@@ -61,7 +61,8 @@ def validate(
     dealt = deal(fit, folds, rng)
     with Runner(scheduler) as runner:
         draws, warnings = refits(fit, dealt, runner, seed)
-    model, tests = fit.model, list(fit.tests)
+    model = fit.model
+    tests: list[Any] = fit.tests
     channels = _channels(model, tests)
     own = [own_parameters(model, test) for test in tests]
     rows: dict[str, xr.Dataset] = {}
@@ -132,6 +133,17 @@ def crps(draws: np.ndarray, observed: np.ndarray) -> np.ndarray:
     return np.abs(draws - observed).mean(0) - ranks @ np.sort(draws, axis=0)
 
 
+def _strays(curves: np.ndarray) -> np.ndarray:
+    """How far each curve gets from the median, in half-widths of the 95 % band.
+
+    Its steps between readings count as well as the readings, so that a jagged curve strays too.
+    """
+    both = np.hstack([curves, np.diff(curves)])
+    low, middle, high = np.quantile(both, [0.025, 0.5, 0.975], axis=0)
+    reach = np.where(both > middle, high - middle, middle - low)
+    return np.divide(np.abs(both - middle), reach, out=np.zeros_like(both), where=reach > 0).max(-1)
+
+
 def _scored(
     model: Model, test: Any, tests: list[Any], channels: list[str], new: Values, baseline: Values
 ) -> xr.Dataset:
@@ -170,9 +182,7 @@ def _scored(
         for prefix, guess in (("", middle), ("baseline_", np.broadcast_to(baseline[name], length)[seen])):
             scores[f"{prefix}error"][c] = np.sqrt(np.mean((guess - y) ** 2)) / size
             scores[f"{prefix}last_error"][c] = abs(guess[-1] - y[-1]) / size
-        away = np.vstack([y, draws[:, c, seen]]) - middle
-        reach = np.where(away > 0, upper[-1] - middle, middle - lower[-1])
-        strays = np.maximum(strays, (np.abs(away) / np.maximum(reach, 1e-12 * size)).max(-1))
+        strays = np.maximum(strays, _strays(np.vstack([y, draws[:, c, seen]])))
     variables: dict[str, Any] = {name: (("channel", "level")[: x.ndim], x) for name, x in scores.items()}
     ninety = LEVELS.tolist().index(0.9)
     variables |= {

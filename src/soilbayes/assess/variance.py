@@ -17,7 +17,8 @@ WORDS = {
     "scatter": "scatter between specimens",
     "misfit": "the law's misfit",
     "noise": "reading noise",
-    "site": "the site's inputs",
+    "inputs": "the site's uncertain inputs",
+    "field_factor": "the gap between laboratory and field",
 }
 
 
@@ -53,7 +54,7 @@ def split(target: Target, level: float) -> xr.Dataset:
 
 def what_if(target: Target, level: float) -> xr.DataArray:
     """The band with one source's standard deviations halved, and doubled."""
-    names = [name for name in target.sources if name != "site"]
+    names = [name for name in target.sources if name in ("scatter", "misfit", "noise")]
     bands = [[band(target.draws(scaled=(name, k)).ravel(), level) for k in FACTORS] for name in names]
     coords = {"scaled": names, "factor": list(FACTORS), "band": list(BAND)}
     return xr.DataArray(bands, coords, attrs={"units": quantity(target.quantity).unit})

@@ -68,9 +68,7 @@ def compare(
     if json:
         print_json({"ranking": ranking} | _about(result))
         return
-    print(
-        f"Each of {result.sizes['specimen']} specimens left out in turn; scored on {result.attrs['scored']}.\n"
-    )
+    print(f"{result.sizes['specimen']} specimens left out in turn; scored on {result.attrs['scored']}.\n")
     print_table(
         ["fit", "law", "elpd", "behind by", "weight", "WAIC elpd", "refits"],
         (
@@ -186,7 +184,9 @@ def sensitivity(
     output
         Write the whole study as netCDF.
     """
-    _check(output, subject)
+    from soilbayes.ground.site import read_site
+
+    _check(output, subject, *(read_site(subject).files if subject.suffix.lower() == ".toml" else ()))
     result = soilbayes.sensitivity(
         subject,
         at=assignments("at", at),
