@@ -96,9 +96,10 @@ class Ground:
             strains = np.zeros((len(z), count))
             path = history(self.site, soil.index, z, xy, extra)
             for piece in increments(soil, z, path, chance, self.xy[:1] if one_soil else xy):
-                part = np.einsum("pz,zpd->pd", weights[:, piece.rows], piece.strain)
-                stages[piece.stage][:, piece.columns] += part
                 strains[piece.rows, piece.columns] += piece.strain[:, 0]
+                for strain, weight in zip(piece.strain, weights.T[piece.rows], strict=True):
+                    strain *= weight[:, None] if np.ptp(weight) else weight[0]
+                    stages[piece.stage][:, piece.columns] += strain
             column.append(strains * mesh.weights[:, None])
         if self.site.field_factor:
             factor = chance.field_factor(self.site)

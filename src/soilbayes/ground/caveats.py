@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from soilbayes.ground.calculation import Ground
-from soilbayes.ground.compression import Step, cell_shares, steps, turning_stress, typical_parameters
+from soilbayes.ground.compression import Step, cell_shares, steps
 from soilbayes.ground.history import History, history
 from soilbayes.ground.materials import Material
 from soilbayes.ground.soils import PEAK, RATIO, Soil
@@ -79,8 +79,9 @@ def _follow(
 ) -> tuple[_Part, list[str]]:
     total, outside, warnings = 0.0, np.zeros(len(CAUSES)), []
     for step in steps(soil, material, path):
-        parameters = typical_parameters(soil, material, z, step)
-        turn = turning_stress(material, parameters, step.low.min(), step.high.max())
+        parameters = soil.typical(material, z, step.conditions)
+        reach = step.low.min(), step.high.max()
+        turn = material.turning_stress(parameters, *reach) if material in soil.turning else None
         ends = [np.maximum(end, 0.0 if turn is None else turn) for end in (step.low, step.high)]
         strain = np.fmax(
             material.strain(parameters, ends[1]) - material.strain(parameters, ends[0]), 0
@@ -96,6 +97,8 @@ def _follow(
             )
         if moved @ (strain > LARGE_STRAIN) > SERIOUS * moved.sum():
             warnings.append(f"Strain passes {LARGE_STRAIN:.0%}, but the calculation takes it as small.")
+        if not material.law.limits:
+            continue
         v = parameters | {material.law.drive: ends[1]}
         for message, mask in material.law.outside_limits(v | material.law.evaluate(v)).items():
             if moved @ np.broadcast_to(mask, step.high.shape).ravel() > SERIOUS * moved.sum():

@@ -29,7 +29,7 @@ class Step(NamedTuple):
 
 
 class Increment(NamedTuple):
-    """The strain of one stage, at the depths `rows` and in the draws `columns`."""
+    """One stage's strain at the depths `rows`, in the draws `columns`. It is the caller's to change."""
 
     stage: int
     rows: slice
@@ -69,49 +69,16 @@ def _narrowed(array: np.ndarray) -> np.ndarray:
     return array[:1, :1] if np.ptp(array) < 1e-9 else array
 
 
-def typical_parameters(soil: Soil, material: Material, z: np.ndarray, step: Step) -> Values:
-    """Those of the layer's typical soil: a central posterior draw, mean conditions and no scatter."""
-    return material.parameters(
-        material.typical, soil.given_to(material, soil.given(z) | step.conditions), None
-    )
-
-
 def cell_shares(soil: Soil, material: Material, z: np.ndarray, step: Step) -> np.ndarray:
     """The share of a step's strain in each cell of stress, for the typical soil: (depth, position, cell).
 
     The first cell is all that lies below the calibrated range, and the last all above.
     """
     cuts = np.clip(np.concatenate([[0.0], material.edges, [np.inf]]), step.low, step.high)
-    strain = material.strain(typical_parameters(soil, material, z, step), cuts)
+    strain = material.strain(soil.typical(material, z, step.conditions), cuts)
     # The trace of stress keeps the shares defined where the typical soil does not strain.
     parts = np.fmax(np.diff(strain), 0.0) + 1e-30 * np.diff(cuts)
     return parts / np.maximum(parts.sum(-1, keepdims=True), 1e-300)
-
-
-def turning_stress(material: Material, parameters: Values, low: float, high: float) -> np.ndarray | None:
-    """The stress below which the line swells under load; None if it rises at both `low` and `high`."""
-
-    def falls(log_stress: np.ndarray) -> np.ndarray:
-        stress = np.exp(log_stress)
-        return material.strain(parameters, stress * 1.001) < material.strain(parameters, stress)
-
-    left, right = np.log([max(low, 1e-6)]), np.log([max(high, 1e-6)])
-    at_first = falls(left)
-    if not at_first.any() and not falls(right).any():
-        return None
-    for _ in range(16):
-        middle = (left + right) / 2
-        below = falls(middle)
-        left, right = np.where(below, middle, left), np.where(below, right, middle)
-    return np.where(at_first, np.exp(right), 0.0)
-
-
-def may_turn(soil: Soil, material: Material, z: np.ndarray, step: Step) -> bool:
-    """Whether draws must be searched for a turning point: the law has limits, or its typical line turns."""
-    if material.fit and material.law.limits and not step.conditions:
-        return True
-    parameters = typical_parameters(soil, material, z, step)
-    return turning_stress(material, parameters, step.low.min(), step.high.max()) is not None
 
 
 def increments(
@@ -148,10 +115,9 @@ def _along(
         return
     draws = np.arange(len(chance.kept) if chance else 1)[columns]
     drawn = Specimens(chance, soil, material, draws, xy) if chance and material.fit else None
-    population = drawn.population if drawn else material.typical
+    population = drawn.population if drawn else None
     deviates = {name: x[columns] for name, x in chance.deviates(soil).items()} if chance else None
     shares = [cell_shares(soil, material, z, step) if drawn and material.misfit else None for step in found]
-    turns = any(may_turn(soil, material, z, step) for step in found)
     reach = min(step.low.min() for step in found), max(step.high.max() for step in found)
     varies = soil.layer.fluctuation.vertical or any(len(c.mean) > 1 for c in soil.layer.given.values())
     size = max(BLOCK // (len(draws) * path.stress.shape[-1]), 1)
@@ -166,17 +132,43 @@ def _along(
         for step, share in zip(found, shares, strict=True):
             if step.conditions or parameters is None:
                 own = {name: x[rows] if len(x) > 1 else x for name, x in step.conditions.items()}
-                parameters = material.parameters(population, soil.given_to(material, given | own), effects)
-                floor = turning_stress(material, parameters, *reach) if turns else None
-            low, high = step.low[rows], step.high[rows]
-            if floor is None:
-                strain = material.strain(parameters, high) - material.strain(parameters, low)
-            else:
-                ends = [material.strain(parameters, np.maximum(end, floor)) for end in (low, high)]
-                strain = np.maximum(ends[1] - ends[0], 0.0)
+                told = soil.given_to(material, given | own)
+                parameters = (
+                    material.parameters(population, told, effects)
+                    if chance
+                    else material.typical_parameters(told)
+                )
+                floor = material.turning_stress(parameters, *reach) if material in soil.turning else None
+            strain = _between(material, parameters, step.low[rows], step.high[rows], floor)
             if share is not None and multipliers is not None:
-                factor = share[rows] @ multipliers
-                strain = np.multiply(factor, strain, out=factor)
+                strain = _with_misfit(strain, share[rows], multipliers)
             yield Increment(
                 step.stage, rows, columns, strain if step.sign is None else strain * step.sign[rows]
             )
+
+
+def _between(
+    material: Material, parameters: Values, low: np.ndarray, high: np.ndarray, floor: np.ndarray | None
+) -> np.ndarray:
+    """The strain from `low` to `high`, as a new array. The line is flat below `floor`, and never falls."""
+    if floor is not None:
+        ends = [material.strain(parameters, np.maximum(end, floor)) for end in (low, high)]
+        return np.maximum(ends[1] - ends[0], 0.0)
+    strain = material.strain(parameters, high)
+    return np.subtract(strain, material.strain(parameters, low), out=strain if strain is not high else None)
+
+
+def _with_misfit(strain: np.ndarray, shares: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
+    """Scale `strain` in place, a few positions at a time: a larger product would wait on BLAS's threads."""
+    if strain.shape[-1] == 1:
+        strain = strain.repeat(multipliers.shape[-1], -1)
+    crossed = np.flatnonzero(shares.any((0, 1)))
+    cells = slice(crossed[0], crossed[-1] + 1) if len(crossed) else slice(0, 2)
+    if cells.stop - cells.start == 1:
+        strain *= multipliers[:, cells]
+        return strain
+    count = max(BLOCK // multipliers[:, cells].size, 1)
+    for first in range(0, shares.shape[1], count):
+        part = slice(first, first + count)
+        strain[:, part] *= shares[:, part, cells] @ multipliers[:, cells]
+    return strain

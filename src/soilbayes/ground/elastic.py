@@ -33,18 +33,17 @@ def half_width(load: Load) -> float:
 
 
 def _trapezoid(toe: float, crest: float, x: np.ndarray, z: np.ndarray) -> Factors:
-    """Flamant's line load, integrated over each straight piece of the pressure."""
-    vertical, angle = np.zeros((2, *z.shape))
-    for left, right, first, last in ((-toe, -crest, 0, 1), (-crest, crest, 1, 1), (crest, toe, 1, 0)):
-        if right - left > 1e-9 * toe:
-            slope = (last - first) / (right - left)
-            overhead = first + slope * (x - left)
-            for end, sign in ((right, 1), (left, -1)):
-                u = end - x
-                turn, squared = np.arctan2(u, z), u**2 + z**2
-                vertical += sign * (overhead * (turn + u * z / squared) - slope * z**3 / squared)
-                angle += sign * (overhead * turn + slope * z * np.log(squared) / 2)
-    return vertical / np.pi, angle / np.pi
+    """Flamant's line load, integrated over a strip, or over four ramps that add up to a trapezoid."""
+    if toe - crest < 1e-6 * toe:
+        left, right = toe + x, toe - x
+        angle = np.arctan(left / z) + np.arctan(right / z)
+        return (angle + z * (left / (left**2 + z**2) + right / (right**2 + z**2))) / np.pi, angle / np.pi
+    vertical, spread = np.zeros((2, *z.shape))
+    for corner, sign in ((-toe, 1), (-crest, -1), (crest, -1), (toe, 1)):
+        u = corner - x
+        vertical += sign * u * np.arctan(u / z)
+        spread += sign * np.log(u**2 + z**2)
+    return vertical / (np.pi * (toe - crest)), (vertical - z * spread / 2) / (np.pi * (toe - crest))
 
 
 def _rectangle(half_x: float, half_y: float, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> Factors:

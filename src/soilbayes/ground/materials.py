@@ -1,6 +1,6 @@
 """A stress-strain line that a layer can follow: a fit, or a law with known parameters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +25,7 @@ class Material:
     law: Law
     fit: Fit | None = None
     known: Values | None = None
+    _remembered: dict[object, Values] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def needs(self) -> list[str]:
@@ -93,6 +94,14 @@ class Material:
             return {**self.law.constants, **conditions, **(self.known or {})}
         return conditions | population.parameters(conditions, effects)
 
+    def typical_parameters(self, given: Values) -> Values:
+        """Those of the typical draw, without scatter; remembered where `given` holds no array."""
+        if any(isinstance(value, np.ndarray) for value in given.values()):
+            return self.parameters(self.typical, given, None)
+        if (key := tuple(given.items())) not in self._remembered:
+            self._remembered[key] = self.parameters(self.typical, given, None)
+        return self._remembered[key]
+
     def strain(self, parameters: Values, stress: np.ndarray) -> np.ndarray:
         """Total vertical strain, without the law's other outputs."""
         v = parameters | {self.law.drive: stress}
@@ -110,3 +119,20 @@ class Material:
         zero, a, b, c = (self.strain(parameters, np.array(x)) for x in (0.0, 1e-11, 1e-8, 1e-5))
         endless = (np.abs(b - a) > 0.95 * np.abs(c - b)) | (np.isfinite(c) & ~np.isfinite(zero))
         return bool(np.any(endless))
+
+    def turning_stress(self, parameters: Values, low: float, high: float) -> np.ndarray | None:
+        """The stress below which the line swells under load; None if it rises at both `low` and `high`."""
+
+        def falls(log_stress: np.ndarray) -> np.ndarray:
+            stress = np.exp(log_stress)
+            return self.strain(parameters, stress * 1.001) < self.strain(parameters, stress)
+
+        left, right = np.log([max(low, 1e-6)]), np.log([max(high, 1e-6)])
+        at_first = falls(left)
+        if not at_first.any() and not falls(right).any():
+            return None
+        for _ in range(16):
+            middle = (left + right) / 2
+            below = falls(middle)
+            left, right = np.where(below, middle, left), np.where(below, right, middle)
+        return np.where(at_first, np.exp(right), 0.0)

@@ -120,7 +120,9 @@ def _admissible(ground: Ground, chance: Chance) -> tuple[Chance, Settled, list[s
 
 
 def _answers(ground: Ground, settled: Settled, level: float) -> dict[str, Any]:
-    total = np.cumsum(settled.stages, axis=0)
+    total = settled.stages.copy()
+    for stage in range(1, len(total)):  # cumsum is slow along a first axis
+        total[stage] += total[stage - 1]
     final, by_stage = total[-1], _band(total, level)
     under = [mesh.depths > ground.depths[0] for mesh in ground.sublayers]
     layers = np.array([each[rows].sum(0) for each, rows in zip(settled.column, under, strict=True)])

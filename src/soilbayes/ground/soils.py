@@ -36,6 +36,8 @@ class Soil:
     weights: np.ndarray
     unloading: Material | None
     start: float = 0.0
+    # The lines that may swell under load in some draw, and so must be searched for a turning point.
+    turning: set[Material] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -54,6 +56,10 @@ class Soil:
                 value = np.clip(value + condition.sd * deviates[name], *POSSIBLE.get(name, (None, None)))
             values[name] = value
         return {name: value for name, value in values.items() if name != START}
+
+    def typical(self, material: Material, z: np.ndarray, conditions: Values) -> Values:
+        """The parameters of the typical soil: a central posterior draw, mean conditions and no scatter."""
+        return material.typical_parameters(self.given_to(material, self.given(z) | conditions))
 
     def given_to(self, material: Material, given: Values) -> Values:
         """What `material` is told: not what only the layer's other lines need, but what they infer."""
@@ -106,8 +112,7 @@ def bind(site: Site, seed: int, weigh: Weigh | None) -> list[Soil]:
         if layer.unloading:
             back = _materials(site, layer.unloading, f"{key}.unloading", "unloading", seen)[0]
         soil = Soil(i, layer, site.tops[i], site.tops[i + 1], loading, weights / weights.sum(), back)
-        with _at(site, f"{key}.given"):
-            _check_conditions(soil)
+        _check_lines(site, key, soil)
         _describe(soil)
         soils.append(soil)
     return soils
@@ -148,31 +153,57 @@ def _fitted(site: Site, entry: Fit | str, seen: dict[object, Material]) -> Mater
     return seen[name]
 
 
-def _check_conditions(soil: Soil) -> None:
+def _check_lines(site: Site, key: str, soil: Soil) -> None:
+    """Try each line on the typical soil, and note where it needs care."""
     layer = soil.layer
     if PEAK in layer.given:
-        raise InputError(f"{PEAK} follows from the stages and from preload or ocr. Remove it.")
+        raise InputError(
+            f"{site.source}: {key}.given: {PEAK} follows from the stages and preload. Remove it."
+        )
     knots = [x for condition in layer.given.values() for x in condition.knots(soil.top, soil.bottom)]
     given = soil.given(np.clip([soil.top, soil.bottom, *knots], soil.top, soil.bottom))
     singular = []
     for material in soil.materials:
-        told = soil.given_to(material, given | soil.stand_ins(material))
-        soil.warnings += material.conditions(told)[1]
-        parameters = material.parameters(material.typical, told, None)
-        if not np.isfinite(material.strain(parameters, np.array(100.0))).all():
-            advice = "Ask nearer the tested range." if material.fit else "Check the parameters for a zero."
-            raise InputError(f"the law '{material.law.name}' has no value for this soil. {advice}")
+        with _at(site, f"{key}.given"):
+            told = soil.given_to(material, given | soil.stand_ins(material))
+            soil.warnings += material.conditions(told)[1] + _wide_conditions(layer, material)
+            parameters = material.typical_parameters(told)
+            strain = material.strain(parameters, np.array(100.0))
+        if not np.isfinite(strain).all():
+            where, advice = (
+                ("given", "Keep nearer the tested range")
+                if material.fit
+                else ("parameters", "Check for a zero")
+            )
+            raise InputError(
+                f"{site.source}: {key}.{where}: the law '{material.law.name}' has no value here. {advice}."
+            )
+        doubtful = material.fit and material.law.limits and not soil.stand_ins(material)
+        if doubtful or material.turning_stress(parameters, 1e-3, 1e4) is not None:
+            soil.turning.add(material)
         if material.is_singular(parameters) and (material is not soil.unloading or layer.preload):
             singular.append(parameters.get("sigma_seat", SEATING))
-        for name, condition in layer.given.items():
-            span = material.span(name)
-            if condition.sd and span and name in material.needs:
-                reach = min(condition.mean) - 1.645 * condition.sd, max(condition.mean) + 1.645 * condition.sd
-                if reach[0] < span[0] or reach[1] > span[1]:
-                    soil.warnings.append(
-                        f"Over 5 % of the draws of {name} lie outside the tested range, {span[0]:.3g} to "
-                        f"{span[1]:.3g}, where the links are extrapolated."
-                    )
+    with _at(site, f"{key}.given"):
+        _set_start(soil, singular)
+
+
+def _wide_conditions(layer: Layer, material: Material) -> list[str]:
+    warnings = []
+    for name, condition in layer.given.items():
+        span, reach = material.span(name), 1.645 * condition.sd
+        if not (reach and span and name in material.needs):
+            continue
+        if min(condition.mean) - reach < span[0] or max(condition.mean) + reach > span[1]:
+            warnings.append(
+                f"Over 5 % of the draws of {name} lie outside the tested range, {span[0]:.3g} to "
+                f"{span[1]:.3g}, where the links are extrapolated."
+            )
+    return warnings
+
+
+def _set_start(soil: Soil, singular: list[float]) -> None:
+    """`singular` has the seating stress of each line that has no value at zero stress."""
+    layer = soil.layer
     if START in layer.given:
         if layer.given[START].sd or len(layer.given[START].mean) > 1:
             raise InputError(f"{START} takes one number.")

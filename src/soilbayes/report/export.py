@@ -88,6 +88,10 @@ def export(
     else:
         found = models.Equivalent({}, {}, None, ["This law determines neither model's parameters."])
     notes = [*found.notes, "The law's misfit and the gap between laboratory and field are not included."]
+    plain = _curves(law, v | dict(law.constants), x, start)[response]
+    if not np.allclose(plain, curves[response], rtol=1e-9, atol=0):
+        changed = (f"{key} = {y:g}" for key, y in model.constants.items() if y != law.constants[key])
+        notes.append(f"The law's curve is drawn with the model's constants: {', '.join(changed)}.")
     variables: dict[str, Any] = {key: (("set", name), y, attributes(key)) for key, y in curves.items()}
     if found.check is not None:
         about = attributes(response) | {"long_name": f"{response} from the Hardening Soil parameters"}

@@ -1,0 +1,130 @@
+"""Site files through the command: the examples, the JSON, and what is refused."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+import tomli_w
+import xarray as xr
+
+import soilbayes
+from soilbayes.cli import main
+from soilbayes.files import bundled
+from tests.ground.fits import power_fit
+from tests.ground.sites import CORAL, clay, layer, site
+
+SAND = layer(CORAL)
+READING = {"stage": "load", "settlement": 0.01, "sd": 0.001}
+OWN_LAW = """
+from soilbayes import Law, Parameter
+
+SPRING = Law(name="site-spring", source="a test", drive="sigma1", parameters=(Parameter("E", "modulus"),),
+             outputs=("eps1",), equations=lambda xp, v: {"eps1": v["sigma1"] / v["E"]})
+"""
+
+
+@pytest.fixture
+def written(tmp_path):
+    def write(content):
+        (tmp_path / "site.toml").write_text(tomli_w.dumps(content))
+        return str(tmp_path / "site.toml")
+
+    return write
+
+
+@pytest.mark.parametrize(
+    "path", sorted((bundled("data") / "sites").glob("*.toml")), ids=lambda path: path.stem
+)
+def test_examples_run_as_shipped(path, tmp_path, capsys):
+    assert main(["settle", str(path), "--json", "-o", str(tmp_path / "out.nc")]) == 0
+    found = json.loads(capsys.readouterr().out)["settlement"]
+    assert 0 < found["lower"] < found["median"] < found["upper"]
+    saved = xr.load_dataset(tmp_path / "out.nc")
+    assert float(saved["settlement"].median()) == pytest.approx(found["median"])
+    assert all("units" in data.attrs for data in saved.values())
+    assert main(["settle", str(path)]) == 0
+    assert "consolidation time" in capsys.readouterr().out
+
+
+def test_fits_and_modules_are_found_beside_the_file(written, tmp_path):
+    (tmp_path / "spring.py").write_text(OWN_LAW)
+    power_fit(scatter_E_ref=0.1).save(tmp_path / "fit.nc")
+    own = {"law": "site-spring", "module": "spring.py", "parameters": {"E": 5000}}
+    path = written(site(layer(own), layer("fit.nc")))
+    with pytest.warns(soilbayes.SoilbayesWarning, match="simulated"):
+        first, again, other = (soilbayes.settle(path, seed=seed) for seed in (1, 1, 2))
+    assert first["layer_settlement"].values[:, 0] == pytest.approx(0.2)
+    assert first.identical(again)
+    assert not first["settlement"].equals(other["settlement"])
+
+
+def test_the_command_loads_no_heavy_library(written, tmp_path):
+    power_fit().save(tmp_path / "fit.nc")
+    script = (
+        "import sys; from soilbayes.cli import main;"
+        f"assert main(['settle', {written(site(layer('fit.nc')))!r}]) == 0;"
+        "assert not {'pymc', 'pytensor', 'scipy', 'matplotlib', 'numba'} & set(sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
+
+
+def test_outputs_never_replace_inputs(written, tmp_path, capsys):
+    power_fit().save(tmp_path / "fit.nc")
+    path = written(site(layer("fit.nc")))
+    for output in (path, tmp_path / "fit.nc", tmp_path / "absent" / "out.nc"):
+        assert main(["settle", path, "-o", str(output)]) == 2
+        assert str(output) in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (site(SAND, SAND | {"thickness": -1}), "layer[2].thickness"),
+        (site(SAND | {"thickness": True}), "layer[1].thickness"),
+        (site(SAND | {"thicknes": 1}), "Did you mean 'thickness'"),
+        (site(layer("absent.nc")), "layer[1].fit"),
+        (site(layer({"fit": 3})), "layer[1].fit"),
+        (site(layer({})), "layer[1]: give fit"),
+        (site(SAND | {"fit": "fit.nc"}), "not both"),
+        (
+            site(layer({"law": "hyperbolic", "parameters": {"a": 1, "b": 1}})),
+            "layer[1].law: the law 'hyperbolic' describes triaxial",
+        ),
+        (site(layer(clay()["unloading"])), "describes unloading"),
+        (site(SAND | {"parameters": {"A": 1}}), "layer[1].parameters"),
+        (site(SAND | {"parameters": {"A": 0, "B": 1}}), "layer[1].parameters"),
+        (site(layer(clay(), given={})), "given = { e0 = VALUE }"),
+        (site(layer("fit.nc", given={})), "layer[1].given: the model needs Dr"),
+        (site(layer("fit.nc", given={"Dr": 70})), "fractions, not percent"),
+        (site(layer("fit.nc", given={"Dr": "dense"})), "not a number"),
+        (site(layer("fit.nc", given={"dr": 0.7})), "unknown condition 'dr'"),
+        (site(layer("fit.nc", given={"Dr": {"mean": 0.7, "std": 0.1}})), "Allowed: mean, sd, depth"),
+        (site(layer("fit.nc", given={"Dr": {"mean": [0.5, 0.6], "depth": [3, 1]}})), "layer[1].given.Dr"),
+        (site(layer("fit.nc", weights=[1, 2])), "layer[1].weights"),
+        (site(SAND | {"preload": 50}), "layer[1].preload"),
+        (site(SAND | {"unit_weight": 9}, water_table=1), "would float"),
+        (site(SAND | {"unit_weight": 1900}), "kN/m³"),
+        (site(SAND, SAND | {"placed": True}), "layer[2].placed"),
+        (site(SAND | {"placed": "lift"}), "unknown stage 'lift'"),
+        (site(SAND, pressure=0), "nothing loads"),
+        (site(SAND, pressure=-5), "load.pressure"),
+        (site(SAND, load={"kind": "circle", "pressure": 1}), "needs radius"),
+        (site(SAND, load={"pressure": 1, "width": 2}), "takes no width"),
+        (site(SAND, load={"kind": "embankment", "pressure": 1, "width": 2, "crest": 3}), "crest cannot"),
+        (site(SAND, stage=[{"name": "a"}, {"name": "a"}]), "stage[2].name"),
+        (site(SAND, point=[{"depth": 10}]), "point[1].depth"),
+        (site(SAND, measurement=[READING | {"point": "edge"}]), "measurement[1].point"),
+        (site(SAND, measurement=[READING | {"since": "load"}]), "measurement[1].since"),
+        (site(SAND, overfill={"probability": 0.9}), "overfill.unit_weight"),
+        (site(SAND, format=2), "later soilbayes"),
+        (site(), "layer"),
+    ],
+)
+def test_impossible_sites_are_refused_by_key(content, message, written, tmp_path, capsys):
+    if "fit.nc" in str(content):
+        power_fit(draws=10).save(tmp_path / "fit.nc")
+    assert main(["settle", written(content)]) == 2
+    error = capsys.readouterr().err
+    assert "site.toml" in error
+    assert message in error
