@@ -20,7 +20,7 @@ from soilbayes.posterior.likelihood import context
 
 log = logging.getLogger("soilbayes")
 DRAWS = 1000
-LIBRARIES = ("soilbayes", "pymc", "pytensor", "nutpie", "numba", "arviz-stats", "numpy", "scipy", "xarray")
+LIBRARIES = ("soilbayes", "pymc", "pytensor", "nutpie", "llvmlite", "arviz-stats", "numpy", "scipy", "xarray")
 
 
 def _efforts(draws: int) -> list[Effort]:

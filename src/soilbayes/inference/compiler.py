@@ -1,80 +1,89 @@
 """From the PyMC model to machine code: its log density and gradient behind nutpie's C signature."""
 
-import warnings
 from typing import Any
 
-import numba
+import llvmlite.binding as llvm
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from pymc.pytensorf import rewrite_pregrad
-from pytensor.compile.mode import get_mode
+from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.replace import graph_replace
+from pytensor.graph.rewriting.basic import MergeOptimizer
 
 from soilbayes.inference.graph import build
+from soilbayes.inference.lowering import lower
+from soilbayes.inference.machine import POINTER, REAL, WHOLE, Machine, Memory, Number
 from soilbayes.laws.arrays import Values
 from soilbayes.model.hierarchy import Model
 
-# `table` holds four integers for each array: its address, then up to three lengths.
-_WRAPPER = """
-def log_density(size, position, gradient, value, table):
-    t = carray(table, ({count}, 4), int64)
-    found, d_v, d_z = function(carray(position, (size,)), {arguments})
-    value[0] = found.item()
-    total = value[0]
-    for i in range(size):
-        gradient[i] = d_v[i] if i < len(d_v) else d_z[i - len(d_v)]
-        total += gradient[i]
-    return 0 if isfinite(total) else 3
-"""
+NOT_FINITE = 3
 
 
-@numba.extending.intrinsic
-def _pointer(context: Any, address: Any) -> Any:
-    target = numba.types.CPointer(numba.float64)
+def compile_density(model: Model, arrays: Values, symbol: str, processor: Any) -> bytes:
+    """An object file with the function `symbol(size, position, gradient, value, table)`.
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(target))
-
-    return target(address), emit
-
-
-def _function(model: Model, arrays: Values) -> Any:
-    """A PyTensor function of the flat position and of every array, in their order."""
+    `table` has four integers for each of `arrays`: its address, then up to three lengths. The
+    function returns 0, or `NOT_FINITE`, which nutpie counts as a divergence.
+    """
     graph = build(model, arrays)
-    inputs = {name: pt.tensor(name, shape=(None,) * np.ndim(value)) for name, value in arrays.items()}
-    swaps = {graph[name]: symbol for name, symbol in inputs.items()}
-    density = rewrite_pregrad(graph_replace(graph.logp(), swaps, strict=False))
-    gradients = [gradient.ravel() for gradient in pytensor.grad(density, graph.value_vars)]
-    position, free = pt.vector("position"), inputs["basis"].shape[1]
-    pieces = [position[:free]]
-    if len(gradients) > 1:
-        pieces.append(position[free:].reshape((-1, len(model.scattered))))
-    outputs = graph_replace(
-        [density, gradients[0], gradients[-1]], dict(zip(graph.value_vars, pieces, strict=True))
+    symbols = {name: pt.tensor(name, shape=(None,) * np.ndim(value)) for name, value in arrays.items()}
+    density = graph_replace(graph.logp(), {graph[name]: x for name, x in symbols.items()}, strict=False)
+    variables = list(graph.value_vars)
+    outputs = FunctionGraph(
+        [*symbols.values(), *variables], [density, *pytensor.grad(density, variables)], clone=False
     )
-    return pytensor.function(
-        [position, *inputs.values()], outputs, mode=get_mode("NUMBA"), on_unused_input="ignore"
+    MergeOptimizer().rewrite(outputs)
+
+    machine = Machine(symbol)
+    _, position, gradient, value, table = machine.function.args
+    with machine.on_entry():
+        given = {name: _entry(machine, table, i, np.ndim(x)) for i, (name, x) in enumerate(arrays.items())}
+        free = given["basis"].shape[1]
+        shapes = [(free,), (given["design"].shape[0], len(model.scattered))][: len(variables)]
+        positions, gradients = (
+            [
+                Memory(machine, machine.builder.gep(start, [offset], source_etype=REAL), shape)
+                for offset, shape in zip((WHOLE(0), free.value), shapes, strict=False)
+            ]
+            for start in (position, gradient)
+        )
+    inputs = dict(zip(outputs.inputs, [*given.values(), *positions], strict=True))
+    check = machine.cell(0.0)
+    results = lower(machine, inputs, outputs.outputs)  # type: ignore[arg-type]
+    for target, result in zip([Memory(machine, value, ()), *gradients], results, strict=True):
+        for index in machine.indices(target.shape):
+            target[index] = result[index]
+            check.value += target[index]
+    return _optimised(
+        machine.finish(machine.choose(check.value - check.value, "==", 0, 0, NOT_FINITE)), processor
     )
 
 
-def compile_density(model: Model, arrays: Values) -> Any:
-    """A Numba C callback. It returns 0, or 3 where the density or its gradient is not finite."""
-    arguments = [
-        f"carray(pointer(t[{i}, 0]), ({''.join(f't[{i}, {axis + 1}], ' for axis in range(np.ndim(value)))}))"
-        for i, value in enumerate(arrays.values())
-    ]
-    double = numba.types.CPointer(numba.float64)
-    signature = numba.int64(numba.uint64, double, double, double, numba.types.voidptr)
-    # The result is cached whole by `inference.native`; PyTensor's cache of its pieces would only cost.
-    with pytensor.config.change_flags(numba__cache=False), warnings.catch_warnings():
-        warnings.simplefilter("ignore", numba.NumbaPerformanceWarning)
-        scope = {
-            "function": _function(model, arrays).vm.jit_fn,
-            "carray": numba.carray,
-            "int64": np.int64,
-            "isfinite": np.isfinite,
-            "pointer": _pointer,
-        }
-        exec(_WRAPPER.format(count=len(arrays), arguments=", ".join(arguments)), scope)
-        return numba.cfunc(signature, error_model="numpy")(scope["log_density"])
+def _entry(machine: Machine, table: Any, row: int, ndim: int) -> Memory:
+    def read(column: int, kind: Any) -> Any:
+        return machine.builder.load(
+            machine.builder.gep(table, [WHOLE(4 * row + column)], source_etype=WHOLE), typ=kind
+        )
+
+    return Memory(machine, read(0, POINTER), tuple(Number(machine, read(1 + i, WHOLE)) for i in range(ndim)))
+
+
+def _optimised(text: str, processor: Any) -> bytes:
+    module = llvm.parse_assembly(text)
+    module.triple, module.data_layout = processor.triple, str(processor.target_data)
+    module.verify()
+    # A short list of passes: the usual pipeline takes several times as long and gains nothing here.
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_sroa_pass()
+    passes.add_instruction_combine_pass()
+    passes.add_simplify_cfg_pass()
+    passes.add_loop_rotate_pass()
+    passes.run(
+        module, llvm.create_pass_builder(processor, llvm.create_pipeline_tuning_options(speed_level=1))
+    )
+    # Strength reduction of loops would take nine tenths of the time. The option is the process's own.
+    llvm.set_option("soilbayes", "-disable-lsr=true")
+    try:
+        return processor.emit_object(module)
+    finally:
+        llvm.set_option("soilbayes", "-disable-lsr=false")

@@ -26,6 +26,7 @@ from soilbayes.files import replacing
 from soilbayes.inference.problem import Problem
 
 log = logging.getLogger("soilbayes")
+SYMBOL = "log_density"
 _CALL = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 _loaded: dict[str, "Code"] = {}
 _lock = threading.Lock()
@@ -34,16 +35,19 @@ _lock = threading.Lock()
 class Code:
     """Machine code, linked in an engine of its own so that no two models share a symbol."""
 
-    def __init__(self, symbol: str, machine_code: bytes) -> None:
-        from numba.core.registry import cpu_target
-        from numba.core.runtime import rtsys
-
-        rtsys.initialize(cpu_target.target_context)
-        machine = llvm.Target.from_default_triple().create_target_machine(jit=True)
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    def __init__(self, machine_code: bytes) -> None:
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), processor())
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(machine_code))
         self._engine.finalize_object()
-        self.address = self._engine.get_function_address(symbol)
+        self.address = self._engine.get_function_address(SYMBOL)
+
+
+def processor() -> Any:
+    """LLVM's description of this machine."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    name, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    return llvm.Target.from_default_triple().create_target_machine(name, features, opt=2, jit=True)
 
 
 class Density:
@@ -77,7 +81,10 @@ def _key(problem: Problem) -> str:
     """A digest of all that shapes the code: the model's structure, our source, libraries, processor."""
     model = problem.model
     package = Path(__file__).parents[1]
-    sources = [package / "inference" / f"{name}.py" for name in ("graph", "kernels", "compiler")]
+    sources = [
+        package / "inference" / f"{name}.py"
+        for name in ("graph", "kernels", "compiler", "lowering", "schedule", "machine")
+    ]
     sources += [package / "model" / "hierarchy.py", package / "model" / "scales.py"]
     sources += [package / "posterior" / "likelihood.py", package / "laws" / "arrays.py"]
     sources.append(Path(inspect.getsourcefile(model.law.equations) or ""))
@@ -93,7 +100,7 @@ def _key(problem: Problem) -> str:
         anchored and model.slices,
         [(name, channel.form) for name, channel in model.channels.items()],
         [(name, x.ndim) for name, x in problem.arrays.items()],
-        [version(name) for name in ("pymc", "pytensor", "numba", "llvmlite", "numpy")],
+        [version(name) for name in ("pymc", "pytensor", "llvmlite")],
         (
             sys.version,
             llvm.get_process_triple(),
@@ -110,10 +117,7 @@ def _read(path: Path) -> Code | None:
         checksum, _, body = path.read_bytes().partition(b"\n")
     except OSError:
         return None
-    if checksum != _checksum(path, body):
-        return None
-    symbol, _, machine_code = body.partition(b"\n")
-    return Code(symbol.decode(), machine_code)
+    return Code(body) if checksum == _checksum(path, body) else None
 
 
 def _checksum(path: Path, body: bytes) -> bytes:
@@ -123,16 +127,12 @@ def _checksum(path: Path, body: bytes) -> bytes:
 
 def _compile(problem: Problem, path: Path) -> Code:
     log.info("Compiling the model; later fits of it start at once.")
-    callback = _compiler().compile_density(problem.model, problem.arrays)
-    library = callback._library
-    machine_code = library._get_compiled_object()
-    if not library.has_dynamic_globals:
-        body = callback.native_name.encode() + b"\n" + machine_code
-        with contextlib.suppress(OSError, InputError):
-            path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-            with replacing(path) as temporary:
-                temporary.write_bytes(_checksum(path, body) + b"\n" + body)
-    return Code(callback.native_name, machine_code)
+    body = _compiler().compile_density(problem.model, problem.arrays, SYMBOL, processor())
+    with contextlib.suppress(OSError, InputError):
+        path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        with replacing(path) as temporary:
+            temporary.write_bytes(_checksum(path, body) + b"\n" + body)
+    return Code(body)
 
 
 def _compiler() -> Any:
