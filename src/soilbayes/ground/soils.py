@@ -20,7 +20,7 @@ type Weigh = Callable[[Sequence[Fit], int], np.ndarray]
 # Conditions that the stress history supplies: the increment ratio, and the stress of unloading.
 RATIO, PEAK = "K", "sigma_u"
 START = "sigma1_start"
-# Where new fill starts, in kPa, on a line that has no value at zero stress and names no seating stress.
+# Where new fill starts, in kPa, on a line that has no value at zero stress, unless tests began lower.
 SEATING = 10.0
 
 
@@ -64,7 +64,7 @@ class Soil:
     def given_to(self, material: Material, given: Values) -> Values:
         """What `material` is told: not what only the layer's other lines need, but what they infer."""
         others = {name for other in self.materials for name in other.needs} - set(material.needs)
-        if material.fit:
+        if material.fit and set(material.needs) - set(given):
             others -= set(material.fit.model.tested.covariates)
         if material is self.unloading:
             first = self.loading[0]
@@ -182,7 +182,7 @@ def _check_lines(site: Site, key: str, soil: Soil) -> None:
         if doubtful or material.turning_stress(parameters, 1e-3, 1e4) is not None:
             soil.turning.add(material)
         if material.is_singular(parameters) and (material is not soil.unloading or layer.preload):
-            singular.append(parameters.get("sigma_seat", SEATING))
+            singular.append(min(parameters.get("sigma_seat", SEATING), SEATING))
     with _at(site, f"{key}.given"):
         _set_start(soil, singular)
 

@@ -54,10 +54,10 @@ def export(
     fit = load(fit)
     model, law = fit.model, fit.model.law
     _check_request(fit, quantile, draws, output)
-    name, x, along = read_at(law, at or {law.drive: _default_points(model)})
+    asked = {key: x if isinstance(x, str) else single(key, x) for key, x in (given or {}).items()}
+    name, x, along = read_at(law, at or {law.drive: _default_points(model, asked)})
     if len(x) * len(fit.population) > MOST_VALUES:
         raise InputError(f"ask for at most {MOST_VALUES // len(fit.population)} points of {name}.")
-    asked = {key: x if isinstance(x, str) else single(key, x) for key, x in (given or {}).items()}
     span = _pressures(model)
     if span and "sigma3" not in asked:
         asked["sigma3"] = float(np.clip(models.REFERENCE_STRESS, *span))
@@ -142,10 +142,15 @@ def _check_request(fit: Fit, quantile: float | None, draws: int | None, output: 
             raise InputError(f"{path}: is the fit being read. Choose another name for the output.")
 
 
-def _default_points(model: Model) -> np.ndarray:
+def _default_points(model: Model, given: Values) -> np.ndarray:
     if model.law.by_stress:
         low, high = model.tested.drive or (20.0, 1000.0)
-        return np.geomspace(max(low, high / 1000), high, POINTS)
+        if model.law.branch == "unloading":
+            high = single("sigma_u", given.get("sigma_u", high))
+        elif "sigma1_start" in given:
+            low = max(low, single("sigma1_start", given["sigma1_start"]))
+            return np.geomspace(max(low, high / 1000), max(high, 2 * low), POINTS)
+        return np.geomspace(np.clip(low, high / 1000, high / 2), high, POINTS)
     high = model.tested.drive[1] if model.tested.drive else models.FAILURE_STRAIN
     return high * np.linspace(0, 1, POINTS) ** 2
 
