@@ -120,6 +120,14 @@ class Material:
         endless = (np.abs(b - a) > 0.95 * np.abs(c - b)) | (np.isfinite(c) & ~np.isfinite(zero))
         return bool(np.any(endless))
 
+    def may_turn(self, given: Values) -> bool:
+        """Whether the line swells under load at either end, in any of 200 widely scattered draws."""
+        population = effects = None
+        if self.fit:
+            population = self.fit.population.take(np.arange(len(self.fit.population))[:200])
+            effects = 2 * population.effects(np.random.default_rng(0))
+        return self.turning_stress(self.parameters(population, given, effects), 1e-3, 1e4) is not None
+
     def turning_stress(self, parameters: Values, low: float, high: float) -> np.ndarray | None:
         """The stress below which the line swells under load; None if it rises at both `low` and `high`."""
 

@@ -178,8 +178,7 @@ def _check_lines(site: Site, key: str, soil: Soil) -> None:
             raise InputError(
                 f"{site.source}: {key}.{where}: the law '{material.law.name}' has no value here. {advice}."
             )
-        doubtful = material.fit and material.law.limits and not soil.stand_ins(material)
-        if doubtful or material.turning_stress(parameters, 1e-3, 1e4) is not None:
+        if material.may_turn(told):
             soil.turning.add(material)
         if material.is_singular(parameters) and (material is not soil.unloading or layer.preload):
             singular.append(min(parameters.get("sigma_seat", SEATING), SEATING))

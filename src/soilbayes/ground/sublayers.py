@@ -13,7 +13,7 @@ from soilbayes.ground.soils import Soil
 NODES = 0.5 + np.sqrt(0.15) * np.array([-1.0, 0.0, 1.0])
 WEIGHTS = np.array([5.0, 8.0, 5.0]) / 18
 # The estimate can be half the true error at a singularity, and draws differ from the typical soil.
-TOLERANCE = 2.5e-4
+TOLERANCE = 1e-4
 MOST_HALVINGS = 40
 # The most sublayers that a short scale of fluctuation may ask of one layer.
 MOST_FOR_FLUCTUATION = 60
@@ -49,7 +49,9 @@ def divide(site: Site, soils: list[Soil], xy: np.ndarray, named: int) -> tuple[l
     floor = np.where(np.arange(len(xy)) < named, 0.01, 1.0)
     found = [_estimate(site, soil, mesh, xy, depths) for soil, mesh in zip(soils, meshes, strict=True)]
     for _ in range(MOST_HALVINGS):
-        total = np.abs(sum(value for value, _ in found))
+        added = np.sum([value for value, _ in found], axis=0)
+        # A rebound can leave far less in the end than any one stage adds.
+        total = np.minimum(np.abs(added), np.abs(added.sum(0)))
         scale = np.maximum(total, floor * total.max() + 1e-15)
         errors = [error / scale for _, error in found]
         summed = sum(error.sum(0) for error in errors)
@@ -71,6 +73,8 @@ def _first(site: Site, soil: Soil) -> Sublayers:
     marks += [x for condition in layer.given.values() for x in condition.knots(soil.top, soil.bottom)]
     inside = sorted({x for x in marks if soil.top + 1e-9 < x < soil.bottom - 1e-9})
     thickest = site.tops[-1] / 6
+    if any(each.fit for each in soil.turning):  # each draw has its kink at another depth
+        thickest = min(thickest, layer.thickness / 6)
     if scale := layer.fluctuation.vertical:
         thickest = min(thickest, max(scale / 2, layer.thickness / MOST_FOR_FLUCTUATION))
     edges = [soil.top]
