@@ -23,7 +23,7 @@ def made_fit(name, values, covariates=DENSITIES, *, x=STRESSES, draws=4000, heav
     law = description.find_law()
     description.constants |= {"sigma_ref": 100.0} if "sigma_ref" in law.constants else {}
     if flat:
-        description.constants = {}  # corners stay sharp
+        description.constants, description.scatter = {}, {}  # corners stay sharp
         description.parameters = {key: ParameterSection(prior=(x, x)) for key, x in values.items()}
     tests = []
     for i, row in enumerate(zip(*covariates.values(), strict=True)):

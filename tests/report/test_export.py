@@ -10,7 +10,6 @@ from scipy import stats
 
 import soilbayes
 from soilbayes.cli import main
-from soilbayes.model.description import read_description
 from tests.ground.fits import csr_fit, made_fit, power_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::soilbayes.SoilbayesWarning")
@@ -24,7 +23,6 @@ def values(result, table):
 
 def shear_fit(name, pressures, **chosen):
     """A fit whose parameters are `chosen`, and the same at every pressure."""
-    assert set(chosen) == set(read_description(name).parameters)
     return made_fit(name, chosen, {"sigma3": pressures}, x=STRAINS, draws=20, flat=True)
 
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from soilbayes.ground.elastic import influence
-from soilbayes.ground.site import WATER, Load, Site
+from soilbayes.ground.site import Load, Site
+from soilbayes.ground.site_checks import WATER
 
 
 class History(NamedTuple):
