@@ -38,9 +38,7 @@ def main():
     for name in asked.only:
         found = replicates(replicate, asked.replicates, asked.scheduler, name)
         names = bound(name, DESIGNS[name], OEDOMETER).names
-        print(
-            f"simulated {name}: {found['converged'].sum()} of {asked.replicates} fits converged; all are ranked"
-        )
+        print(f"simulated {name}: {found['converged'].sum()} of {asked.replicates} converged; all are ranked")
         print(f"{'unknown':>18}  chi-squared p  Kolmogorov p  inside 90 %")
         least, inside = 1.0, np.abs(found["rank"] - 0.5) < 0.45
         for unknown, ranks, held in zip(names, found["rank"].T, inside.mean(0), strict=True):

@@ -15,7 +15,7 @@ LIMIT = 3.0
 
 
 def against_refits(fit, scheduler=None):
-    """For each specimen: how `compare` left it out, its score there, and its score after a refit of its own."""
+    """For each specimen: how `compare` left it out, its score there, and that after a refit of its own."""
     scoring = Scoring(tuple(fit.model.channels))
     with Runner(scheduler) as runner:
         without, _ = leave_out(fit, runner, 0)

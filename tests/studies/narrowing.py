@@ -49,9 +49,9 @@ def main():
         one = expected.sel(candidate=f"Dr={dr}", added=count)
         told = np.array([one["narrowing"].item(), one["population_narrowing"].item()])
         passed &= bool((np.abs(told - mean) < 3 * error).all())
+        new, average = (f"{told[i]:.1%} expected, {mean[i]:.1%} ± {error[i]:.1%} found" for i in range(2))
         print(
-            f"simulated, {count} more at Dr = {dr}: new specimen {told[0]:.1%} expected, {mean[0]:.1%} ± "
-            f"{error[0]:.1%} found; average soil {told[1]:.1%} expected, {mean[1]:.1%} ± {error[1]:.1%} found; "
+            f"simulated, {count} more at Dr = {dr}: new specimen {new}; average soil {average}; "
             f"{found['converged'].sum()} of {len(real)} converged",
             flush=True,
         )

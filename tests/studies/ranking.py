@@ -15,7 +15,7 @@ STRAINS = np.linspace(0, 0.2**0.5, 16)[1:] ** 2
 # The mixture of Deng & Xiao (2009).
 DENG = {"M": 1.1107, "kappa": 0.0918, "lambda": 0.2386, "zeta": 0.65}
 
-# The generating law: its rivals, the specimens, where they are read, and values other than the priors' medians.
+# The generating law: its rivals, the specimens, their readings, and values that replace the priors' medians.
 CONTESTS = {
     "power": (["log-linear"], SAND, OEDOMETER, None),
     "log-linear": (["power"], SAND, OEDOMETER, None),

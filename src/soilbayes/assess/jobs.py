@@ -61,6 +61,12 @@ def _on_worker(code: str, function: Callable[..., Arrays], arguments: tuple[Any,
     return function(*arguments)
 
 
+def job_folder() -> Path:
+    from soilbayes.inference.native import cache_folder
+
+    return cache_folder() / "jobs"
+
+
 def _read(path: Path) -> Arrays | None:
     """A kept result, unless it is missing, fails the archive's checksums, or is another job's."""
     try:
@@ -83,10 +89,7 @@ class Runner:
     """Runs jobs in this process, or on the cluster at `scheduler`. Use it in a `with` block."""
 
     def __init__(self, scheduler: str | None = None) -> None:
-        from soilbayes.inference.native import cache_folder
-
-        self.scheduler = scheduler
-        self.folder = cache_folder() / "jobs"
+        self.scheduler, self.folder = scheduler, job_folder()
         self._client: Any = None
 
     def __enter__(self) -> "Runner":
