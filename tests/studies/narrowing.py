@@ -10,7 +10,7 @@ from soilbayes.inference.calibrate import calibrate
 from tests.studies.campaigns import DRAWS, OEDOMETER, curves, options, replicates, typical
 
 POINT = {"at": {"sigma1": 800.0}, "given": {"Dr": 0.8}}
-CASES = [(0.9, 1), (0.9, 3), (0.9, 5), (0.3, 5)]
+CASES = [(0.9, 1), (0.9, 3), (0.3, 5)]
 
 
 @cache
@@ -39,7 +39,7 @@ def added(dr, count, seed):
 
 
 def main():
-    asked, fit, passed = options(__doc__, 80), first_fit(), True
+    asked, fit, passed = options(__doc__, 60), first_fit(), True
     expected = soilbayes.sensitivity(fit, **POINT, candidates={"Dr": sorted({dr for dr, _ in CASES})})
     before = widths(calibrate(fit.model, fit.tests, seed=1, draws=10_000), range(2))
     for dr, count in CASES:

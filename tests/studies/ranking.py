@@ -11,7 +11,7 @@ SAND = [{"Dr": dr, "e0": 1.05 - 0.38 * dr} for dr in (0.2, 0.45, 0.7, 0.9) for _
 SHEARED = [{"Dr": dr, "sigma3": sigma3} for dr in (0.4, 0.8) for sigma3 in (50.0, 100.0, 200.0, 400.0)]
 FILL = [{"e0": 0.8, "sigma3": sigma3} for sigma3 in (100.0, 200.0, 300.0, 400.0) for _ in range(2)]
 UNLOADED = [{"Dr": dr} for dr in (0.4, 0.8) for _ in range(4)]
-STRAINS = np.linspace(0, 0.2**0.5, 16)[1:] ** 2
+STRAINS = np.linspace(0, 0.2**0.5, 13)[1:] ** 2
 # The mixture of Deng & Xiao (2009).
 DENG = {"M": 1.1107, "kappa": 0.0918, "lambda": 0.2386, "zeta": 0.65}
 

@@ -132,7 +132,7 @@ class Runner:
         """The scheduler hands the jobs of a worker that stops to the others."""
         from concurrent.futures import CancelledError
 
-        from distributed import KilledWorker, wait
+        from distributed import KilledWorker
 
         client = self._client
         again = "Finished jobs are kept: run the same command again to resume."
@@ -142,8 +142,7 @@ class Runner:
                 for path, job in jobs.items()
             }
             while futures:
-                with contextlib.suppress(TimeoutError):
-                    wait(list(futures), timeout=2, return_when="FIRST_COMPLETED")
+                time.sleep(0.1)
                 for future in [future for future in futures if future.done()]:
                     # A result that was lost with its worker is pending again, until it is redone.
                     with contextlib.suppress(TimeoutError):
