@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 from soilbayes.assess.jobs import Runner
 from soilbayes.assess.leave_out import leave_out, scores
 from soilbayes.assess.refits import need_two, some, specimens
-from soilbayes.assess.results import described
+from soilbayes.assess.results import FEW, described
 from soilbayes.assess.same_data import common
 from soilbayes.errors import InputError
 from soilbayes.files import PathLike
@@ -19,7 +19,6 @@ from soilbayes.posterior.fit import Fit, load
 
 # A smaller difference in elpd is too slight to act on, and its standard error too unsure to say more.
 SLIGHT = 4.0
-FEW = 6
 # Beyond this Monte Carlo error, a few draws carry the whole of a specimen's score.
 UNSURE = 0.5
 

@@ -91,6 +91,7 @@ class Runner:
     def __init__(self, scheduler: str | None = None) -> None:
         self.scheduler, self.folder = scheduler, job_folder()
         self._client: Any = None
+        self._done: dict[Path, Arrays] = {}
 
     def __enter__(self) -> "Runner":
         if self.scheduler is not None:
@@ -111,7 +112,7 @@ class Runner:
         """`function(*job)` for each job, in their order. `what` names them in the progress lines."""
         name = f"{function.__module__}.{function.__qualname__}"
         paths = [self.folder / f"{digest(_code(), name, job)}.npz" for job in jobs]
-        results = {path: kept for path in paths if (kept := _read(path)) is not None}
+        results = {path: kept for path in paths if (kept := self._done.get(path) or _read(path))}
         waiting = {path: job for path, job in zip(paths, jobs, strict=True) if path not in results}
         if waiting:
             log.info(f"{what}: {len(waiting)} to do" + (f", {len(results)} kept." if results else "."))
@@ -122,6 +123,7 @@ class Runner:
             if time.monotonic() - told > 10:
                 log.info(f"{what}: {len(results)} of {total} done.")
                 told = time.monotonic()
+        self._done |= results
         return [results[path] for path in paths]
 
     def _here(self, function: Callable[..., Arrays], jobs: dict[Path, Any]) -> Iterator[tuple[Path, Arrays]]:

@@ -7,6 +7,9 @@ import xarray as xr
 from soilbayes.errors import warn
 from soilbayes.posterior.fit import Fit
 
+# With fewer specimens than this, their scatter is too unsure to judge by.
+FEW = 6
+
 
 def described(
     result: xr.Dataset,

@@ -9,7 +9,7 @@ from soilbayes.assess.folds import Folds, deal
 from soilbayes.assess.jobs import Runner
 from soilbayes.assess.least_squares import own_parameters, regressed
 from soilbayes.assess.refits import need_two, refits, seed_for, some, specimen_of
-from soilbayes.assess.results import described, percent
+from soilbayes.assess.results import FEW, described, percent
 from soilbayes.files import PathLike
 from soilbayes.lab.specimen import TableRow
 from soilbayes.laws.arrays import Values
@@ -206,7 +206,7 @@ def _verdict(result: xr.Dataset, heavy: bool) -> str:
             continue
         held = each.mean()
         error = max(each.std(ddof=1) if len(each) > 1 else 1.0, 0.15) / np.sqrt(len(each))
-        judged = "as they should, within chance"
+        judged = "as they should, within chance" if len(each) >= FEW else "on too few specimens to judge"
         if held < 0.9 - 2 * error:
             judged = "too few: do not rely on them"
         elif held > 0.9 + 2 * error:
