@@ -24,7 +24,12 @@ LIBRARIES = ("soilbayes", "pymc", "pytensor", "nutpie", "llvmlite", "arviz-stats
 
 
 def _efforts(draws: int) -> list[Effort]:
-    return [Effort(250, draws, 0.85), Effort(400, draws, 0.95, 2), Effort(600, draws, 0.99, 3)]
+    return [
+        Effort(250, draws, 0.88),
+        Effort(300, draws, 0.97),
+        Effort(400, draws, 0.99, thin=2),
+        Effort(500, draws, 0.999, thin=2),
+    ]
 
 
 def calibrate(
@@ -41,15 +46,16 @@ def calibrate(
     Warnings are put in the fit and not given. `record` adds to the fit's attributes.
     """
     density = start(model, pack(model, tests))
-    seeds = np.random.SeedSequence(seed).generate_state(3)
+    seeds = np.random.SeedSequence(seed).generate_state(4)
     for attempt, effort in enumerate(_efforts(draws), start=1):
         log.info(
-            "Sampling." if attempt == 1 else f"Not converged yet; sampling more carefully ({attempt} of 3)."
+            "Sampling." if attempt == 1 else f"Not converged yet; sampling more carefully ({attempt} of 4)."
         )
         positions, statistics = sample(density, effort, int(seeds[attempt - 1]), progress)
         problem = density.problem
         posterior, coordinates = _posterior(problem, positions, [test.name for test in tests])
         verdict = checks.convergence(posterior, statistics["diverging"])
+        log.debug("Attempt %d: %s", attempt, verdict)
         if verdict["converged"]:
             break
         density = restart(density, positions)

@@ -38,7 +38,7 @@ def compile_density(model: Model, arrays: Values, symbol: str, processor: Any) -
     _, position, gradient, value, table = machine.function.args
     with machine.on_entry():
         given = {name: _entry(machine, table, i, np.ndim(x)) for i, (name, x) in enumerate(arrays.items())}
-        free = given["basis"].shape[1]
+        free = given["basis"].shape[2]
         shapes = [(free,), (given["design"].shape[0], len(model.scattered))][: len(variables)]
         positions, gradients = (
             [

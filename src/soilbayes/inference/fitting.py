@@ -92,7 +92,10 @@ def prepare(
     window = Window(description.data.lowest, description.data.upper, description.data.points)
     if table is not None:
         tests, notes = found, []
-        warnings = [f"{row.name} is flagged: {row.flag}" for row in found if row.flag]
+        warnings = [
+            f"Flagged in the table, and used ({', '.join(row.name for row in found if row.flag == flag)}): {flag}."
+            for flag in dict.fromkeys(row.flag for row in found if row.flag)
+        ]
     elif not description.channels:
         raise InputError(f"{source}: to fit curves, add a section such as [channels.{law.outputs[0]}].")
     else:

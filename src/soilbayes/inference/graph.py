@@ -22,9 +22,13 @@ def build(model: Model, arrays: Values) -> pm.Model:
     """
     count = len(model.scattered)
     with pm.Model(check_bounds=False) as graph:
-        data = {name: pm.Data(name, np.asarray(value)) for name, value in arrays.items()}
-        v = pm.Flat("v", shape=(data["basis"].shape[1],))
-        u = data["origin"] + (data["basis"] * v).sum(-1)
+        data = {name: pm.Data(name, np.nan_to_num(value)) for name, value in arrays.items()}
+        v = pm.Flat("v", shape=(data["basis"].shape[2],))
+        bend = pt.sqrt(1 + v**2)
+        skewed = v + data["skew"] * (bend - 1)
+        shift, stretch, inner = ((data["basis"][i] * skewed).sum(-1) for i in range(3))
+        u = data["origin"] + shift + pt.exp(stretch) * inner
+        pm.Potential("volume", stretch.sum() + pt.log1p(data["skew"] * v / bend).sum())
         pm.Potential(
             "prior", pm.logp(pm.Normal.dist(), (u - data["prior_mean"]) * data["prior_weight"]).sum()
         )

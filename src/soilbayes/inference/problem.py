@@ -13,7 +13,12 @@ from soilbayes.posterior.likelihood import LOG_ROOT_2PI, centres, log_likelihood
 
 @dataclass(frozen=True)
 class Problem:
-    """A position is `v`, with u = origin + basis v, and then each specimen's `z` (see `laplace`).
+    """A position is `v`, and then each specimen's `z` (see `laplace`).
+
+    `basis` stacks three matrices, and u = origin + shift v + exp(stretch v) (inner v). The first
+    entries of `v` set the spreads, and through `stretch` how far the rest move the links: with few
+    specimens a link is known only as well as the scatter is small. Before that, `skew` shortens
+    each entry's steps on the side where the posterior ends in a wall, as that of a small noise does.
 
     Any `origin`, `basis` and `near` give the same posterior; good ones make it standard normal.
     """
@@ -23,6 +28,7 @@ class Problem:
     origin: np.ndarray
     basis: np.ndarray
     near: laplace.Quadratic | None
+    skew: np.ndarray | float = 0.0
 
     @cached_property
     def arrays(self) -> Values:
@@ -30,19 +36,26 @@ class Problem:
         sd = self.model.prior_sd
         arrays = self.tests | self.model.anchor_arrays | (self.near._asdict() if self.near else {})
         arrays |= {"origin": self.origin, "basis": self.basis, "prior_mean": self.model.prior_mean}
+        arrays["skew"] = np.broadcast_to(self.skew, self.free)
         arrays["prior_weight"] = np.divide(1, sd, out=np.zeros_like(sd), where=sd > 0)
         return {name: np.array(arrays[name], dtype=float, order="C") for name in sorted(arrays)}
 
     @property
     def free(self) -> int:
-        return self.basis.shape[1]
+        return self.basis.shape[2]
 
     @property
     def size(self) -> int:
         return self.free + (len(self.tests["design"]) * len(self.model.scattered) if self.near else 0)
 
+    def _skewed(self, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        v = position[..., : self.free]
+        bend = np.sqrt(1 + v**2)
+        return v + self.skew * (bend - 1), np.log1p(self.skew * v / bend).sum(-1)
+
     def unknowns(self, position: np.ndarray) -> np.ndarray:
-        return self.origin + position[..., : self.free] @ self.basis.T
+        shift, stretch, inner = (self._skewed(position)[0] @ matrix.T for matrix in self.basis)
+        return self.origin + shift + np.exp(stretch) * inner
 
     def specimens(self, position: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each specimen's coordinates, its departure from the population, and the log Jacobian."""
@@ -60,7 +73,11 @@ class Problem:
         """The twin of `graph.build` in NumPy, against which compiled code is checked before use."""
         model, arrays, u = self.model, self.arrays, self.unknowns(position)
         standard = (u - model.prior_mean) * arrays["prior_weight"]
-        prior = (-0.5 * standard**2 - LOG_ROOT_2PI).sum(-1)
+        prior = (-0.5 * standard**2 - LOG_ROOT_2PI).sum(-1) + position[..., : self.free] @ self.basis[1].sum(
+            0
+        )
+        skewed, log_slope = self._skewed(position)
+        prior = prior + log_slope + skewed @ self.basis[1].sum(0)
         at, departure, log_volume = self.specimens(position)
         if not model.channels:
             departure = arrays["observed"] - at[..., : len(model.scattered)]

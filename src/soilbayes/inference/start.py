@@ -14,6 +14,8 @@ from soilbayes.posterior import laplace
 from soilbayes.posterior.likelihood import log_likelihood
 
 ROUNDS = 8
+# How many deviations from the origin the stretch is measured.
+REACH = 1.5
 
 
 def start(model: Model, tests: Values) -> Density:
@@ -22,7 +24,7 @@ def start(model: Model, tests: Values) -> Density:
     u = model.prior_mean.copy()
     # Generous spreads at first, so that every specimen can reach its own readings.
     u[: len(model.spreads)] += 2 * model.prior_sd[: len(model.spreads)]
-    problem = Problem(model, tests, u, np.diag(model.prior_sd)[:, free], None)
+    problem = Problem(model, tests, u, _linear(np.diag(model.prior_sd)[:, free]), None)
     loose = u + np.log(4) * (np.arange(len(u)) < len(model.scattered))
     at = laplace.best_coordinates(model, loose, problem.arrays) if model.channels else None
     if at is not None and not np.isfinite(log_likelihood(model, at, u, problem.arrays)).all():
@@ -41,31 +43,33 @@ def start(model: Model, tests: Values) -> Density:
         if np.abs(position[: problem.free]).max() < 0.3:
             break
     assert code
-    return Density(code, _expanded(problem, at))
+    return _skewed(_stretched(Density(code, _expanded(problem, at))))
 
 
 def restart(density: Density, positions: np.ndarray) -> Density:
     """Variables fitted to draws that are already at hand."""
-    problem = density.problem
-    positions = positions.reshape(-1, problem.size)
-    v = positions[:, : problem.free]
-    spread = np.linalg.cholesky(np.atleast_2d(np.cov(v.T)) + 1e-3 * np.eye(problem.free))
-    moved = replace(problem, origin=problem.unknowns(positions).mean(0), basis=problem.basis @ spread)
+    problem, model = density.problem, density.problem.model
+    positions = positions.reshape(-1, problem.size)[::4]
+    u, free = problem.unknowns(positions), model.prior_sd > 0
+    basis = np.zeros((len(free), problem.free))
+    covariance = np.atleast_2d(np.cov(u[:, free].T))
+    basis[free] = np.linalg.cholesky(covariance + np.diag(1e-6 * np.diag(covariance) + 1e-20))
+    moved = replace(problem, origin=u.mean(0), basis=_linear(basis), skew=0.0)
     if problem.near:
-        some = positions[:: max(len(positions) // 24, 1)]
-        at, u = problem.specimens(some)[0], problem.unknowns(some)
-        curvature = np.mean(
-            [laplace.derivatives(problem.model, x, moved.origin, problem.arrays)[1] for x in at], 0
-        )
-        del u
-        near = laplace.quadratic(problem.model, at.mean(0), moved.origin, problem.arrays)
-        # Choose the pull that centres z on the draws, with the curvature averaged over them.
-        mean = problem.specimens(positions[::4])
-        count = len(problem.model.scattered)
-        pull = (curvature @ mean[0].mean(0)[..., None])[..., 0]
-        pull[:, :count] += mean[1].mean(0) * np.exp(-2 * moved.origin[:count])
+        # The curvature averaged over the draws, and the pull that centres z on them.
+        at, departure, _ = problem.specimens(positions)
+        some = at[:: max(len(at) // 24, 1)]
+        curvature = np.mean([laplace.derivatives(model, x, moved.origin, problem.arrays)[1] for x in some], 0)
+        count = len(model.scattered)
+        pull = (curvature @ at.mean(0)[..., None])[..., 0]
+        pull[:, :count] += departure.mean(0) * np.exp(-2 * moved.origin[:count])
+        near = laplace.quadratic(model, at.mean(0), moved.origin, problem.arrays)
         moved = replace(moved, near=near._replace(pull=pull, curvature=curvature))
-    return Density(density.code, moved)
+    return _skewed(_stretched(Density(density.code, moved)))
+
+
+def _linear(matrix: np.ndarray) -> np.ndarray:
+    return np.stack([matrix, np.zeros_like(matrix), np.zeros_like(matrix)])
 
 
 def _expanded(problem: Problem, at: np.ndarray | None) -> Problem:
@@ -83,17 +87,53 @@ def _peak(density: Density) -> np.ndarray:
     return minimize(cost, np.zeros(density.problem.size), jac=True, method="L-BFGS-B", options=options).x
 
 
-def _whitened(density: Density, position: np.ndarray) -> Problem:
-    """Move the origin to `position`, and scale the basis by the curvature there."""
+def _covariance(density: Density, position: np.ndarray, first: int = 0) -> np.ndarray:
+    """That of the free unknowns from `first` on, given the others, by the curvature at `position`."""
     problem, free = density.problem, density.problem.free
-    nudges = 1e-3 * np.eye(free, problem.size)
-    curvature = np.array(
-        [(density(position - h)[1] - density(position + h)[1])[:free] / 2e-3 for h in nudges]
-    )
-    # In units of the prior's deviations no direction is much flatter than the prior itself.
+    nudges = 1e-3 * np.eye(free, problem.size)[first:]
+    slopes = [density(position - h)[1] - density(position + h)[1] for h in nudges]
+    curvature = np.reshape(slopes, (-1, problem.size))[:, first:free] / 2e-3
     sd = problem.model.prior_sd
-    prior_basis = np.diag(sd)[:, sd > 0]
-    change = np.linalg.solve(problem.basis[sd > 0], prior_basis[sd > 0])
+    scale = sd[sd > 0][first:]
+    change = np.linalg.solve(problem.basis[0][sd > 0][first:, first:], np.diag(scale))
     values, vectors = np.linalg.eigh(change.T @ (curvature + curvature.T) / 2 @ change)
-    root = vectors / np.sqrt(np.maximum(np.abs(values), 1.0)) @ vectors.T
-    return replace(problem, origin=problem.unknowns(position), basis=prior_basis @ root)
+    # In units of the prior's deviations no direction is flatter than the prior itself.
+    return vectors / np.maximum(np.abs(values), 1.0) @ vectors.T * np.outer(scale, scale)
+
+
+def _whitened(density: Density, position: np.ndarray) -> Problem:
+    """Move the origin to `position`, and scale the basis, which stays lower triangular."""
+    problem = density.problem
+    basis = np.zeros_like(problem.basis[0])
+    basis[problem.model.prior_sd > 0] = np.linalg.cholesky(_covariance(density, position))
+    return replace(problem, origin=problem.unknowns(position), basis=_linear(basis))
+
+
+def _stretched(density: Density) -> Density:
+    """Let the links' steps follow the spreads, by how their deviations differ on each side of the origin."""
+    problem, model = density.problem, density.problem.model
+    rows = np.flatnonzero(model.prior_sd > 0)
+    count = int((rows < len(model.spreads)).sum())
+    shift, stretch, inner = basis = problem.basis.copy()
+    for i in range(count if count < problem.free else 0):
+        step = REACH * np.eye(1, problem.size, i)[0]
+        above, below = (np.diag(_covariance(density, side * step, count)) for side in (1, -1))
+        stretch[rows[count:], i] = np.clip(np.log(above / below) / (4 * REACH), -1.0, 1.0)
+    inner[:, count:], shift[:, count:] = shift[:, count:], 0.0
+    return Density(density.code, replace(problem, basis=basis))
+
+
+def _skewed(density: Density) -> Density:
+    """Even out how far each axis runs to either side before the density falls as a normal's at 3."""
+    problem = density.problem
+    floor = density(np.zeros(problem.size))[0] - 4.5
+    distances = np.geomspace(0.7, 12, 14)
+
+    def reach(axis: np.ndarray) -> float:
+        return next((x for x in distances if density(x * axis)[0] < floor), distances[-1])
+
+    right, left = np.array(
+        [[reach(side * axis) for axis in np.eye(problem.free, problem.size)] for side in (1, -1)]
+    )
+    skew = np.clip(1.4 * (right - left) / (right + left), -0.8, 0.8)
+    return Density(density.code, replace(problem, skew=skew))

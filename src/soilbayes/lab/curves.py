@@ -136,8 +136,9 @@ def _columns(specimen: Specimen, law: Law, channels: Sequence[str]) -> dict[str,
     sheared = "q" in held and "sigma3" in covariates
     if law.drive == "sigma1" and sheared:
         raise _UnusableError("it is a shear test at one cell pressure, and the law describes compression")
-    if not law.by_stress and not sheared and "sigma3" in held and covariates.get("drainage") != "undrained":
-        raise _UnusableError("its cell pressure varies, and the law describes shear at a constant one")
+    compressed = "sigma3" not in covariates and ("sigma3" in held or "q" not in held)
+    if not law.by_stress and compressed and covariates.get("drainage") != "undrained":
+        raise _UnusableError("it is a compression test, and the law describes shear at one cell pressure")
     along = [name for name in law.given if name not in covariates]
     return {name: held[name] for name in (law.drive, *law.outputs, *along) if name in held}
 

@@ -14,6 +14,8 @@ from soilbayes.model.hierarchy import HEAVY_TAILS, Model
 from soilbayes.quantities import STRAINS
 
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+# A void ratio rests on a mass and a volume, so a whole curve of it is off by about this share.
+LEVEL = 0.005
 
 
 class Process(NamedTuple):
@@ -24,13 +26,21 @@ class Process(NamedTuple):
     noise: Array
 
 
+def is_first(step: Array) -> Array:
+    """The first point of a stress-driven curve: no step between two stresses exceeds 2."""
+    return step > 3
+
+
 def misfit_process(xp: Namespace, form: str, name: str, f: Array, step: Array, spreads: Values) -> Process:
     """The misfit of channel `name` about the law's values `f`; `spreads` broadcast against them."""
     misfit, noise = spreads[f"misfit_{name}"], spreads[f"noise_{name}"] ** 2
     if form == "walk":
         # White noise on the tangent compliance, in log stress.
         rise = f - xp.concatenate([f[..., :1], f[..., :-1]], axis=-1)
-        return Process(xp.ones_like(step), (misfit * rise) ** 2 / xp.maximum(step, 1e-12), noise)
+        variance = (misfit * rise) ** 2 / xp.maximum(step, 1e-12)
+        if name not in STRAINS:
+            variance = xp.where(is_first(step), (LEVEL * f) ** 2, variance)
+        return Process(xp.ones_like(step), variance, noise)
     carry = xp.exp(-step / spreads[f"length_{name}"])
     size = misfit * f[..., 0, None] if form == "scaled" else misfit
     return Process(carry, size**2 * (1 - carry**2), noise)
@@ -79,7 +89,7 @@ def residuals(
         if model.law.by_stress and name in STRAINS:
             # Strain is counted from the first reading, whose noise is then in all the others.
             f = f - f[..., 0, None]
-            first = arrays["step"] > 2
+            first = is_first(arrays["step"])
             process = process._replace(variance=xp.where(first, process.noise, process.variance))
         found[name] = (arrays[f"y_{name}"] - f, process)
     return found
