@@ -18,6 +18,9 @@ HALF_FALL = Parameter("m", "strain past the peak at which half the fall is done"
 SHAPE = Parameter("p", "shape of the fall: hyperbolic at 1, S-shaped above", lower=1.0)
 COHESION = Parameter("c", "cohesion", "kPa")
 FRICTION = Parameter("phi", "friction angle", "deg", upper=90.0)
+SECANT = Parameter(
+    "phi_secant", "friction angle without cohesion of the same strength at sigma3_ref", "deg", upper=90.0
+)
 FAILURE_RATIO = Parameter("Rf", "peak q over the hyperbola's asymptote", upper=1.0)
 BRITTLENESS = Parameter("brittleness", "A over peak q", upper=1.0)
 
@@ -26,6 +29,18 @@ def _strength(xp: Namespace, v: Values) -> Array:
     """Mohr-Coulomb peak q (Eq. 3)."""
     phi = v["phi"] * (math.pi / 180)
     return 2 * (v["c"] * xp.cos(phi) + v["sigma3"] * xp.sin(phi)) / (1 - xp.sin(phi))
+
+
+def _from_secant(xp: Namespace, v: Values) -> Values:
+    """phi, for the line of this cohesion that is as strong at sigma3_ref as phi_secant says."""
+    passive = xp.tan((45 + v["phi_secant"] / 2) * (math.pi / 180)) ** 2
+    ratio = v["c"] / v["sigma3_ref"]
+    return {"phi": xp.arctan(xp.sqrt(ratio**2 + passive) - ratio) * (360 / math.pi) - 90}
+
+
+def _to_secant(xp: Namespace, v: Values) -> Values:
+    passive = 1 + _strength(xp, v | {"sigma3": v["sigma3_ref"]}) / v["sigma3_ref"]
+    return {"phi_secant": xp.arctan(xp.sqrt(passive)) * (360 / math.pi) - 90}
 
 
 def _hyperbola(v: Values, strain: Array) -> Array:
@@ -82,7 +97,12 @@ def _to_peak(xp: Namespace, v: Values) -> Values:
 def _mohr_coulomb_to_peak(xp: Namespace, v: Values) -> Values:
     strain = {"eps_p": _mohr_coulomb_peak_strain(xp, v)}
     shape = _to_peak(xp, v | strain)
-    return strain | {"Rf": shape["Rf"], "brittleness": shape["brittleness"]}
+    return strain | _to_secant(xp, v) | {"Rf": shape["Rf"], "brittleness": shape["brittleness"]}
+
+
+def _mohr_coulomb_from_peak(xp: Namespace, v: Values) -> Values:
+    friction = _from_secant(xp, v)
+    return friction | _from_peak(xp, v | {"q_p": _strength(xp, v | friction)})
 
 
 def _initial_modulus(v: Values) -> Array:
@@ -172,37 +192,47 @@ SOFTENING_MOHR_COULOMB = Law(
     outputs=("q",),
     equations=softening_mohr_coulomb,
     given=("sigma3",),
-    constants={"rounding": 0.0},
+    constants={"rounding": 0.0, "sigma3_ref": 100.0},
     working=Working(
-        (COHESION, FRICTION, EPS_P, FAILURE_RATIO, BRITTLENESS, HALF_FALL, SHAPE),
-        lambda xp, v: _from_peak(xp, v | {"q_p": _strength(xp, v)}),
+        (COHESION, SECANT, EPS_P, FAILURE_RATIO, BRITTLENESS, HALF_FALL, SHAPE),
+        _mohr_coulomb_from_peak,
         _mohr_coulomb_to_peak,
+        given=("sigma3",),
     ),
-    limits=lambda v: {"the hyperbola never reaches the strength": v["b"] * _strength(np, v) >= 1},
+    limits=lambda v: {
+        "the hyperbola never reaches the strength": v["b"] * _strength(np, v) >= 1,
+        "the friction angle is negative": v["phi"] < 0,
+    },
+)
+
+_DUNCAN_CHANG_PARAMETERS = (
+    Parameter("K_e", "initial modulus at one atmosphere, in atmospheres"),
+    real("n", "exponent of the initial modulus in sigma3"),
+    FAILURE_RATIO,
+    COHESION,
+    FRICTION,
+    Parameter("G", "initial Poisson's ratio at one atmosphere"),
+    real("F", "fall of the initial Poisson's ratio for ten times sigma3"),
+    Parameter("D", "slope of -eps3 / eps1 against -eps3"),
 )
 
 DUNCAN_CHANG = Law(
     name="duncan-chang",
     source=PAPER,
     drive="eps1",
-    parameters=(
-        Parameter("K_e", "initial modulus at one atmosphere, in atmospheres"),
-        real("n", "exponent of the initial modulus in sigma3"),
-        FAILURE_RATIO,
-        COHESION,
-        FRICTION,
-        Parameter("G", "initial Poisson's ratio at one atmosphere"),
-        real("F", "fall of the initial Poisson's ratio for ten times sigma3"),
-        Parameter("D", "slope of -eps3 / eps1 against -eps3"),
-    ),
+    parameters=_DUNCAN_CHANG_PARAMETERS,
     outputs=("q", "epsv", "E_t", "nu_t"),
     equations=duncan_chang,
     given=("sigma3",),
-    constants={"rounding": 0.0},
+    constants={"rounding": 0.0, "sigma3_ref": 100.0},
+    working=Working(
+        tuple(SECANT if p is FRICTION else p for p in _DUNCAN_CHANG_PARAMETERS), _from_secant, _to_secant
+    ),
     derived=_duncan_chang_tangents,
     limits=lambda v: {
         "the tangent Poisson's ratio is 0.5 or more (finite element codes stop at 0.49)": v["nu_t"] >= 0.5,
         "the tangent Poisson's ratio is negative": v["nu_t"] < 0,
+        "the friction angle is negative": v["phi"] < 0,
     },
     refuses=undrained,
     doubts=_softens,

@@ -69,6 +69,8 @@ class Tested:
 
     def references(self) -> dict[str, float]:
         """The reference stresses that suit these tests, for the laws that have such constants."""
+        if "sigma3" in self.covariates and not self.is_text("sigma3"):
+            return {"sigma3_ref": float(f"{self.middle('sigma3'):.2g}")}
         if not self.drive or "sigma1_start" not in self.covariates:
             return {}
         low, high = max(self.drive[0], self.drive[1] / 1000), self.drive[1]

@@ -1,0 +1,64 @@
+"""For every law, a simulated soil with known values and a campaign of tests on it.
+
+The laws' own parameters come from the papers' tables where a paper has them.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+import soilbayes as sb
+
+
+@dataclass(frozen=True)
+class Case:
+    at: dict
+    parameters: dict
+    given: dict = field(default_factory=dict)
+
+    @property
+    def one(self):
+        """The conditions of the campaign's first test."""
+        return {name: values[0] for name, values in self.given.items()}
+
+
+STRESS = {"sigma1": np.geomspace(20, 1500, 14)}
+STRAIN = {"eps1": np.linspace(0.02, 0.5, 20) ** 2}
+UNLOADING = {"p": np.geomspace(800, 30, 10)}
+SOFTENING = {"a": 4.29e-5, "b": 8.5e-4, "A": 341.28, "m": 0.0441, "p": 3.84}
+CAM_CLAY = {"M": 1.1107, "kappa": 0.0918, "lambda": 0.2386}
+EPS_TESTS = {"sigma3": [200, 100, 400], "e0": [0.8]}
+VOID_RATIOS = {"e": np.linspace(0.80, 0.815, 10)}
+
+CASES = {
+    "power": Case(STRESS, {"A": 801.64, "B": 1.253}),
+    "power-csr": Case(STRESS, {"A": 1545.8, "B": 1.41, "C": 1.28, "D": 0.36}, {"K": [0.4]}),
+    "power-k0": Case(STRESS, {"A": 801.64, "B": 1.253, "K1": 0.414, "dK": 0.091}),
+    "hyperbolic": Case(STRAIN, {"a": 4.29e-5, "b": 8.5e-4}, {"sigma3": [200]}),
+    "softening": Case(STRAIN, SOFTENING | {"eps_p": 0.124}, {"sigma3": [200]}),
+    "softening-mohr-coulomb": Case(STRAIN, SOFTENING | {"c": 10.0, "phi": 41.0}, {"sigma3": [200]}),
+    "duncan-chang": Case(
+        STRAIN,
+        {"K_e": 300, "n": 0.55, "Rf": 0.8, "c": 10, "phi": 36, "G": 0.33, "F": 0.08, "D": 1.5},
+        {"sigma3": [200, 100, 400]},
+    ),
+    "cam-clay": Case(STRAIN, CAM_CLAY, EPS_TESTS),
+    "modified-cam-clay": Case(STRAIN, CAM_CLAY, EPS_TESTS),
+    "cam-clay-mixture": Case(STRAIN, CAM_CLAY | {"zeta": 0.65}, EPS_TESTS),
+    "log-linear": Case(STRESS, {"e_T": 0.96, "lambda": 0.03}, {"e0": [0.885]}),
+    "log-quadratic": Case(STRESS, {"P1": -0.003, "P2": 0.012, "P3": 0.87}, {"e0": [0.885]}),
+    "hyperbolic-compression": Case(STRESS, {"M": 9e-5, "N": 1.2e-3}, {"e0": [0.885]}),
+    "unloading": Case(
+        {"sigma1": UNLOADING["p"]}, {"e_u": 0.8341, "lambda_u": 0.0051}, {"e0": [0.885], "sigma_u": [800]}
+    ),
+    "ye-shear": Case({"p": np.linspace(450, 220, 10)}, {"a": 3.87e-3, "b": -4.57e-3, "G0": 54090, "c": 101900}),
+    "ye-bulk": Case(UNLOADING, {"K_ref": 35330, "m": 1.0, "e_u": 0.8341, "lambda_u": 0.0051}),
+    "hardin-shear": Case(UNLOADING | VOID_RATIOS, {"G0": 10530, "alpha": 0.822}),
+    "hardin-bulk": Case(UNLOADING | VOID_RATIOS, {"K_h": 14890, "beta": 0.962}),
+}
+
+
+def simulate(law, seed=0, specimens=6):
+    case = CASES[law]
+    repeats = specimens // max([1, *map(len, case.given.values())])
+    return sb.simulate(law, at=case.at, given=case.given, values=case.parameters, repeats=repeats, seed=seed)
