@@ -2,12 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy import stats
 
 import soilbayes
 from soilbayes import InputError
 from soilbayes.assess import leave_out
-from soilbayes.assess.comparison import stack
+from soilbayes.assess.comparison import _verdict, stack
 from soilbayes.assess.jobs import Runner
 from soilbayes.assess.same_data import common
 from soilbayes.inference.fitting import prepare
@@ -79,6 +80,24 @@ def test_the_generating_law_is_first_and_carries_the_prediction(power, log_linea
     assert result.attrs["simulated"] and result.attrs["scored"] == "axial strain"
     mixed = soilbayes.predict([log_linear, power], at={"sigma1": [400]}, given={"Dr": 0.5})
     assert mixed.attrs["weights"] == pytest.approx(result["weight"].values[::-1])
+
+
+def test_the_verdict_names_the_close_fit_and_the_specimen_behind_the_doubt():
+    """The second is steadily worse. The third is worse on average, through one specimen alone."""
+    elpd = np.array([np.zeros(8), np.full(8, -1.0), [-30.0, *[1.0] * 7]])
+    result = xr.Dataset(
+        {
+            "elpd": ("fit", elpd.sum(1)),
+            "difference": ("fit", -elpd.sum(1)),
+            "difference_se": ("fit", [0.0, 0.0, 31.0]),
+            "told_apart": ("fit", [False, True, False]),
+            "specimen_elpd": (("fit", "specimen"), elpd),
+        },
+        {"fit": ["a", "b", "c"], "specimen": NAMES[:8]},
+    )
+    verdict = _verdict(result)
+    assert verdict.startswith("a and c cannot be told apart on these 8 specimens: a leads c by 23.0")
+    assert "the doubt comes from T0" in verdict and verdict.endswith("b predicts worse.")
 
 
 def test_stacking_weights():

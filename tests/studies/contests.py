@@ -12,6 +12,8 @@ SERIES = ["CS2-1_H20", "CS2-1_H80", "CS2-2_H80"]
 def fits(tests):
     if tests == "oedometer":
         return [karlsruhe(model, tests) for model in COMPRESSION]
+    if tests == "oedometer-without-OE1":
+        return [karlsruhe(model, "oedometer", exclude=["OE1"]) for model in COMPRESSION]
     if tests == "drained":
         return [karlsruhe(model, tests, highest=0.2) for model in ("softening", "hyperbolic")]
     path = f"{os.environ['SOILBAYES_LAB_DATA']}/coral/digitised-oedometer.csv"
@@ -19,7 +21,7 @@ def fits(tests):
 
 
 def main():
-    asked = options(__doc__, names=["oedometer", "drained", *SERIES])
+    asked = options(__doc__, names=["oedometer", "oedometer-without-OE1", "drained", *SERIES])
     for tests in asked.only:
         result = soilbayes.compare(fits(tests), scheduler=asked.scheduler)
         table = result.drop_dims("specimen").assign(refits=result["refitted"].sum("specimen")).to_dataframe()

@@ -118,31 +118,34 @@ def stack(elpd: np.ndarray) -> np.ndarray:
     return found / found.sum()
 
 
+def _listed(names: Sequence[str]) -> str:
+    return " and ".join([", ".join(names[:-1]), names[-1]] if len(names) > 1 else names)
+
+
 def _verdict(result: xr.Dataset) -> str:
     ranked = result.isel(fit=np.argsort(-result["elpd"].values, kind="stable"))
-    labels, apart = ranked["fit"].values.tolist(), ranked["told_apart"].values
-    close = [label for label, told in zip(labels[1:], apart[1:], strict=True) if not told]
-    worse = [label for label, told in zip(labels, apart, strict=True) if told]
-    count = result.sizes["specimen"]
+    best, rest = ranked.isel(fit=0), ranked.isel(fit=slice(1, None))
+    apart, name, count = rest["told_apart"].values, best["fit"].item(), result.sizes["specimen"]
+    # The nearest of the fits that cannot be told from the best, or else the second.
+    rival = rest.isel(fit=int(apart.argmin()))
     margin = (
-        f"{ranked['difference'].values[1]:.1f} in elpd, with a standard error of "
-        f"{ranked['difference_se'].values[1]:.1f}"
+        f"{rival['fit'].item()} by {rival['difference'].item():.1f} in elpd, with a standard error of "
+        f"{rival['difference_se'].item():.1f}"
     )
-    wins = ranked["specimen_elpd"].values[0] - ranked["specimen_elpd"].values[1]
-    if not close:
-        return f"Use {labels[0]}: it predicts a new specimen better than {labels[1]}, by {margin}."
+    if apart.all():
+        return f"Use {name}: it predicts a new specimen best, and leads {margin}."
     parts = [
-        f"{' and '.join([labels[0], *close])} cannot be told apart on these {count} specimens: "
-        f"{labels[0]} leads by {margin}."
+        f"{_listed([name, *rest['fit'].values[~apart]])} cannot be told apart on these {count} specimens: "
+        f"{name} leads {margin}."
     ]
+    wins = (best["specimen_elpd"] - rival["specimen_elpd"]).values
     doubt = (wins - wins.mean()) ** 2
-    if not apart[1] and count >= FEW and doubt.max() > 2 / 3 * doubt.sum() > SLIGHT:
+    if count >= FEW and doubt.max() > 2 / 3 * doubt.sum() > SLIGHT:
         parts.append(
-            f"It is the better on {(wins > 0).sum()} of them, and most of the doubt comes from "
+            f"It is the better of the two on {(wins > 0).sum()} specimens, and most of the doubt comes from "
             f"{ranked['specimen'].values[doubt.argmax()]}: check that test."
         )
-    if worse:
-        parts.append(f"{' and '.join(worse)} predict{'s' * (len(worse) == 1)} worse.")
-    return " ".join(
-        [*parts, "Give them together to predict or settle, which weigh them, or take the simpler."]
-    )
+    parts.append("Give them together to predict or settle, which weigh them, or take the simplest.")
+    if worse := rest["fit"].values[apart].tolist():
+        parts.append(f"{_listed(worse)} predict{'s' * (len(worse) == 1)} worse.")
+    return " ".join(parts)
