@@ -23,7 +23,12 @@ if TYPE_CHECKING:
     from soilbayes.posterior.fit import Fit, load
     from soilbayes.posterior.simulation import simulate
     from soilbayes.posterior.summary import summary
+    from soilbayes.report.curve_plots import plot_bands, plot_residuals
+    from soilbayes.report.demo import demo
     from soilbayes.report.export import export
+    from soilbayes.report.page import write_report
+    from soilbayes.report.parameter_plots import plot_link, plot_priors
+    from soilbayes.report.result_plots import plot_comparison, plot_settlement, plot_variance
 
 _HOMES = {
     "Fit": "posterior.fit",
@@ -34,11 +39,19 @@ _HOMES = {
     "Working": "laws.base",
     "compare": "assess.comparison",
     "curve": "laws.curve",
+    "demo": "report.demo",
     "export": "report.export",
     "fit": "inference.fitting",
     "inspect": "lab.inspection",
     "list_laws": "laws.curve",
     "load": "posterior.fit",
+    "plot_bands": "report.curve_plots",
+    "plot_comparison": "report.result_plots",
+    "plot_link": "report.parameter_plots",
+    "plot_priors": "report.parameter_plots",
+    "plot_residuals": "report.curve_plots",
+    "plot_settlement": "report.result_plots",
+    "plot_variance": "report.result_plots",
     "predict": "assess.stacked",
     "register": "laws.registry",
     "relative_breakage": "lab.indices",
@@ -50,6 +63,7 @@ _HOMES = {
     "simulate": "posterior.simulation",
     "summary": "posterior.summary",
     "validate": "assess.validation",
+    "write_report": "report.page",
 }
 
 __all__ = [
@@ -61,22 +75,31 @@ __all__ = [
     "Working",
     "compare",
     "curve",
+    "demo",
     "export",
     "fit",
     "inspect",
     "list_laws",
     "load",
+    "plot_bands",
+    "plot_comparison",
+    "plot_link",
+    "plot_priors",
+    "plot_residuals",
+    "plot_settlement",
+    "plot_variance",
     "predict",
     "register",
     "relative_breakage",
     "relative_density",
     "safe_log",
     "safe_power",
-    "settle",
     "sensitivity",
+    "settle",
     "simulate",
     "summary",
     "validate",
+    "write_report",
 ]
 
 

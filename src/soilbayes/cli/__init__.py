@@ -27,6 +27,7 @@ COMMANDS = {
     "compare": "assess",
     "validate": "assess",
     "sensitivity": "assess",
+    "report": "report",
     "export": "ground",
 }
 

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
+import soilbayes
 from soilbayes.cli.flags import Json, Seed
 from soilbayes.cli.output import by_band, lines_of, print_json
 
@@ -18,10 +19,11 @@ def demo(
     json: Json = False,
 ) -> None:
     """Calibrate on published coral sand tests, and settle 10 m of fill."""
-    from soilbayes.report.demo import demo as run
-
-    result = run(output, seed=seed)
+    result = soilbayes.demo(output, seed=seed)
     if json:
-        print_json({"settlement": by_band(result["settlement"]), "files": lines_of(result, "files")})
+        final = result["stage_settlement"].isel(stage=-1, point=0)
+        print_json(
+            {"settlement": by_band(final)} | {key: lines_of(result, key) for key in ("warnings", "files")}
+        )
     else:
         print(result.attrs["text"])

@@ -1,0 +1,176 @@
+"""One fit's part of the report."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from soilbayes.assess.sensitivity import variance_split
+from soilbayes.lab.specimen import Curve
+from soilbayes.posterior.fit import Fit
+from soilbayes.quantities import quantity
+from soilbayes.report import curve_plots, parameter_plots, scenes, style, tables
+from soilbayes.report.control import Control, control
+from soilbayes.report.findings import Findings
+from soilbayes.report.result_plots import plot_variance
+from soilbayes.report.svg import Picture, picture
+from soilbayes.report.tables import Table
+
+HALF, THIRD, SMALL, WIDE = (4.9, 3.6), (3.3, 2.6), (2.45, 1.8), 6.4
+MOST_PANELS = 32
+
+
+@dataclass
+class Chapter:
+    """`key` starts the names of its tables and its anchor. A part that failed stays empty."""
+
+    fit: Fit
+    name: str
+    key: str
+    bands: list[Picture] = field(default_factory=list)
+    limits: list[str] = field(default_factory=list)
+    control: Control | None = None
+    each_test: dict[str, list[Picture]] = field(default_factory=dict)
+    links: list[Picture] = field(default_factory=list)
+    residuals: list[Picture] = field(default_factory=list)
+    priors: Picture | None = None
+    variance: Picture | None = None
+    tables: dict[str, Table] = field(default_factory=dict)
+
+    @property
+    def specimens(self) -> int:
+        return len({getattr(test, "specimen", test.name) for test in self.fit.tests})
+
+    @property
+    def evidence(self) -> str:
+        """As in: 12 tests."""
+        count = len(self.fit.tests)
+        what = f"{'simulated ' * self.fit.simulated}test{'s' * (count > 1)}"
+        return (
+            f"{count} {what}" if self.fit.model.channels else f"a table of the parameters of {count} {what}"
+        )
+
+    @property
+    def ranges(self) -> list[str]:
+        """What the tests covered."""
+        tested, found = self.fit.model.tested, []
+        spans = {self.fit.model.law.drive: tested.drive} if tested.drive else {}
+        for name in (name for name in self.fit.model.covariates if name in tested.covariates):
+            if tested.is_text(name):
+                found.append(", ".join(tested.levels(name)))
+            else:
+                spans[name] = (tested.middle(name),) * 2 if tested.is_constant(name) else tested.span(name)
+        return [
+            f"{quantity(name).symbol} {f'{style.number(low * quantity(name).factor)} to ' * (low < high)}"
+            f"{style.amount(name, high)}"
+            for name, (low, high) in spans.items()
+        ] + found
+
+    @property
+    def middle(self) -> str:
+        return style.soil_words(scenes.middle_soil(self.fit))
+
+    @property
+    def folder(self) -> str:
+        """The start that all the tests' paths share, to a folder's end."""
+        shared = os.path.commonprefix([test.source for test in self.fit.tests])
+        return shared[: max(shared.rfind("/"), shared.rfind("\\")) + 1]
+
+
+def chapter(findings: Findings, fit: Fit, given: scenes.Soil, level: float, seed: int) -> Chapter:
+    """`given` is the soil of the variance split and of the sliders' start, and supplies what tests lack."""
+    found = Chapter(fit, findings.name(fit), f"fit{findings.fits.index(fit) + 1}")
+    given = {
+        name: x for name, x in given.items() if name in (*fit.model.covariates, *fit.model.tested.covariates)
+    }
+    found.tables["tests"] = tables.tests(fit, found.key, found.folder)
+    parts: dict[str, Callable[[Chapter, scenes.Soil, float, int], None]] = {
+        "bands": _bands,
+        "parameters": _parameters,
+        "residuals": _residuals,
+        "variance split": _variance,
+    }
+    for what, part in parts.items():
+        findings.attempt(f"the {what} of {found.name}", lambda part=part: part(found, given, level, seed))  # type: ignore[misc]
+    return found
+
+
+def _soil(fit: Fit, given: scenes.Soil) -> scenes.Soil:
+    return scenes.middle_soil(fit) | given
+
+
+def _bands(found: Chapter, given: scenes.Soil, level: float, seed: int) -> None:
+    fit = found.fit
+    lacking = {name: x for name, x in given.items() if name not in fit.model.tested.covariates}
+    views = scenes.fitted_views(fit) + scenes.further_views(fit, _soil(fit, lacking))
+    predictions, tests = curve_plots.spanning(fit, views, lacking, level, seed), scenes.observed(fit, lacking)
+    for view in views:
+        ax = curve_plots.draw_bands(style.axes(None, HALF), fit, view, predictions, tests, level)
+        across, up = (quantity(name).meaning for name in view)
+        found.bands.append(picture(ax, f"{style.sentence_case(up)} against {across}"))
+    for one in predictions:
+        soil = style.soil_words({name: one.soil[name] for name in scenes.varying(fit)})
+        found.limits += [f"For {soil}: {line[0].lower()}{line[1:]}" if soil else line for line in one.limits]
+    found.tables["bands"] = tables.bands(fit, found.key, predictions, level)
+    found.control = control(fit, given, tests, level, seed)
+    if len(fit.tests) > len(style.PENS):
+        _each_test(found, lacking, level, seed)
+
+
+def _each_test(found: Chapter, given: scenes.Soil, level: float, seed: int) -> None:
+    fit, views, names = found.fit, scenes.fitted_views(found.fit), scenes.varying(found.fit)
+    few = scenes.thinned(fit, 1000)
+    for i in np.unique(np.linspace(0, len(fit.tests) - 1, MOST_PANELS).round().astype(int)):
+        test = fit.tests[i]
+        if not isinstance(test, Curve):
+            return
+        prediction = scenes.predict(few, views, given, test, level, seed)
+        soil = style.soil_words({name: prediction.soil[name] for name in names})
+        for view in (view for view in views if view.y in test.values):
+            # Margins that are fixed keep the panels in line, and take no time to lay out.
+            ax = Figure(figsize=SMALL).add_axes((0.25, 0.24, 0.7, 0.63 if fit.simulated else 0.72))
+            curve_plots.draw_one_test(ax, fit, view, test, prediction)
+            found.each_test.setdefault(quantity(view.y).meaning, []).append(picture(ax, test.name, soil))
+
+
+def _parameters(found: Chapter, given: scenes.Soil, level: float, seed: int) -> None:
+    fit = found.fit
+    found.tables["parameters"] = tables.typical(fit, found.key, found.middle, level)
+    found.tables["coefficients"] = tables.coefficients(fit, found.key, level, seed)
+    panels = parameter_plots.link_panels(fit)
+    for name, on in panels:
+        ax = style.axes(None, THIRD if len(panels) > 4 or len(panels) == 3 else (HALF[0], 3.0))
+        parameter_plots.plot_link(fit, name, on=on, level=level, seed=seed, ax=ax)
+        if found.links and (key := ax.get_legend()):
+            key.remove()
+        found.links.append(picture(ax, name, fit.model.known[name].meaning))
+    rows = len(found.tables["coefficients"].rows)
+    ax = style.axes(None, (WIDE, 0.9 + 0.19 * rows))
+    found.priors = picture(parameter_plots.plot_priors(fit, level=level, seed=seed, ax=ax))
+
+
+def _residuals(found: Chapter, given: scenes.Soil, level: float, seed: int) -> None:
+    for name in found.fit.model.channels:
+        ax = curve_plots.plot_residuals(found.fit, name, ax=style.axes(None, (HALF[0], 3.0)))
+        found.residuals.append(picture(ax, style.sentence_case(quantity(name).meaning)))
+
+
+def _variance(found: Chapter, given: scenes.Soil, level: float, seed: int) -> None:
+    fit = found.fit
+    law, soil = fit.model.law, _soil(fit, given)
+    at = None if fit.model.tested.drive else {law.drive: scenes.reach(fit)[law.branch != "unloading"]}
+    result = variance_split(fit, at=at, given=soil, level=level, seed=seed)
+    end = scenes.reach(fit)[law.branch != "unloading"]
+    name = result.attrs["quantity"]
+    found.variance = variance_picture(
+        result, f"{quantity(name).meaning} at {style.soil_words({law.drive: end} | soil)}"
+    )
+
+
+def variance_picture(result: Any, of: str) -> Picture:
+    """The plot of a variance split, with its verdict; `of` is the report's wording of its subject."""
+    ax = plot_variance(result, ax=style.axes(None, (WIDE, 0.75 + 0.3 * result.sizes["source"])))
+    return picture(ax, result.attrs["verdict"].replace(result.attrs["of"], of))

@@ -1,0 +1,196 @@
+"""Plots along the curve: bands over the tests, and residuals."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from soilbayes.errors import InputError, unknown, warn
+from soilbayes.files import PathLike
+from soilbayes.lab.specimen import Curve
+from soilbayes.laws.arrays import Values
+from soilbayes.posterior.bands import quantiles
+from soilbayes.posterior.conditions import complete
+from soilbayes.posterior.fit import Fit, load
+from soilbayes.quantities import STRAINS, quantity
+from soilbayes.report import scenes, style
+from soilbayes.report.scenes import Band, Prediction, Soil, View
+
+DRAWS = 4000
+# A test is drawn in a band's colour when its covariates are this near, as a share of their tested range.
+ALIKE = 0.02
+SHADE = "#f0f1f3"
+
+
+def plot_bands(
+    fit: Fit | PathLike,
+    y: str | None = None,
+    *,
+    x: str | None = None,
+    given: Mapping[str, Any] | None = None,
+    level: float = 0.9,
+    seed: int = 0,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the band of a new specimen over the tests: output `y` against `x`, with extrapolation shaded.
+
+    By default `y` is what was fitted and `x` the stress or strain that the test applies. The band is for
+    the soil `given`, as in `{"Dr": 0.7}`; without one there are bands for up to three of the tested soils.
+    """
+    fit, soil = load(fit), dict(given or {})
+    law = fit.model.law
+    view = View(x or law.drive, y or scenes.fitted_views(fit)[0].y)
+    for name, allowed in zip(view, ((law.drive, *law.outputs), law.outputs), strict=True):
+        if name not in allowed:
+            raise InputError(unknown("output", name, allowed))
+    quantiles(level)
+    chosen = set(soil) & set(fit.model.tested.covariates) - {"sigma1_start"}
+    if chosen:
+        for message in complete(fit.model, soil)[1]:
+            warn(message)
+        found = [scenes.predict(scenes.thinned(fit, DRAWS), [view], soil, None, level, seed)]
+    else:
+        found = spanning(fit, [view], soil, level, seed)
+    return draw_bands(style.axes(ax), fit, view, found, scenes.observed(fit, soil), level)
+
+
+def spanning(fit: Fit, views: Sequence[View], given: Soil, level: float, seed: int) -> list[Prediction]:
+    """Bands for up to three soils that span the tests."""
+    tests: Sequence[scenes.Test | None] = scenes.spanning_tests(fit, given) or [None]
+    return [scenes.predict(scenes.thinned(fit, DRAWS), views, given, test, level, seed) for test in tests]
+
+
+def shown(view: View, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Values in the units of the axes."""
+    return x * quantity(view.x).factor, y * quantity(view.y).factor
+
+
+def draw_band(ax: Axes, view: View, found: Band, pen: style.Pen) -> tuple[Any, Line2D]:
+    x, y = shown(view, *found)
+    area = ax.fill_between(x, y[0], y[2], color=pen.colour, alpha=style.FILL, linewidth=0)
+    return area, ax.plot(x, y[1], color=pen.colour, linestyle=pen.line, linewidth=1.5)[0]
+
+
+def draw_test(ax: Axes, fit: Fit, view: View, values: Values, pen: style.Pen | None) -> Line2D | None:
+    """Readings as points, or a table's row as a dotted line; in grey without a `pen`."""
+    if not set(view) <= set(values) or not np.isfinite(values[view.x] + values[view.y]).any():
+        return None
+    look: dict[str, Any] = {"color": pen.colour if pen else style.GREY, "zorder": 3 if pen else 0.9}
+    if not fit.model.channels:
+        look |= {"linestyle": (0, (1, 1.3)), "linewidth": 1.7 if pen else 0.9}
+    elif pen:
+        look |= {"linestyle": "", "marker": pen.marker, "ms": 3.6, "mfc": "white", "mew": 0.9}
+    else:
+        look |= {"linewidth": 0.6, "marker": ".", "ms": 2.2, "alpha": 0.75}
+    return ax.plot(*shown(view, values[view.x], values[view.y]), **look)[0]
+
+
+def frame(ax: Axes, fit: Fit, view: View, bands: Sequence[Band]) -> bool:
+    """Set the axes' scales, limits and labels. Returns whether any extrapolation was shaded."""
+    low, high = np.array(ax.dataLim.intervalx)
+    law, tested = fit.model.law, fit.model.tested.drive
+    if view.x == law.drive and law.by_stress:
+        style.logarithmic(ax, "x", low, high)
+    # A tangent modulus can have a pole: the medians set the limits, and a band may run off the plot.
+    medians = np.concatenate([one.y[1] for one in bands]) * quantity(view.y).factor
+    if view not in scenes.fitted_views(fit) and np.isfinite(medians).any():
+        least, most = np.nanquantile(medians, [0.03, 0.97])
+        room = 1.5 * max(most - least, abs(most), abs(least))
+        bottom, top = ax.get_ylim()
+        if room:
+            ax.set_ylim(max(bottom, least - room), min(top, most + room))
+    if view.y in STRAINS and not ax.yaxis_inverted():
+        ax.invert_yaxis()
+    ax.set(xlabel=style.axis_label(view.x), ylabel=style.axis_label(view.y))
+    if low < high:
+        ax.set_xlim(low if law.by_stress else min(low, 0), high)
+    if view.x != law.drive or not tested:
+        return False
+    first, last = np.array(tested) * quantity(view.x).factor
+    spans = [(a, b) for a, b in ((low, first), (last, high)) if b > a * 1.01]
+    for span in spans:
+        ax.axvspan(*span, facecolor=SHADE, edgecolor="#d5d8dc", hatch="////", linewidth=0, zorder=0)
+    return bool(spans)
+
+
+def draw_bands(
+    ax: Axes, fit: Fit, view: View, found: Sequence[Prediction], tests: Mapping[str, Values], level: float
+) -> Axes:
+    """`found` over `tests`, which is what `scenes.observed` gave."""
+    entries: dict[str, Any] = {}
+    names, others = scenes.varying(fit), None
+    for one, pen in zip(found, style.PENS, strict=False):
+        words = style.soil_words({name: one.soil[name] for name in names or one.soil if name in one.soil})
+        entries[style.clipped(words, 48) or "New specimen"] = draw_band(ax, view, one.bands[view], pen)
+    drawn = False
+    for test in fit.tests:
+        alike = [i for i, one in enumerate(found) if scenes.distance(fit, test, one.soil) <= ALIKE]
+        line = draw_test(ax, fit, view, tests[test.name], style.PENS[alike[0]] if alike else None)
+        drawn, others = drawn or bool(line and alike), others if alike else line or others
+    measured = "Simulated" if fit.simulated else "Measured"
+    if drawn and fit.model.channels:
+        entries[measured] = Line2D([], [], color=style.INK, ls="", marker="o", ms=3.6, mfc="white", mew=0.9)
+    elif drawn:
+        entries["Curve of a table row"] = Line2D([], [], color=style.INK, ls=(0, (1, 1.3)), lw=1.7)
+    if others:
+        entries["Other tests" if fit.model.channels else "Curves of other rows"] = others
+    if frame(ax, fit, view, [one.bands[view] for one in found]):
+        entries["Beyond the tests"] = Patch(facecolor=SHADE, edgecolor="#c3c7cc", hatch="////", linewidth=0)
+    title = f"Median and {style.percent(level)} band"
+    style.legend(ax, entries, title=title, title_fontsize="small", alignment="left")
+    return style.finish(ax, fit.simulated)
+
+
+def draw_one_test(ax: Axes, fit: Fit, view: View, test: Curve, found: Prediction) -> Axes:
+    """A small panel: one test, in the band of a new specimen of its soil."""
+    draw_band(ax, view, found.bands[view], style.PENS[0])
+    if line := draw_test(ax, fit, view, test.values, style.PENS[0]):
+        line.set(color=style.INK, markersize=2.4, markerfacecolor=style.INK, markeredgewidth=0)
+    frame(ax, fit, view, [found.bands[view]])
+    ax.set(xlabel=style.plain(quantity(view.x).label), ylabel=style.plain(quantity(view.y).label))
+    if ax.get_xscale() == "log" and ax.get_xlim()[1] > 20 * ax.get_xlim()[0]:
+        ax.locator_params("x", subs=(1,))
+    ax.locator_params("y", nbins=4)
+    return style.finish(ax, fit.simulated)
+
+
+def plot_residuals(fit: Fit | PathLike, y: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Draw each test's readings of `y` less the law with that test's own parameters.
+
+    A shape that all the tests share is one that the law cannot follow.
+    """
+    fit = load(fit)
+    model, drive = fit.model, fit.model.law.drive
+    if not model.channels:
+        raise InputError(
+            f"{fit.label} is a fit to a table, which has no readings. Use plot_link for its rows."
+        )
+    view = View(drive, y or next(iter(model.channels)))
+    if view.y not in model.channels:
+        raise InputError(unknown("fitted output", view.y, model.channels))
+    ax, lines = style.axes(ax), []
+    for test in fit.tests:
+        if isinstance(test, Curve) and view.y in test.values:
+            gap = test.values[view.y] - scenes.own_curve(fit, test, {})[view.y]
+            lines.append((test.name, *shown(view, test.values[drive], gap)))
+    entries: dict[str, Any] = {}
+    ranked = sorted(lines, key=lambda line: -np.nanmean(line[2] ** 2))
+    named = len(style.PENS) if len(lines) <= len(style.PENS) else 1
+    for i, (name, across, gap) in enumerate(ranked):
+        if i < named:
+            pen = style.PENS[i if named > 1 else 1]
+            label = style.clipped(name) + " (furthest)" * (named < len(lines))
+            entries[label] = ax.plot(across, gap, c=pen.colour, marker=pen.marker, ms=3, lw=1, zorder=3)[0]
+        else:
+            entries["Other tests"] = ax.plot(
+                across, gap, c=style.BLUE, marker=".", ms=2.5, lw=0.6, alpha=0.4
+            )[0]
+    ax.axhline(0, color=style.INK, linewidth=0.8)
+    if model.law.by_stress:
+        style.logarithmic(ax, "x", *ax.dataLim.intervalx)
+    ax.set(xlabel=style.axis_label(drive), ylabel=style.plain(f"Reading less law, {quantity(view.y).label}"))
+    style.legend(ax, entries)
+    return style.finish(ax, fit.simulated)

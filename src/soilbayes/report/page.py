@@ -1,0 +1,232 @@
+"""The public `write_report`: one HTML page that needs nothing else."""
+
+import base64
+import datetime
+import json
+import logging
+import warnings
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import tomli_w
+import xarray as xr
+
+from soilbayes.assess.sensitivity import variance_split
+from soilbayes.assess.stacked_settlement import settle
+from soilbayes.errors import InputError, SoilbayesWarning, unknown, warn
+from soilbayes.files import PathLike, check_writable, decode, read_bytes, replacing
+from soilbayes.ground.site import Site, SiteLike, read_site
+from soilbayes.ground.text import settlement_lines
+from soilbayes.posterior.bands import generator, quantiles
+from soilbayes.posterior.conditions import complete
+from soilbayes.posterior.fit import Fit
+from soilbayes.report import result_plots, scenes, style, svg
+from soilbayes.report import tables as tabulate
+from soilbayes.report.chapter import HALF, WIDE, Chapter, chapter, variance_picture
+from soilbayes.report.findings import Findings, gather
+
+log = logging.getLogger("soilbayes")
+CAPTIONS = {
+    "exceedance": "The probability that the settlement is more than each value",
+    "depth": "Settlement against depth, under the first point",
+    "section": "Settlement across the section",
+}
+
+
+def write_report(
+    fits: Fit | PathLike | Sequence[Fit | PathLike],
+    output: PathLike,
+    *,
+    site: SiteLike | None = None,
+    given: Mapping[str, Any] | None = None,
+    title: str | None = None,
+    tables: PathLike | None = None,
+    level: float = 0.9,
+    seed: int = 0,
+) -> Path:
+    """Write a report on `fits` as one HTML page, which works offline and prints; returns its path.
+
+    Fits to the same tests are ranked. `site` adds its settlement, and the fits that it rests on.
+    `given` is the soil for which each fit's variance is split and at which its sliders start; it also
+    supplies a condition that a table of parameters lacks. `tables` is a folder in which to write every
+    table as CSV. The page's warnings are also given as `SoilbayesWarning`.
+    """
+    quantiles(level)
+    generator(seed)
+    check_writable(output)
+    read = None if site is None else read_site(site)
+    findings = Findings(gather(fits if isinstance(fits, list | tuple) else [fits], read), read)  # type: ignore[list-item]
+    if not findings.fits and not read:
+        raise InputError("give at least one fit, or a site: soilbayes report fit.nc -o report.html")
+    _keep_inputs(Path(output), findings)
+    soil = _checked(dict(given or {}), findings.fits)
+    folder = None if tables is None else make_folder(tables)
+
+    with warnings.catch_warnings(), svg.house_style():
+        warnings.simplefilter("ignore", SoilbayesWarning)
+        content = _content(findings, soil, level, seed)
+    text = _environment().get_template("report.html").render(title=title, **content)
+    for table in content["tables"] if folder else ():
+        with replacing(Path(str(folder), f"{table.name}.csv")) as temporary:
+            temporary.write_bytes(table.csv)
+    with replacing(output) as temporary:
+        temporary.write_text(text, "utf-8", "replace")
+    for message in content["warnings"]:
+        warn(message)
+    return Path(output)
+
+
+def make_folder(path: PathLike) -> Path:
+    """A folder that exists and can be written."""
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be made a folder ({error.strerror}). Choose another, in a place that is writable."
+        ) from None
+    check_writable(Path(path, "report.html"))
+    return Path(path)
+
+
+def _keep_inputs(output: Path, findings: Findings) -> None:
+    site = findings.site
+    read = [fit.path for fit in findings.fits] + ([Path(site.source), *site.files] if site else [])
+    if output.exists() and any(path and path.exists() and output.samefile(path) for path in read):
+        raise InputError(f"{output}: is one of the files being read. Choose another name for the output.")
+    if output.suffix.lower() not in (".html", ".htm"):
+        raise InputError(
+            f"{output}: a report is a web page. End its name in .html; a browser prints it as PDF."
+        )
+
+
+def _checked(given: scenes.Soil, fits: list[Fit]) -> scenes.Soil:
+    known = dict.fromkeys(name for fit in fits for name in fit.model.covariates)
+    for name in given.keys() - known:
+        raise InputError(unknown("condition", name, known))
+    for fit in fits:
+        if own := {name: x for name, x in given.items() if name in fit.model.covariates}:
+            for message in complete(fit.model, scenes.middle_soil(fit) | own)[1]:
+                warn(message)
+    return given
+
+
+def _content(findings: Findings, given: scenes.Soil, level: float, seed: int) -> dict[str, Any]:
+    ground = _ground(findings, findings.site, level, seed) if findings.site else None
+    rankings, unranked = findings.rank(seed)
+    log.info("Drawing the report.")
+    chapters = [chapter(findings, fit, given, level, seed) for fit in findings.fits]
+    comparisons = [
+        {
+            "verdict": findings.short(result.attrs["verdict"]),
+            "best": result["law"].values[0],
+            "decided": bool(result["told_apart"].values[1:].all()),
+            "scored": result.attrs["scored"],
+            "table": tabulate.comparison(result, f"comparison{i + 1}"),
+            "picture": svg.picture(
+                result_plots.plot_comparison(
+                    result, ax=style.axes(None, (WIDE, 0.9 + 0.35 * result.sizes["fit"]))
+                )
+            ),
+        }
+        for i, result in enumerate(rankings)
+    ]
+    results = rankings + ([ground["result"]] if ground else [])
+    every = [*(ground["tables"] if ground else ()), *(one["table"] for one in comparisons)]
+    return {
+        "ground": ground,
+        "comparisons": comparisons,
+        "unranked": unranked,
+        "chapters": chapters,
+        "warnings": _warnings(findings, chapters, results),
+        "simulated": any(fit.simulated for fit in findings.fits),
+        "tables": every + [table for one in chapters for table in one.tables.values()],
+        "level": style.percent(level),
+        "options": {"level": level, "seed": seed} | ({"given": given} if given else {}),
+        "version": version("soilbayes"),
+        "date": datetime.date.today().isoformat(),
+    }
+
+
+def _ground(findings: Findings, site: Site, level: float, seed: int) -> dict[str, Any]:
+    log.info("Settling the site.")
+    result = settle(site, level=level, seed=seed)
+    notes = result.attrs["notes"].splitlines()
+    variance = None
+    if result.sizes["draw"] > 1:
+        variance = findings.attempt(
+            "the variance split of the settlement",
+            lambda: variance_picture(variance_split(site, level=level, seed=seed), "the settlement"),
+        )
+    answers = [line for line in settlement_lines(result) if line not in notes]
+    return {
+        "result": result,
+        "band": [_mm(x) for x in result["stage_settlement"].isel(stage=-1, point=0).values],
+        "point": result["point"].values[0],
+        "uncertain": result.sizes["draw"] > 1,
+        # Stages, layers and points have tables, so their lists are left out.
+        "answers": [line for line in answers[1:] if not line.startswith(" ") and not line.endswith(":")],
+        "notes": [findings.short(line) for line in notes],
+        "pictures": [
+            svg.picture(result_plots.plot_settlement(result, kind, ax=style.axes(None, HALF)), CAPTIONS[kind])
+            for kind in result_plots.settlement_kinds(result)
+        ],
+        "variance": variance,
+        "tables": tabulate.settlement(result),
+        "source": site.source,
+        "file": _site_text(findings, site),
+    }
+
+
+def _mm(metres: float) -> str:
+    return style.number(float(metres) * 1000)
+
+
+def _site_text(findings: Findings, site: Site) -> str:
+    """The site file; for a site given as a dictionary, the file that would say the same."""
+    if Path(site.source).is_file():
+        return decode(read_bytes(site.source))
+    content = site.model_dump(
+        mode="json",
+        exclude_none=True,
+        exclude_defaults=True,
+        fallback=lambda value: value.label if isinstance(value, Fit) else value.tolist(),
+    )
+    return tomli_w.dumps(content)
+
+
+def _warnings(findings: Findings, chapters: list[Chapter], results: list[xr.Dataset]) -> list[str]:
+    """Every warning once. One that concerns only some of the fits starts with their names."""
+    whose: dict[str, list[str]] = {}
+    for one in chapters:
+        # What a fit warns of itself is said at more length than in its cautions.
+        repeated = ("did not converge", "scatter comes from the prior")
+        cautions = [line for line in one.fit.cautions if not any(words in line for words in repeated)]
+        for line in (*one.fit.warnings, *cautions):
+            whose.setdefault(findings.short(line), []).append(one.name)
+    lines = [
+        line if len(names) == len(chapters) or names[0] in line else f"{', '.join(names)}: {line}"
+        for line, names in whose.items()
+    ]
+    said = {findings.short(line) for fit in findings.fits for line in fit.cautions}
+    more = [findings.short(line) for result in results for line in result.attrs["warnings"].splitlines()]
+    return list(dict.fromkeys([*lines, *(line for line in more if line not in said), *findings.failures]))
+
+
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("soilbayes.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    environment.filters["options"] = lambda content: ", ".join(
+        f"{key} = {json.dumps(value, ensure_ascii=False, default=str)}"
+        for key, value in content.items()
+        if value != []
+    )
+    return environment

@@ -1,0 +1,74 @@
+"""Matplotlib figures as SVG to put inside a page."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import matplotlib
+import matplotlib.style
+import numpy as np
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from soilbayes.report.style import INK
+
+# SVG is measured in points.
+DPI = 72
+# A group whose `gid` starts with this becomes one that a script can find.
+PART = "part-"
+_SETTINGS: dict[str, Any] = {
+    "font.size": 9.5,
+    "svg.fonttype": "none",
+    "figure.dpi": DPI,
+    **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.labelcolor", "ytick.labelcolor"), INK),
+}
+
+
+class Picture(NamedTuple):
+    svg: Markup
+    caption: str = ""
+    note: str = ""
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Draw the same whatever the user's Matplotlib settings, and leave those as they were."""
+    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+        # Text stays text, so the browser finds the glyphs that Matplotlib's font lacks.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def figure_of(ax: Axes) -> Figure:
+    figure = ax.get_figure(root=True)
+    assert figure
+    return figure
+
+
+def picture(ax: Axes, caption: str = "", note: str = "") -> Picture:
+    """The figure of `ax`. Matplotlib escapes its text, so only true tags start with "<"."""
+    buffer = io.StringIO()
+    with matplotlib.rc_context({"svg.hashsalt": "soilbayes"}):
+        figure_of(ax).savefig(buffer, format="svg", transparent=True)
+    text = buffer.getvalue()
+    text = re.sub(r"<(metadata|style)\b.*?</\1>", "", text[text.index("<svg") :], flags=re.DOTALL)
+    text = re.sub(r"<svg[^>]*( viewBox=\"[^\"]*\")[^>]*>", r"<svg\1>", text, count=1)
+    text = re.sub(r'<g id="[^"]*"', "<g", text.replace(f'<g id="{PART}', '<g data-part="'))
+    text = re.sub(r"<(?:path|use)\b[^>]*>", lambda tag: _rounded(tag[0]), text)
+    return Picture(Markup(re.sub(r">\s+<", "><", text)), caption, note)
+
+
+def _rounded(tag: str) -> str:
+    return " ".join(re.sub(r"(\.\d\d)\d+", r"\1", tag).split())
+
+
+def path(ax: Axes, x: np.ndarray, y: np.ndarray) -> str:
+    """The SVG path through these points of axes whose layout is final."""
+    points = ax.transData.transform(np.column_stack([x, y]))
+    points[:, 1] = figure_of(ax).bbox.height - points[:, 1]
+    pairs = [f"{a:.1f} {b:.1f}" for a, b in points[np.isfinite(points).all(1)].clip(-1e4, 1e4)]
+    return "M" + "L".join(pairs) if pairs else ""
