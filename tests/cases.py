@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 import soilbayes as sb
+from soilbayes.files import bundled
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,10 @@ CAM_CLAY = {"M": 1.1107, "kappa": 0.0918, "lambda": 0.2386}
 EPS_TESTS = {"sigma3": [200, 100, 400], "e0": [0.8]}
 VOID_RATIOS = {"e": np.linspace(0.80, 0.815, 10)}
 
+# The links of the model `power`.
+SAND = {"E_ref_0": 12000, "E_ref_Dr": 1.3, "inverse_B_0": 0.55, "inverse_B_Dr": -0.4, "scatter_E_ref": 0.1}
+TABLES = bundled("data") / "tables"
+
 CASES = {
     "power": Case(STRESS, {"A": 801.64, "B": 1.253}),
     "power-csr": Case(STRESS, {"A": 1545.8, "B": 1.41, "C": 1.28, "D": 0.36}, {"K": [0.4]}),
@@ -51,7 +56,9 @@ CASES = {
     "unloading": Case(
         {"sigma1": UNLOADING["p"]}, {"e_u": 0.8341, "lambda_u": 0.0051}, {"e0": [0.885], "sigma_u": [800]}
     ),
-    "ye-shear": Case({"p": np.linspace(450, 220, 10)}, {"a": 3.87e-3, "b": -4.57e-3, "G0": 54090, "c": 101900}),
+    "ye-shear": Case(
+        {"p": np.linspace(450, 220, 10)}, {"a": 3.87e-3, "b": -4.57e-3, "G0": 54090, "c": 101900}
+    ),
     "ye-bulk": Case(UNLOADING, {"K_ref": 35330, "m": 1.0, "e_u": 0.8341, "lambda_u": 0.0051}),
     "hardin-shear": Case(UNLOADING | VOID_RATIOS, {"G0": 10530, "alpha": 0.822}),
     "hardin-bulk": Case(UNLOADING | VOID_RATIOS, {"K_h": 14890, "beta": 0.962}),
@@ -62,3 +69,14 @@ def simulate(law, seed=0, specimens=6):
     case = CASES[law]
     repeats = specimens // max([1, *map(len, case.given.values())])
     return sb.simulate(law, at=case.at, given=case.given, values=case.parameters, repeats=repeats, seed=seed)
+
+
+def edited(folder, model, *changes):
+    """A built-in model file with some text replaced, as a user would edit it."""
+    text = (bundled("models") / f"{model}.toml").read_text("utf-8")
+    for old, new in changes:
+        assert old in text
+        text = text.replace(old, new, 1)
+    path = folder / "edited.toml"
+    path.write_text(text, "utf-8")
+    return path

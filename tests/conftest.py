@@ -3,6 +3,10 @@ from pathlib import Path
 
 import pytest
 
+import soilbayes as sb
+from soilbayes.cli import main
+from tests.cases import SAND, STRESS
+
 
 @pytest.fixture(scope="session")
 def lab_data():
@@ -14,3 +18,29 @@ def lab_data():
     if os.environ.get("CI") == "true":
         pytest.fail(message)
     pytest.skip(message)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    """Compile afresh, and leave the user's cache folder alone."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SOILBAYES_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def simulated_power(tmp_path_factory):
+    """`power` fitted to eight simulated tests of `cases.SAND`, and saved."""
+    tests = sb.simulate("power", at=STRESS, given={"Dr": [0.3, 0.5, 0.7, 0.9]}, values=SAND, repeats=2)
+    return sb.fit("power", tests, output=tmp_path_factory.mktemp("fits") / "power.nc")
+
+
+@pytest.fixture
+def run(capsys):
+    """Run a command in this process; the result is its exit code, standard output and standard error."""
+
+    def command(*arguments):
+        code = main([str(argument) for argument in arguments])
+        return code, *capsys.readouterr()
+
+    return command

@@ -176,10 +176,12 @@ def predict(
     )
     save(result, output)
     drive = next(str(name) for name in result.dims if name != "band")
-    about = {key: x for key, x in result.attrs.items() if key not in result.variables}
+    about = {str(key): x for key, x in result.attrs.items() if key not in result.variables}
     if json:
         about |= {"simulated": bool(about["simulated"]), "warnings": lines_of(result)}
-        print_json({drive: result[drive].values} | {name: by_band(x) for name, x in result.items()} | about)
+        print_json(
+            {drive: result[drive].values} | {str(name): by_band(x) for name, x in result.items()} | about
+        )
         return
     start = f"; strain is counted from {about['sigma1_start']:g} kPa" if "sigma1_start" in about else ""
     print(f"Median and {level * 100:g} % band for {about['of']}{start}.")

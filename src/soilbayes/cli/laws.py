@@ -40,9 +40,8 @@ def laws(name: str | None = None, /, *, toml: bool = False, json: Json = False) 
         for title, parameters in (("Parameters", law["parameters"]), ("Working parameters", working)):
             print(title + "\n" if parameters else "", end="")
             for key, p in parameters.items():
-                print(
-                    f"  {key:<12}{p['meaning']} [{p['unit'].replace('1', '-', p['unit'] == '1')}], {p['domain']}"
-                )
+                unit = "" if p["unit"] == "1" else f" [{p['unit']}]"
+                print(f"  {key:<12}{p['meaning']}{unit}; {p['domain']}")
         print(f"\nRead at  {law['at']}\nGiven    {', '.join(law['given']) or 'nothing more'}")
         print(f"Gives    {', '.join(law['outputs'])}\nSource   {law['source']}")
 

@@ -63,7 +63,8 @@ def calibrate(
     u = problem.unknowns(positions)
     flat = u.reshape(-1, u.shape[-1])
     verdict |= {"attempts": attempt, "uninformed": checks.uninformed(model, flat)}
-    record = {"model_name": model.law.name, "simulated": 0, "notes": [], "warnings": []} | (record or {})
+    defaults: dict[str, Any] = {"model_name": model.law.name, "simulated": 0, "notes": [], "warnings": []}
+    record = defaults | (record or {})
     warnings = checks.explain(verdict) + record["warnings"] + checks.prior_conflicts(model, flat)
     if model.channels:
         warnings += checks.poor_fits(model, np.median(coordinates, (0, 1)), flat.mean(0), problem.arrays)

@@ -24,16 +24,17 @@ def convergence(posterior: xr.Dataset, diverging: np.ndarray) -> dict[str, Any]:
     names = [str(name) for name, data in posterior.items() for _ in range(data[0, 0].size)]
     draws = np.concatenate([x.values.reshape(*x.shape[:2], -1) for x in posterior.values()], axis=-1)
     varies = draws.min((0, 1)) < draws.max((0, 1))
+    varies[0] |= not varies.any()  # chains that never moved must fail, not pass for want of variables
     draws = np.moveaxis(draws[..., varies], -1, 0)
     r_hat = np.nan_to_num(array_stats.rhat(draws), nan=99.0)
     bulk = np.nan_to_num(array_stats.ess(draws, method="bulk"))
     tail = np.nan_to_num(array_stats.ess(draws, method="tail", prob=(0.05, 0.95)))
     failing = (r_hat > R_HAT) | (bulk < ESS) | (tail < ESS)
     return {
-        "converged": bool(varies.any() and not failing.any() and not diverging.any()),
-        "r_hat": float(r_hat.max(initial=1.0)),
-        "ess_bulk": float(bulk.min(initial=diverging.size)),
-        "ess_tail": float(tail.min(initial=diverging.size)),
+        "converged": bool(not failing.any() and not diverging.any()),
+        "r_hat": float(r_hat.max()),
+        "ess_bulk": float(bulk.min()),
+        "ess_tail": float(tail.min()),
         "divergences": int(diverging.sum()),
         "failing": list(dict.fromkeys(np.array(names)[varies][failing].tolist())),
     }
@@ -93,6 +94,6 @@ def poor_fits(model: Model, coordinates: np.ndarray, u: np.ndarray, arrays: Valu
         if share.size and np.median(share) > POOR_FIT:
             warnings.append(
                 f"The law '{model.law.name}' does not follow the measured {quantity(name).meaning}: it "
-                f"typically misses by {np.median(share):.0%} of the readings' size. Try another law or window."
+                f"typically misses by {np.median(share):.0%} of the readings' size. Try another law."
             )
     return warnings

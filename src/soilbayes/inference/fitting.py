@@ -90,12 +90,9 @@ def prepare(
     if not found:
         raise InputError("no test is left to calibrate on. Check the data and --exclude.")
     window = Window(description.data.lowest, description.data.upper, description.data.points)
+    notes: list[str] = []
     if table is not None:
-        tests, notes = found, []
-        warnings = [
-            f"Flagged in the table, and used ({', '.join(row.name for row in found if row.flag == flag)}): {flag}."
-            for flag in dict.fromkeys(row.flag for row in found if row.flag)
-        ]
+        tests, warnings = found, _flags(found)
     elif not description.channels:
         raise InputError(f"{source}: to fit curves, add a section such as [channels.{law.outputs[0]}].")
     else:
@@ -134,3 +131,9 @@ def _blanks(model: Model, rows: list[TableRow], seen: Any) -> list[str]:
             f"With their blanks, these rows determine no parameter of the model: {', '.join(empty)}."
         )
     return warnings
+
+
+def _flags(rows: list[TableRow]) -> list[str]:
+    flags = dict.fromkeys(row.flag for row in rows if row.flag)
+    names = {flag: ", ".join(row.name for row in rows if row.flag == flag) for flag in flags}
+    return [f"Flagged in the table, and used ({names[flag]}): {flag}." for flag in flags]

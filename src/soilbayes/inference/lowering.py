@@ -32,7 +32,7 @@ _INTRINSICS |= {
     for h in ("", "h")
 }
 _RELATIONS = {"LT": "<", "LE": "<=", "GT": ">", "GE": ">=", "EQ": "==", "NEQ": "!="}
-_ARITHMETIC: dict[str, Callable[..., Any]] = {
+_ARITHMETIC: dict[str, Any] = {
     "Add": lambda m, *x: reduce(operator.add, x),
     "Mul": lambda m, *x: reduce(operator.mul, x),
     "AND": lambda m, *x: reduce(operator.mul, x),

@@ -73,9 +73,7 @@ class Problem:
         """The twin of `graph.build` in NumPy, against which compiled code is checked before use."""
         model, arrays, u = self.model, self.arrays, self.unknowns(position)
         standard = (u - model.prior_mean) * arrays["prior_weight"]
-        prior = (-0.5 * standard**2 - LOG_ROOT_2PI).sum(-1) + position[..., : self.free] @ self.basis[1].sum(
-            0
-        )
+        prior = (-0.5 * standard**2 - LOG_ROOT_2PI).sum(-1)
         skewed, log_slope = self._skewed(position)
         prior = prior + log_slope + skewed @ self.basis[1].sum(0)
         at, departure, log_volume = self.specimens(position)

@@ -44,7 +44,8 @@ class _Target(nutpie.compile_pymc.CompiledModel):
     _make_sampler = CompiledPyMCModel._make_sampler
 
     def _make_model(self, init_mean: np.ndarray) -> Any:
-        size, table, sizes = self.n_dim, self.density.table.ctypes.data, {}
+        size, table = self.n_dim, self.density.table.ctypes.data
+        sizes: dict[str, int] = {}
         return _lib.PyMcModel(
             _lib.LogpFunc(self.density.code.address, table, self),
             _lib.ExpandFunc(size, size, ctypes.cast(_copy, ctypes.c_void_p).value, table, self),

@@ -188,5 +188,5 @@ def reduce(x: np.ndarray, by_stress: bool, points: int) -> np.ndarray:
             np.searchsorted(ordered, nearest - hold) : np.searchsorted(ordered, nearest + hold, "right")
         ]
         if not kept or position[step.max()] > position[kept[-1]] + hold:
-            kept.append(step.max())
+            kept.append(int(step.max()))
     return np.array(kept)

@@ -77,7 +77,7 @@ def orient_volume(drafts: list[Draft], told: str | None, stated: int | None, own
         sign, why = proofs.pop(), "as the other columns show"
     elif stated:
         sign, why = stated, "as the file says"
-    elif own_name and shapes != {-1}:
+    elif own_name and (shapes != {-1} or drafts[0].simulated):
         sign, why = 1, "as in any tidy file"
     elif len(shapes) == 1 and not own_name:
         sign, why = shapes.pop(), "since the soil contracts first"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from soilbayes.laws.arrays import Array, Namespace, Values, safe_log
+from soilbayes.laws.arrays import Array, Namespace, Values, ramp, safe_log
 from soilbayes.laws.base import Law, Parameter, Working, real
 
 PA = 100.0
@@ -187,7 +187,8 @@ UNLOADING = Law(
             Parameter("rebound", "lambda_u over the root of e0 (Eq. 15)"),
         ),
         lambda xp, v: {
-            "e_u": v["e0"] - v["set"] * xp.sqrt(v["e0"]),
+            # Exact until nine tenths of the voids are gone; never negative.
+            "e_u": v["e0"] * (0.05 + ramp(xp, 0.95 - v["set"] / xp.sqrt(v["e0"]), 0.05)),
             "lambda_u": v["rebound"] * xp.sqrt(v["e0"]),
         },
         lambda xp, v: {

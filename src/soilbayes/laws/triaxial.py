@@ -35,7 +35,9 @@ def _from_secant(xp: Namespace, v: Values) -> Values:
     """phi, for the line of this cohesion that is as strong at sigma3_ref as phi_secant says."""
     passive = xp.tan((45 + v["phi_secant"] / 2) * (math.pi / 180)) ** 2
     ratio = v["c"] / v["sigma3_ref"]
-    return {"phi": xp.arctan(xp.sqrt(ratio**2 + passive) - ratio) * (360 / math.pi) - 90}
+    phi = xp.arctan(xp.sqrt(ratio**2 + passive) - ratio) * (360 / math.pi) - 90
+    # A cohesion above that strength would need a negative angle. Exact from 0.2 degrees up.
+    return {"phi": 0.1 + ramp(xp, phi - 0.1, 0.1)}
 
 
 def _to_secant(xp: Namespace, v: Values) -> Values:
@@ -201,7 +203,6 @@ SOFTENING_MOHR_COULOMB = Law(
     ),
     limits=lambda v: {
         "the hyperbola never reaches the strength": v["b"] * _strength(np, v) >= 1,
-        "the friction angle is negative": v["phi"] < 0,
     },
 )
 
@@ -232,7 +233,6 @@ DUNCAN_CHANG = Law(
     limits=lambda v: {
         "the tangent Poisson's ratio is 0.5 or more (finite element codes stop at 0.49)": v["nu_t"] >= 0.5,
         "the tangent Poisson's ratio is negative": v["nu_t"] < 0,
-        "the friction angle is negative": v["phi"] < 0,
     },
     refuses=undrained,
     doubts=_softens,

@@ -70,9 +70,9 @@ class ChannelSection(Section):
 
 
 class DataSection(Section):
-    lowest: float = Field(0.0, ge=0)
-    highest: float | None = Field(None, gt=0)
-    points: int = Field(30, ge=3, le=200)
+    lowest: float = Field(default=0.0, ge=0)
+    highest: float | None = Field(default=None, gt=0)
+    points: int = Field(default=30, ge=3, le=200)
 
     @property
     def upper(self) -> float:

@@ -171,7 +171,9 @@ class Model:
         middle = {
             name: self.tested.middle(name) for name in self.covariates if name in self.tested.covariates
         }
-        arrays = {f"constant_{name}": np.float64(x) for name, x in (self.constants | self.fixed).items()}
+        arrays: Values = {
+            f"constant_{name}": np.float64(x) for name, x in (self.constants | self.fixed).items()
+        }
         for link in self.links:
             if link.anchors:
                 name, rows = link.parameter.name, len(link.columns)

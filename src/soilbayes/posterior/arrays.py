@@ -44,8 +44,10 @@ def pack(model: Model, tests: Sequence[Curve | TableRow]) -> Values:
 
 def _covariate(name: str, tests: Sequence[Curve | TableRow], model: Model) -> np.ndarray:
     lacking = [test for test in tests if name not in test.covariates]
-    if lacking and name in model.law.given and isinstance(tests[0], TableRow):
-        if not any(name in link.covariates for link in model.links):
+    if lacking and isinstance(tests[0], TableRow):
+        # A table need not give what only the law's curve depends on.
+        working = model.law.working.given if model.law.working else ()
+        if name not in working and not any(name in link.covariates for link in model.links):
             return np.full(len(tests), np.nan)
     if lacking:
         raise InputError(
@@ -105,7 +107,7 @@ def _pack_table(model: Model, rows: list[TableRow]) -> Values:
     observed = observed[:, : len(model.scattered)]
     if not np.isfinite(observed).any():
         raise InputError(
-            f"{rows[0].source}: the table determines none of {', '.join(model.scattered) or 'the parameters'}. "
+            f"{rows[0].source}: the table determines none of the parameters {model.scattered}. "
             "Add the missing columns, and give each a [scatter] prior in the model file."
         )
     return {"seen": np.isfinite(observed) * 1.0, "observed": np.nan_to_num(observed)}

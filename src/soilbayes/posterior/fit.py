@@ -38,10 +38,12 @@ class Fit:
         cls, model: Model, tests: list[Any], groups: dict[str, xr.Dataset], record: dict[str, Any]
     ) -> "Fit":
         """`groups` holds the draws; `record` the seed, checks, notes, warnings and the like."""
+        # The constants that the tests set are written out, so that the file does not lean on that rule.
+        description = model.description.model_copy(update={"constants": model.constants})
         attrs = {
             "format_version": FORMAT_VERSION,
             "law": model.law.name,
-            "model": model.description.model_dump_json(exclude_none=True),
+            "model": description.model_dump_json(exclude_none=True),
             "tested": json.dumps(asdict(model.tested)),
         }
         attrs |= {key: x if isinstance(x, str | int) else json.dumps(x) for key, x in record.items()}
@@ -105,18 +107,18 @@ class Fit:
 
     @cached_property
     def population(self) -> Population:
-        posterior = self.tree["posterior"]
+        posterior = self.tree["posterior"].dataset
         return Population(self.model, {name: posterior[name].values.ravel() for name in self.model.names})
 
     @property
     def unknowns(self) -> np.ndarray:
         """The vector `u` of `Model` in every draw: (draw, unknown)."""
-        return self.tree["unconstrained_posterior"]["u"].values.reshape(-1, len(self.model.names))
+        return self.tree["unconstrained_posterior"].dataset["u"].values.reshape(-1, len(self.model.names))
 
     def specimen_parameters(self, name: str) -> Values:
         """The draws of one tested specimen's own parameters; from a table, its published values."""
         index = [test.name for test in self.tests].index(name)
-        test, posterior = self.tests[index], self.tree["posterior"]
+        test, posterior = self.tests[index], self.tree["posterior"].dataset
         if isinstance(test, TableRow):
             return {key: np.full(len(self.population), value) for key, value in test.parameters.items()}
         keys = [p.name for p in self.model.law.parameters if f"specimen_{p.name}" in posterior]

@@ -107,7 +107,7 @@ class Population:
             grid, where = np.unique(x, return_inverse=True)
             return np.concatenate([[REFERENCE_STRAIN], grid]), where + 1
         low, high = min(start, x.min()), max(start, x.max())
-        between = np.geomspace(max(low, 1e-4 * high), high, REFINEMENT)[1:-1] if high > low else []
+        between = np.geomspace(max(low, 1e-4 * high), high, REFINEMENT)[1:-1] if high > low else x
         grid, where = np.unique(np.concatenate([x, [start], between]), return_inverse=True)
         where = where[: len(x)]
         return (grid[::-1], len(grid) - 1 - where) if law.branch == "unloading" else (grid, where)

@@ -46,7 +46,7 @@ def from_groups(tree: xr.DataTree) -> list[Any]:
         for group in ("observed_data", "constant_data", "sources")
     )
     tests: list[Any] = []
-    for i, name in enumerate(map(str, tree["sources"]["specimen"].values)):
+    for i, name in enumerate(map(str, tree["sources"].dataset["specimen"].values)):
         covariates: Covariates = {}
         for key, column in constant.items():
             if isinstance(column[i], str):

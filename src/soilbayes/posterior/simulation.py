@@ -10,9 +10,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from soilbayes.errors import InputError, unknown, warn
-from soilbayes.files import PathLike, replacing, spreadsheet_text
+from soilbayes.files import PathLike, check_writable, replacing, spreadsheet_text
 from soilbayes.laws.arrays import Values
-from soilbayes.laws.base import Law
 from soilbayes.laws.curve import check_parameters, numbers, read_at, single
 from soilbayes.model.description import Description, read_description
 from soilbayes.model.hierarchy import Model
@@ -21,23 +20,9 @@ from soilbayes.posterior.bands import generator, starting_stress
 from soilbayes.posterior.conditions import complete
 from soilbayes.posterior.fit import Fit, load
 from soilbayes.posterior.population import Population
-from soilbayes.quantities import attributes, quantity
+from soilbayes.quantities import QUANTITIES, attributes, quantity
 
-MOST_READINGS = 10_000_000
-
-
-def design_model(description: Description, design: list[Values], x: np.ndarray, source: str) -> Model:
-    """The model as a fit would bind it to tests with these covariates, read at `x`."""
-    law = description.find_law()
-    covariates = {name: [np.asarray(row[name]).ravel()[0].item() for row in design] for name in design[0]}
-    low = float(x[x >= description.data.lowest].min(initial=x.max())) if law.by_stress else 0.0
-    if law.by_stress:
-        covariates["sigma1_start"] = [low] * len(design)
-    if missing := [name for name in law.conditions if name not in covariates]:
-        raise InputError(
-            f"the law '{law.name}' needs {' and '.join(missing)}. Add --given {missing[0]}=VALUE."
-        )
-    return Model(description, Tested(covariates, (low, float(x.max())), list(description.channels)), source)
+MOST_READINGS = 2_000_000
 
 
 def simulate(
@@ -58,70 +43,77 @@ def simulate(
     rest are the medians of the model's priors, or with `prior` one draw from them, or for a fit one
     draw from its posterior. The attributes `true_NAME` hold what was used. `output` is a tidy CSV.
     """
-    rng = generator(seed)
-    lists = {name: np.atleast_1d(value).tolist() for name, value in (given or {}).items()}
-    lists = {
-        name: [x if isinstance(x, str) and name not in _NUMERIC else numbers(name, x).item() for x in row]
-        for name, row in lists.items()
-    }
+    rng, values = generator(seed), dict(values or {})
+    if output is not None:
+        check_writable(output)
     fit = load(model) if isinstance(model, Fit) or str(model).endswith(".nc") else None
     description = fit.model.description if fit else read_description(str(model))
     law = description.find_law()
     _, x, along = read_at(law, at)
-    count = repeats * int(np.prod([len(row) for row in lists.values()]))
-    if not 0 < count * len(x) <= MOST_READINGS:
-        raise InputError(f"simulate at least one specimen, and at most {MOST_READINGS:,} readings in all.")
-    rows = [row for row in itertools.product(*lists.values()) for _ in range(repeats)]
-    design = [dict(zip(lists, row, strict=True)) | along for row in rows]
+    order = np.argsort(-x if law.branch == "unloading" else x, kind="stable")
+    x, along = x[order], {name: value[order] for name, value in along.items()}
+    design = [row | along for row in _combinations(given or {}, repeats, MOST_READINGS // len(x))]
     if fit:
         truth = fit.population.take(rng.integers(len(fit.population), size=1))
+    elif prior:
+        truth = Population.from_prior(design_model(description, design, x, str(model)), 1, rng)
     else:
         bound = design_model(description, design, x, str(model))
-        median = Population(bound, bound.named(bound.prior_mean[None]))
-        truth = Population.from_prior(bound, 1, rng) if prior else median
-        if not prior and (unset := [name for name in bound.coefficients if name not in (values or {})]):
-            if not _are_parameters(law, values or {}, bound):
-                warn(f"No value was set for {', '.join(unset)}; the medians of their priors are used.")
-    result = simulated_tests(truth, design, x, rng, dict(values or {}))
+        truth = Population(bound, bound.named(bound.prior_mean[None]))
+        unset = [name for name in bound.coefficients if name not in values]
+        if unset and not _sets_the_law(bound, values):
+            warn(f"No value was set for {', '.join(unset)}; the medians of their priors are used.")
+    result = simulated_tests(truth, design, x, rng, values)
     if output is not None:
-        _write(
-            result,
-            output,
-            f"# simulated with soilbayes from the law {law.name}, seed {seed}: not measurements",
-        )
+        table = tidy(result).map(lambda cell: spreadsheet_text(cell) if isinstance(cell, str) else cell)
+        heading = f"# simulated with soilbayes from the law {law.name}, seed {seed}: not measurements\n"
+        with replacing(output) as temporary:
+            temporary.write_text(
+                heading + table.to_csv(index=False, float_format="%.9g"), "utf-8", newline=""
+            )
     return result
 
 
-_NUMERIC = ("Dr", "K", "e0", "e", "sigma3", "sigma_u", "eps_ratio", "eps_u", "sigma1_start")
+def _combinations(given: Mapping[str, Any], repeats: int, most: int) -> list[Values]:
+    lists = {
+        name: np.atleast_1d(numbers(name, value) if name in QUANTITIES else value).tolist()
+        for name, value in given.items()
+    }
+    if not 0 < repeats * np.prod([len(row) for row in lists.values()], dtype=float) <= most:
+        raise InputError(f"simulate at least one specimen, and at most {MOST_READINGS:,} readings in all.")
+    return [
+        dict(zip(lists, row, strict=True))
+        for row in itertools.product(*lists.values())
+        for _ in range(repeats)
+    ]
 
 
-def _are_parameters(law: Law, values: Mapping[str, float], model: Model) -> bool:
-    return any(p.name in values and p.name not in model.names for p in law.parameters)
+def design_model(description: Description, design: list[Values], x: np.ndarray, source: str) -> Model:
+    """The model as a fit would bind it to tests with these covariates, read at `x`."""
+    law = description.find_law()
+    covariates = {name: [np.ravel(row[name])[0].item() for row in design] for name in design[0]}
+    low = float(x[x >= description.data.lowest].min(initial=x.max())) if law.by_stress else 0.0
+    if law.by_stress:
+        covariates["sigma1_start"] = [low] * len(design)
+    if missing := [name for name in law.conditions if name not in covariates]:
+        raise InputError(
+            f"the law '{law.name}' needs {' and '.join(missing)}. Add --given {missing[0]}=VALUE."
+        )
+    return Model(description, Tested(covariates, (low, float(x.max())), list(description.channels)), source)
+
+
+def _sets_the_law(model: Model, values: Values) -> bool:
+    """Whether `values` gives the law's own parameters, in place of the links' coefficients."""
+    return any(p.name in values and p.name not in model.names for p in model.law.parameters)
 
 
 def simulated_tests(
     truth: Population, design: list[Values], x: np.ndarray, rng: np.random.Generator, values: Values
 ) -> xr.Dataset:
     """One specimen for each entry of `design`, from the single draw `truth` changed by `values`."""
+    truth, own = _with_values(truth, values)
     model, law = truth.model, truth.model.law
-    own = {}
-    if _are_parameters(law, values, model):
-        own = check_parameters(law, {name: x for name, x in values.items() if name not in model.spreads})
-    for name, value in values.items():
-        if name not in (*own, *model.names):
-            raise InputError(
-                unknown("name", name, dict.fromkeys([*model.names, *(p.name for p in law.parameters)]))
-            )
-        if name in model.spreads and single(name, value) < 0:
-            raise InputError(f"{name} = {value} cannot be negative.")
-    named = {name: np.array([single(name, x)]) for name, x in values.items() if name not in own}
-    truth = Population(model, truth.values | named)
-    x = (
-        np.sort(x)[::-1]
-        if law.branch == "unloading" and not np.all(np.diff(x) <= 0) and not _along(design)
-        else x
-    )
-    frames = []
+    specimens = []
     for row in design:
         conditions, _ = complete(model, row)
         effects = truth.effects(rng, 1)
@@ -130,33 +122,41 @@ def simulated_tests(
         )
         start = starting_stress(model, {"sigma1_start": x[0]} | conditions, x)
         out = truth.curves(parameters, x, start, rng)
-        if not all(np.isfinite(out[name]).all() for name in model.channels):
+        readings = {name: out[name][0] for name in model.channels or law.outputs[:1]}
+        if not np.isfinite(list(readings.values())).all():
             raise InputError(f"with these values the law '{law.name}' has no admissible curve at {row}.")
-        covariates = {name: value for name, value in conditions.items() if name != "sigma1_start"}
-        frames.append((covariates, {name: out[name][0] for name in model.channels or law.outputs[:1]}))
-    variables: dict[str, Any] = {}
-    for name in frames[0][0]:
-        column = np.array([covariates[name] for covariates, _ in frames])
-        variables[name] = (("specimen", "reading")[: column.ndim], column, attributes(name))
-    for name, column in (
-        {law.drive: [x] * len(frames)} | {n: [f[n] for _, f in frames] for n in frames[0][1]}
-    ).items():
-        variables[name] = (("specimen", "reading"), np.array(column), attributes(name))
-    names = [f"simulated-{i + 1}" for i in range(len(design))]
+        conditions.pop("sigma1_start", None)
+        specimens.append(conditions | {law.drive: x} | readings)
+    columns = {name: np.array([specimen[name] for specimen in specimens]) for name in specimens[0]}
     used = {name: float(value[0]) for name, value in truth.values.items() if not own or name in model.spreads}
-    attrs = {"simulated": 1, "law": law.name} | {f"true_{name}": x for name, x in (used | own).items()}
-    return xr.Dataset(variables, {"specimen": names}, attrs)
+    return xr.Dataset(
+        {name: (("specimen", "reading")[: x.ndim], x, attributes(name)) for name, x in columns.items()},
+        {"specimen": [f"simulated-{i + 1}" for i in range(len(design))]},
+        {"simulated": 1, "law": law.name} | {f"true_{name}": value for name, value in (used | own).items()},
+    )
 
 
-def _along(design: list[Values]) -> bool:
-    return any(np.ndim(value) for value in design[0].values())
+def _with_values(truth: Population, values: Values) -> tuple[Population, Values]:
+    """`truth` with the coefficients and spreads among `values`; and the law's parameters, if it has those."""
+    model, own = truth.model, {}
+    if _sets_the_law(model, values):
+        own = check_parameters(
+            model.law, {name: x for name, x in values.items() if name not in model.spreads}
+        )
+    named = {name: single(name, value) for name, value in values.items() if name not in own}
+    for name, value in named.items():
+        if name not in model.names:
+            allowed = dict.fromkeys([*model.names, *(p.name for p in model.law.parameters)])
+            raise InputError(unknown("name", name, allowed))
+        if name in model.spreads and value < 0:
+            raise InputError(f"{name} = {value:g} cannot be negative.")
+    return Population(model, truth.values | {name: np.array([x]) for name, x in named.items()}), own
 
 
 def _about(truth: Population, own: Values, conditions: Values, effects: np.ndarray) -> Values:
     """A specimen that scatters about the law's parameters `own`, whatever its covariates."""
     model = truth.model
-    scalars = {name: value for name, value in conditions.items() if not np.ndim(value)}
-    centre = model.coordinates_of(own, scalars)
+    centre = model.coordinates_of(own, {name: x for name, x in conditions.items() if not np.ndim(x)})
     for parameter, value in zip(model.coordinates, centre, strict=True):
         if np.isnan(value):
             raise InputError(f"these parameters put {parameter.name} outside its domain, {parameter.domain}.")
@@ -170,17 +170,5 @@ def tidy(tests: xr.Dataset) -> pd.DataFrame:
     """Simulated tests as a tidy table, one row a reading, with units in the headings."""
     table = tests.to_dataframe(dim_order=["specimen", "reading"]).reset_index().drop(columns="reading")
     table.insert(1, "origin", "simulated")
-    units = {
-        name: "kPa" if quantity(name).unit == "kPa" else "-"
-        for name in map(str, tests)
-        if table[name].dtype.kind == "f"
-    }
-    return table.rename(columns={name: f"{name} [{unit}]" for name, unit in units.items()})
-
-
-def _write(tests: xr.Dataset, output: PathLike, comment: str) -> None:
-    table = tidy(tests).map(lambda cell: spreadsheet_text(cell) if isinstance(cell, str) else cell)
-    with replacing(output) as temporary:
-        temporary.write_text(
-            f"{comment}\n{table.to_csv(index=False, float_format='%.9g')}", "utf-8", newline=""
-        )
+    numeric = [str(name) for name, data in tests.items() if data.dtype.kind == "f"]
+    return table.rename(columns={n: f"{n} [{'kPa' if quantity(n).unit == 'kPa' else '-'}]" for n in numeric})
