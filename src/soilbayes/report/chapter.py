@@ -1,11 +1,11 @@
 """One fit's part of the report."""
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+import xarray as xr
+from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from soilbayes.assess.sensitivity import variance_split
@@ -16,10 +16,11 @@ from soilbayes.report import curve_plots, parameter_plots, scenes, style, tables
 from soilbayes.report.control import Control, control
 from soilbayes.report.findings import Findings
 from soilbayes.report.result_plots import plot_variance
-from soilbayes.report.svg import Picture, picture
+from soilbayes.report.svg import Picture, key, picture
 from soilbayes.report.tables import Table
 
-HALF, THIRD, SMALL, WIDE = (4.9, 3.6), (3.3, 2.6), (2.45, 1.8), 6.4
+# Inches, of a page ten wide. The style sheet gives each plot that share, so that all text is of one size.
+HALF, THIRD, SMALL, WIDE = (4.9, 3.3), (3.3, 2.5), (2.45, 1.8), 6.5
 MOST_PANELS = 32
 
 
@@ -31,10 +32,12 @@ class Chapter:
     name: str
     key: str
     bands: list[Picture] = field(default_factory=list)
+    band_key: Markup | None = None
     limits: list[str] = field(default_factory=list)
     control: Control | None = None
     each_test: dict[str, list[Picture]] = field(default_factory=dict)
     links: list[Picture] = field(default_factory=list)
+    link_key: Markup | None = None
     residuals: list[Picture] = field(default_factory=list)
     priors: Picture | None = None
     variance: Picture | None = None
@@ -74,10 +77,22 @@ class Chapter:
         return style.soil_words(scenes.middle_soil(self.fit))
 
     @property
+    def links_in_thirds(self) -> bool:
+        return len(parameter_plots.link_panels(self.fit)) not in (1, 2, 4)
+
+    @property
     def folder(self) -> str:
         """The start that all the tests' paths share, to a folder's end."""
-        shared = os.path.commonprefix([test.source for test in self.fit.tests])
-        return shared[: max(shared.rfind("/"), shared.rfind("\\")) + 1]
+        first = self.fit.tests[0].source
+        starts = [first[: i + 1] for i, letter in enumerate(first) if letter in "/\\"]
+        return max(
+            (x for x in starts if all(test.source.startswith(x) for test in self.fit.tests)), default=""
+        )
+
+
+def size(count: int, height: float) -> tuple[float, float]:
+    """The size of each of `count` plots: two to a row, or one that is wider."""
+    return (HALF[0], height) if count > 1 else (WIDE, 1.1 * height)
 
 
 def chapter(findings: Findings, fit: Fit, given: scenes.Soil, level: float, seed: int) -> Chapter:
@@ -107,10 +122,13 @@ def _bands(found: Chapter, given: scenes.Soil, level: float, seed: int) -> None:
     lacking = {name: x for name, x in given.items() if name not in fit.model.tested.covariates}
     views = scenes.fitted_views(fit) + scenes.further_views(fit, _soil(fit, lacking))
     predictions, tests = curve_plots.spanning(fit, views, lacking, level, seed), scenes.observed(fit, lacking)
+    entries: style.Entries = {}
     for view in views:
-        ax = curve_plots.draw_bands(style.axes(None, HALF), fit, view, predictions, tests, level)
+        ax = style.axes(None, size(len(views), 3.3))
+        entries |= curve_plots.draw_bands(ax, fit, view, predictions, tests)
         across, up = (quantity(name).meaning for name in view)
         found.bands.append(picture(ax, f"{style.sentence_case(up)} against {across}"))
+    found.band_key = key(entries)
     for one in predictions:
         soil = style.soil_words({name: one.soil[name] for name in scenes.varying(fit)})
         found.limits += [f"For {soil}: {line[0].lower()}{line[1:]}" if soil else line for line in one.limits]
@@ -122,16 +140,16 @@ def _bands(found: Chapter, given: scenes.Soil, level: float, seed: int) -> None:
 
 def _each_test(found: Chapter, given: scenes.Soil, level: float, seed: int) -> None:
     fit, views, names = found.fit, scenes.fitted_views(found.fit), scenes.varying(found.fit)
-    few = scenes.thinned(fit, 1000)
+    few, ordered = scenes.thinned(fit, 1000), scenes.in_order(fit)
     for i in np.unique(np.linspace(0, len(fit.tests) - 1, MOST_PANELS).round().astype(int)):
-        test = fit.tests[i]
+        test = ordered[i]
         if not isinstance(test, Curve):
             return
         prediction = scenes.predict(few, views, given, test, level, seed)
         soil = style.soil_words({name: prediction.soil[name] for name in names})
         for view in (view for view in views if view.y in test.values):
             # Margins that are fixed keep the panels in line, and take no time to lay out.
-            ax = Figure(figsize=SMALL).add_axes((0.25, 0.24, 0.7, 0.63 if fit.simulated else 0.72))
+            ax = Figure(figsize=SMALL).add_axes((0.27, 0.24, 0.67, 0.63 if fit.simulated else 0.72))
             curve_plots.draw_one_test(ax, fit, view, test, prediction)
             found.each_test.setdefault(quantity(view.y).meaning, []).append(picture(ax, test.name, soil))
 
@@ -141,12 +159,12 @@ def _parameters(found: Chapter, given: scenes.Soil, level: float, seed: int) -> 
     found.tables["parameters"] = tables.typical(fit, found.key, found.middle, level)
     found.tables["coefficients"] = tables.coefficients(fit, found.key, level, seed)
     panels = parameter_plots.link_panels(fit)
+    links = {link.parameter.name: link for link in fit.model.links}
     for name, on in panels:
-        ax = style.axes(None, THIRD if len(panels) > 4 or len(panels) == 3 else (HALF[0], 3.0))
-        parameter_plots.plot_link(fit, name, on=on, level=level, seed=seed, ax=ax)
-        if found.links and (key := ax.get_legend()):
-            key.remove()
-        found.links.append(picture(ax, name, fit.model.known[name].meaning))
+        ax = style.axes(None, THIRD if found.links_in_thirds else size(len(panels), 2.9))
+        entries = parameter_plots.draw_link(ax, fit, links[name], on, level, seed)
+        found.links.append(picture(ax, f"{name}:", links[name].parameter.meaning))
+    found.link_key = key(entries)
     rows = len(found.tables["coefficients"].rows)
     ax = style.axes(None, (WIDE, 0.9 + 0.19 * rows))
     found.priors = picture(parameter_plots.plot_priors(fit, level=level, seed=seed, ax=ax))
@@ -154,23 +172,26 @@ def _parameters(found: Chapter, given: scenes.Soil, level: float, seed: int) -> 
 
 def _residuals(found: Chapter, given: scenes.Soil, level: float, seed: int) -> None:
     for name in found.fit.model.channels:
-        ax = curve_plots.plot_residuals(found.fit, name, ax=style.axes(None, (HALF[0], 3.0)))
+        ax = curve_plots.plot_residuals(
+            found.fit, name, ax=style.axes(None, size(len(found.fit.model.channels), 2.7))
+        )
         found.residuals.append(picture(ax, style.sentence_case(quantity(name).meaning)))
 
 
 def _variance(found: Chapter, given: scenes.Soil, level: float, seed: int) -> None:
     fit = found.fit
     law, soil = fit.model.law, _soil(fit, given)
-    at = None if fit.model.tested.drive else {law.drive: scenes.reach(fit)[law.branch != "unloading"]}
-    result = variance_split(fit, at=at, given=soil, level=level, seed=seed)
-    end = scenes.reach(fit)[law.branch != "unloading"]
+    x, start = scenes.course(fit, soil, None, 1.0)
+    end = x[-1]
+    result = variance_split(fit, at={law.drive: end}, given=soil | start, level=level, seed=seed)
     name = result.attrs["quantity"]
     found.variance = variance_picture(
         result, f"{quantity(name).meaning} at {style.soil_words({law.drive: end} | soil)}"
     )
 
 
-def variance_picture(result: Any, of: str) -> Picture:
+def variance_picture(result: xr.Dataset, of: str) -> Picture:
     """The plot of a variance split, with its verdict; `of` is the report's wording of its subject."""
     ax = plot_variance(result, ax=style.axes(None, (WIDE, 0.75 + 0.3 * result.sizes["source"])))
-    return picture(ax, result.attrs["verdict"].replace(result.attrs["of"], of))
+    verdict = result.attrs["verdict"].replace(result.attrs["of"], of)
+    return picture(ax, verdict.replace("the population's part", "the average soil's part"))

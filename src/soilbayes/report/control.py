@@ -74,7 +74,10 @@ def control(fit: Fit, given: Soil, tests: Mapping[str, Values], level: float, se
     if not any(found):
         return None
     frames: list[dict[str, Any]] = [
-        {"paths": [], "near": [i for i, t in enumerate(fit.tests) if scenes.distance(fit, t, one) <= NEAR]}
+        {
+            "paths": [],
+            "near": [i for i, t in enumerate(scenes.in_order(fit)) if scenes.distance(fit, t, one) <= NEAR],
+        }
         | {"text": _reading(fit, views[0], prediction)}
         for one, prediction in zip(soils, found, strict=True)
     ]
@@ -92,10 +95,11 @@ def _reading(fit: Fit, view: View, found: Prediction | None) -> str:
     end = x[-1] if fit.model.law.branch == "unloading" else scenes.reach(fit)[1]
     order = np.argsort(x)
     low, median, high = (float(np.interp(end, x[order], row[order])) for row in y)
-    lower = style.number(low * quantity(view.y).factor)
+    shown = quantity(view.y)
+    lower, middle, upper = (style.number(y * shown.factor, zeros=True) for y in (low, median, high))
     return (
-        f"At {style.soil_words({view.x: end})}: {style.soil_words({view.y: median})} "
-        f"({lower} to {style.amount(view.y, high)})."
+        f"At {style.soil_words({view.x: end})}: {shown.symbol} = {f'{middle} {shown.shown_unit}'.strip()} "
+        f"({lower} to {upper})"
     )
 
 
@@ -119,7 +123,7 @@ def _picture(
     ]
     outline.set_gid(f"{svg.PART}band")
     line.set_gid(f"{svg.PART}median")
-    for i, test in enumerate(fit.tests):
+    for i, test in enumerate(scenes.in_order(fit)):
         if drawn := curve_plots.draw_test(ax, fit, view, tests[test.name], None):
             drawn.set(gid=f"{svg.PART}test-{i}", zorder=3)
     for one in bands:

@@ -22,7 +22,7 @@ from soilbayes.report.scenes import Band, Prediction, Soil, View
 DRAWS = 4000
 # A test is drawn in a band's colour when its covariates are this near, as a share of their tested range.
 ALIKE = 0.02
-SHADE = "#f0f1f3"
+SHADE: dict[str, Any] = {"facecolor": "#f3f4f6", "edgecolor": "#dcdfe3", "hatch": "///", "linewidth": 0}
 
 
 def plot_bands(
@@ -54,7 +54,13 @@ def plot_bands(
         found = [scenes.predict(scenes.thinned(fit, DRAWS), [view], soil, None, level, seed)]
     else:
         found = spanning(fit, [view], soil, level, seed)
-    return draw_bands(style.axes(ax), fit, view, found, scenes.observed(fit, soil), level)
+    # A figure of its own has room for the legend beside the curves.
+    place = {} if ax else {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
+    ax = style.axes(ax, (style.SIZE[0] + 1.8, style.SIZE[1]))
+    entries = draw_bands(ax, fit, view, found, scenes.observed(fit, soil))
+    title = f"Median and {style.percent(level)} band"
+    style.legend(ax, entries, title=title, title_fontsize="small", alignment="left", **place)
+    return ax
 
 
 def spanning(fit: Fit, views: Sequence[View], given: Soil, level: float, seed: int) -> list[Prediction]:
@@ -105,22 +111,26 @@ def frame(ax: Axes, fit: Fit, view: View, bands: Sequence[Band]) -> bool:
     if view.y in STRAINS and not ax.yaxis_inverted():
         ax.invert_yaxis()
     ax.set(xlabel=style.axis_label(view.x), ylabel=style.axis_label(view.y))
-    if low < high:
-        ax.set_xlim(low if law.by_stress else min(low, 0), high)
-    if view.x != law.drive or not tested:
-        return False
-    first, last = np.array(tested) * quantity(view.x).factor
-    spans = [(a, b) for a, b in ((low, first), (last, high)) if b > a * 1.01]
+    first, last = (
+        np.array(tested) * quantity(view.x).factor if tested and view.x == law.drive else (low, high)
+    )
+    # A small margin keeps the end points whole; shading runs to the edge.
+    ax.margins(x=0.015)
+    left, right = ax.get_xlim()
+    ax.set_xlim(
+        low if low < first / 1.01 else left if law.by_stress else 0, high if high > last * 1.01 else right
+    )
+    spans = [(a, b) for a, b in ((low, first), (last, high)) if b > 1.01 * a > 0]
     for span in spans:
-        ax.axvspan(*span, facecolor=SHADE, edgecolor="#d5d8dc", hatch="////", linewidth=0, zorder=0)
+        ax.axvspan(*span, **SHADE, zorder=0)
     return bool(spans)
 
 
 def draw_bands(
-    ax: Axes, fit: Fit, view: View, found: Sequence[Prediction], tests: Mapping[str, Values], level: float
-) -> Axes:
-    """`found` over `tests`, which is what `scenes.observed` gave."""
-    entries: dict[str, Any] = {}
+    ax: Axes, fit: Fit, view: View, found: Sequence[Prediction], tests: Mapping[str, Values]
+) -> style.Entries:
+    """Draw `found` over `tests`, which is what `scenes.observed` gave. The caller places the legend."""
+    entries: style.Entries = {}
     names, others = scenes.varying(fit), None
     for one, pen in zip(found, style.PENS, strict=False):
         words = style.soil_words({name: one.soil[name] for name in names or one.soil if name in one.soil})
@@ -138,10 +148,9 @@ def draw_bands(
     if others:
         entries["Other tests" if fit.model.channels else "Curves of other rows"] = others
     if frame(ax, fit, view, [one.bands[view] for one in found]):
-        entries["Beyond the tests"] = Patch(facecolor=SHADE, edgecolor="#c3c7cc", hatch="////", linewidth=0)
-    title = f"Median and {style.percent(level)} band"
-    style.legend(ax, entries, title=title, title_fontsize="small", alignment="left")
-    return style.finish(ax, fit.simulated)
+        entries["Beyond the tests"] = Patch(**SHADE)
+    style.finish(ax, fit.simulated)
+    return entries
 
 
 def draw_one_test(ax: Axes, fit: Fit, view: View, test: Curve, found: Prediction) -> Axes:
@@ -151,9 +160,9 @@ def draw_one_test(ax: Axes, fit: Fit, view: View, test: Curve, found: Prediction
         line.set(color=style.INK, markersize=2.4, markerfacecolor=style.INK, markeredgewidth=0)
     frame(ax, fit, view, [found.bands[view]])
     ax.set(xlabel=style.plain(quantity(view.x).label), ylabel=style.plain(quantity(view.y).label))
-    if ax.get_xscale() == "log" and ax.get_xlim()[1] > 20 * ax.get_xlim()[0]:
-        ax.locator_params("x", subs=(1,))
-    ax.locator_params("y", nbins=4)
+    if ax.get_xscale() == "log" and (ratio := np.divide(*ax.get_xlim()[::-1])) > 20:
+        ax.locator_params("x", subs=(1, 3) if ratio < 150 else (1,))
+    ax.locator_params("y", nbins=4, steps=[1, 2, 5, 10], min_n_ticks=3)
     return style.finish(ax, fit.simulated)
 
 

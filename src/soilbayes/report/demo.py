@@ -100,11 +100,12 @@ def _text(result: xr.Dataset, tests: list[int], converged: bool, folder: Path) -
     paths = {str(folder / name): words for name, words in FILES.items()}
     width = max(map(len, paths))
     lines = [
-        f"Calibrated on published coral sand tests (Zhang and others, 2023): {tests[0]} at constant stress ratio",
-        f"and {tests[1]} at K0. "
+        "Calibrated on the published parameters of coral sand tests (Zhang and others, 2023):",
+        f"{tests[0]} at constant stress ratio, and {tests[1]} at K0. "
         + ("Both fits converged." if converged else "A FIT DID NOT CONVERGE: do not rely on what follows."),
         "",
-        f"10 m of this sand, placed under water at Dr = 0.7, settles (median and {result.level * 100:g} % range)",
+        "10 m of the K0 tests' sand, placed under water at Dr = 0.7, settles",
+        f"  {'':<24}median  ({result.level * 100:g} % range)",
         line("under its own weight", first["stage_increment"].isel(stage=0)),
         line("then under 100 kPa", first["stage_increment"].isel(stage=1)),
         line("in all", first["stage_settlement"].isel(stage=-1)),
@@ -113,7 +114,7 @@ def _text(result: xr.Dataset, tests: list[int], converged: bool, folder: Path) -
         "",
         "The range holds the scatter between specimens and the doubt left by so few tests. It leaves out",
         "creep, the gap between laboratory and field, and the law's misfit, which a table cannot show.",
-        f"{outside * 100:.0f} % of the settlement arises below the tests' lowest stress, where the law is extrapolated.",
+        f"{outside * 100:.0f} % of the settlement arises outside the tested stresses, by extrapolation.",
         "",
         *(f"{path:<{width}}  {words}" for path, words in paths.items()),
     ]

@@ -18,19 +18,21 @@ from soilbayes.posterior.fit import Fit, load
 log = logging.getLogger("soilbayes")
 
 
-def gather(fits: Sequence[Fit | PathLike], site: Site | None) -> list[Fit]:
+def gather(fits: Sequence[Fit | PathLike], site: Site | None) -> "Findings":
     """The fits given and those that the site rests on, each once."""
     parts = [part for layer in site.layer for part in (layer, layer.unloading) if part] if site else []
     named = [x if isinstance(x, Fit) else site.folder / x for part in parts for x in part.fit or () if site]
     found: dict[object, Fit] = {}
-    for one in (*fits, *named):
+    under_site = []
+    for i, one in enumerate((*fits, *named)):
         if not isinstance(one, Fit | str | os.PathLike):
             raise InputError(f"a report takes fits, or the paths of fit files, not a {type(one).__name__}.")
         path = one.path if isinstance(one, Fit) else Path(one)
         key = path.resolve() if path else id(one)
         if key not in found:
             found[key] = load(one)
-    return list(found.values())
+        under_site += [found[key]] * (i >= len(fits))
+    return Findings(list(found.values()), site, list(dict.fromkeys(under_site)))
 
 
 @dataclass
@@ -39,6 +41,7 @@ class Findings:
 
     fits: list[Fit]
     site: Site | None
+    under_site: list[Fit]
     failures: list[str] = field(default_factory=list)
 
     def name(self, fit: Fit) -> str:

@@ -4,6 +4,7 @@ import base64
 import datetime
 import json
 import logging
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
@@ -25,7 +26,7 @@ from soilbayes.posterior.conditions import complete
 from soilbayes.posterior.fit import Fit
 from soilbayes.report import result_plots, scenes, style, svg
 from soilbayes.report import tables as tabulate
-from soilbayes.report.chapter import HALF, WIDE, Chapter, chapter, variance_picture
+from soilbayes.report.chapter import WIDE, Chapter, chapter, size, variance_picture
 from soilbayes.report.findings import Findings, gather
 
 log = logging.getLogger("soilbayes")
@@ -58,7 +59,7 @@ def write_report(
     generator(seed)
     check_writable(output)
     read = None if site is None else read_site(site)
-    findings = Findings(gather(fits if isinstance(fits, list | tuple) else [fits], read), read)  # type: ignore[list-item]
+    findings = gather(fits if isinstance(fits, list | tuple) else [fits], read)  # type: ignore[list-item]
     if not findings.fits and not read:
         raise InputError("give at least one fit, or a site: soilbayes report fit.nc -o report.html")
     _keep_inputs(Path(output), findings)
@@ -85,7 +86,7 @@ def make_folder(path: PathLike) -> Path:
         Path(path).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
-            f"{path}: cannot be made a folder ({error.strerror}). Choose another, in a place that is writable."
+            f"{path}: cannot be made a folder ({error.strerror}). Choose a place that is writable."
         ) from None
     check_writable(Path(path, "report.html"))
     return Path(path)
@@ -97,9 +98,7 @@ def _keep_inputs(output: Path, findings: Findings) -> None:
     if output.exists() and any(path and path.exists() and output.samefile(path) for path in read):
         raise InputError(f"{output}: is one of the files being read. Choose another name for the output.")
     if output.suffix.lower() not in (".html", ".htm"):
-        raise InputError(
-            f"{output}: a report is a web page. End its name in .html; a browser prints it as PDF."
-        )
+        raise InputError(f"{output}: a report is a web page. End its name in .html.")
 
 
 def _checked(given: scenes.Soil, fits: list[Fit]) -> scenes.Soil:
@@ -156,32 +155,36 @@ def _ground(findings: Findings, site: Site, level: float, seed: int) -> dict[str
     notes = result.attrs["notes"].splitlines()
     variance = None
     if result.sizes["draw"] > 1:
+        of = "the settlement" + " before the field measurements" * bool(site.measurement)
         variance = findings.attempt(
             "the variance split of the settlement",
-            lambda: variance_picture(variance_split(site, level=level, seed=seed), "the settlement"),
+            lambda: variance_picture(variance_split(site, level=level, seed=seed), of),
         )
+    kinds = result_plots.settlement_kinds(result)
+    sizes = dict.fromkeys(kinds, size(len(kinds), 3.3)) | (
+        {"section": size(1, 2.4)} if len(kinds) > 2 else {}
+    )
     answers = [line for line in settlement_lines(result) if line not in notes]
     return {
         "result": result,
-        "band": [_mm(x) for x in result["stage_settlement"].isel(stage=-1, point=0).values],
+        "band": [style.millimetres(x) for x in result["stage_settlement"].isel(stage=-1, point=0).values],
         "point": result["point"].values[0],
         "uncertain": result.sizes["draw"] > 1,
         # Stages, layers and points have tables, so their lists are left out.
         "answers": [line for line in answers[1:] if not line.startswith(" ") and not line.endswith(":")],
         "notes": [findings.short(line) for line in notes],
         "pictures": [
-            svg.picture(result_plots.plot_settlement(result, kind, ax=style.axes(None, HALF)), CAPTIONS[kind])
-            for kind in result_plots.settlement_kinds(result)
+            svg.picture(
+                result_plots.plot_settlement(result, kind, ax=style.axes(None, sizes[kind])), CAPTIONS[kind]
+            )
+            for kind in kinds
         ],
         "variance": variance,
+        "fits": [findings.name(fit) for fit in findings.under_site],
         "tables": tabulate.settlement(result),
         "source": site.source,
         "file": _site_text(findings, site),
     }
-
-
-def _mm(metres: float) -> str:
-    return style.number(float(metres) * 1000)
 
 
 def _site_text(findings: Findings, site: Site) -> str:
@@ -210,6 +213,13 @@ def _warnings(findings: Findings, chapters: list[Chapter], results: list[xr.Data
         line if len(names) == len(chapters) or names[0] in line else f"{', '.join(names)}: {line}"
         for line, names in whose.items()
     ]
+    for one in chapters:
+        states = dict.fromkeys(re.findall(r"= [\d.e+ to-]+, ([^:]+?) in up to", "\n".join(one.limits)))
+        if one.limits:
+            what = "; ".join(states) or "the law has no value in some draws"
+            lines.append(
+                f"{one.name}: in part of the plotted range, {what}. The notes under its bands say where."
+            )
     said = {findings.short(line) for fit in findings.fits for line in fit.cautions}
     more = [findings.short(line) for result in results for line in result.attrs["warnings"].splitlines()]
     return list(dict.fromkeys([*lines, *(line for line in more if line not in said), *findings.failures]))
@@ -224,6 +234,8 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    # A number keeps its unit on the same line.
+    environment.filters["prose"] = lambda text: re.sub(r"(?<=\d) (?=%|‰|mm\b|[kM]Pa\b)", "\u00a0", text)
     environment.filters["options"] = lambda content: ", ".join(
         f"{key} = {json.dumps(value, ensure_ascii=False, default=str)}"
         for key, value in content.items()

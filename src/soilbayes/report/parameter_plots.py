@@ -19,12 +19,18 @@ from soilbayes.quantities import quantity
 from soilbayes.report import scenes, style
 
 PRIOR_DRAWS = 20_000
+# Specimens' names label an axis while they take no more letters than this.
+LETTERS = 36
 
 
 def link_panels(fit: Fit) -> list[tuple[str, str | None]]:
     """Each linked parameter with each covariate of its link; a constant one with the first that varies."""
-    varied = scenes.varying(fit) or [None]
-    return [(link.parameter.name, on) for link in fit.model.links for on in link.covariates or varied[:1]]
+    first = [*scenes.varying(fit), None][:1]
+    panels: list[tuple[str, str | None]] = [
+        (link.parameter.name, on) for link in fit.model.links for on in link.covariates or first
+    ]
+    order = list(dict.fromkeys(on for _, on in panels))
+    return sorted(panels, key=lambda panel: order.index(panel[1]))
 
 
 def _value(model: Model, name: str, v: Values) -> np.ndarray:
@@ -40,7 +46,7 @@ def _tests(fit: Fit, link: Link, on: str | None, held: Values, level: float) -> 
     """Each test's own value, (band, test), moved along the link to the `held` values of other covariates."""
     coefficients = {name: np.median(x) for name, x in fit.population.values.items()}
     found = []
-    for test in fit.tests:
+    for test in scenes.in_order(fit):
         soil = held | scenes.soil_of(fit, test)
         draws = _value(fit.model, link.parameter.name, soil | fit.specimen_parameters(test.name))
         own = band(np.atleast_1d(draws), level)
@@ -52,7 +58,7 @@ def _tests(fit: Fit, link: Link, on: str | None, held: Values, level: float) -> 
     return np.transpose(found)
 
 
-def held_soil(fit: Fit) -> Values:
+def _held_soil(fit: Fit) -> Values:
     """Every covariate of the model, in the middle of the tests."""
     tested = fit.model.tested
     every = {
@@ -76,7 +82,7 @@ def plot_link(
     covariates are held in the middle of the tests, and each specimen is moved there along the link.
     """
     fit = load(fit)
-    model, population, tested = fit.model, fit.population, fit.model.tested
+    model, tested = fit.model, fit.model.tested
     links = {link.parameter.name: link for link in model.links}
     name = parameter or next(iter(links))
     if name not in links:
@@ -86,7 +92,15 @@ def plot_link(
         raise InputError(unknown("covariate", on, known))
     on = on or next(key for panel, key in link_panels(fit) if panel == name)
     quantiles(level)
-    held, link, ax = held_soil(fit), links[name], style.axes(ax)
+    ax = style.axes(ax)
+    style.legend(ax, draw_link(ax, fit, links[name], on, level, seed))
+    return ax
+
+
+def draw_link(ax: Axes, fit: Fit, link: Link, on: str | None, level: float, seed: int) -> style.Entries:
+    """With no covariate to go `on`, the specimens stand side by side. The caller places the legend."""
+    model, population, tested = fit.model, fit.population, fit.model.tested
+    held, name, tests = _held_soil(fit), link.parameter.name, scenes.in_order(fit)
     effects = population.effects(generator(seed), 1)
 
     def bands(value: Any) -> np.ndarray:
@@ -96,15 +110,19 @@ def plot_link(
         return np.array([band(np.broadcast_to(x, (len(population), np.size(value))), level) for x in draws])
 
     if on is None:
-        names = [test.name for test in fit.tests]
+        names = [test.name for test in tests]
         places = np.arange(1.0, len(names) + 1)
         pieces = [(np.array([0.5, len(names) + 0.5]), bands(0.0).repeat(2, -1))]
         ax.set_xlabel("Specimen")
-        ax.locator_params("x", integer=True, min_n_ticks=1)
+        if len(names) * max(map(len, names)) <= LETTERS:
+            ax.set_xticks(places, [style.plain(key) for key in names])
+        else:
+            ax.locator_params("x", integer=True, min_n_ticks=1)
+            ax.set_xlabel("Specimen, in the order of their names")
     elif scenes.is_category(fit, on):
         levels = {level_of(value): value for value in tested.covariates[on]}
         names = tested.levels(on)
-        places = np.array([names.index(level_of(test.covariates[on])) for test in fit.tests], dtype=float)
+        places = np.array([names.index(level_of(test.covariates[on])) for test in tests], dtype=float)
         for i in range(len(names)):
             places[places == i] += np.linspace(-0.3, 0.3, (places == i).sum() + 2)[1:-1]
         pieces = [
@@ -116,16 +134,23 @@ def plot_link(
         low, high = tested.span(on)
         margin = 0.04 * (high - low or abs(high) or 1.0)
         grid = np.linspace(max(low - margin, 0.8 * low) if low > 0 else low - margin, high + margin, 25)
-        places = np.array([scenes.soil_of(fit, test)[on] for test in fit.tests]) * quantity(on).factor
+        places = np.array([scenes.soil_of(fit, test)[on] for test in tests]) * quantity(on).factor
         pieces = [(grid * quantity(on).factor, bands(grid))]
+        if any(column.on == on and column.log for column in link.columns):
+            style.logarithmic(ax, "x", grid[0], grid[-1])
         ax.set_xlabel(style.axis_label(on))
 
     entries: dict[str, Any] = {}
     for x, (new, mean) in pieces:
         look: dict[str, Any] = {"color": style.BLUE, "linewidth": 0}
-        entries["New specimen"] = ax.fill_between(x, new[0], new[2], alpha=0.12, **look)
+        entries[f"New specimen, {style.percent(level)}"] = ax.fill_between(
+            x, new[0], new[2], alpha=0.12, **look
+        )
         area = ax.fill_between(x, mean[0], mean[2], alpha=0.28, **look)
-        entries["Link"] = (area, ax.plot(x, mean[1], color=style.BLUE, linewidth=1.4)[0])
+        entries[f"Average soil, {style.percent(level)}"] = (
+            area,
+            ax.plot(x, mean[1], color=style.BLUE, linewidth=1.4)[0],
+        )
     own = _tests(fit, link, on, held, level)
     ax.vlines(places, own[0], own[2], color=style.INK, linewidth=0.7)
     dots = ax.plot(places, own[1], "o", color=style.INK, ms=3.6, mfc="white", mew=0.9)[0]
@@ -137,8 +162,8 @@ def plot_link(
     unit = link.parameter.unit
     ax.set_ylabel(style.plain(name if unit == "1" else f"{name} [{unit}]"))
     ax.margins(x=0)
-    style.legend(ax, entries)
-    return style.finish(ax, fit.simulated)
+    style.finish(ax, fit.simulated)
+    return entries
 
 
 def prior_draws(fit: Fit, seed: int) -> Values:
@@ -149,7 +174,7 @@ def prior_draws(fit: Fit, seed: int) -> Values:
 
 
 def plot_priors(fit: Fit | PathLike, *, level: float = 0.9, seed: int = 0, ax: Axes | None = None) -> Axes:
-    """Draw each coefficient's and spread's posterior within its prior, on a scale that makes all priors alike.
+    """Draw each coefficient's and spread's posterior within its prior, on the prior's own percentiles.
 
     A posterior as wide as its prior was not informed by the tests; one outside it is at odds with it.
     """

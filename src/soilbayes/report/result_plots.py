@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from soilbayes.assess.results import percent
 from soilbayes.assess.variance import WORDS
 from soilbayes.errors import InputError, unknown
 from soilbayes.report import style
@@ -53,13 +54,15 @@ def _exceedance(ax: Axes, result: xr.Dataset) -> None:
     draws, level = result["settlement"].values * MM, result.attrs["level"]
     chance = np.linspace(0.002, 0.998, 250)
     ax.plot(np.quantile(draws, 1 - chance), chance * 100, color=style.BLUE, linewidth=1.8)
-    low, median, high = result["stage_settlement"].isel(stage=-1, point=0).values * MM
-    span = ax.axvspan(low, high, color=style.BLUE, alpha=0.12, linewidth=0)
+    final = result["stage_settlement"].isel(stage=-1, point=0).values
+    (low, median, high), words = final * MM, [style.millimetres(x) for x in final]
+    inside = np.linspace((1 - level) / 2, (1 + level) / 2, 100)
+    span = ax.fill_between(
+        np.quantile(draws, 1 - inside), inside * 100, color=style.BLUE, alpha=0.15, linewidth=0
+    )
     entries: dict[str, Any] = {
-        f"Median, {style.number(median)} mm": ax.plot(median, 50, "o", color=style.BLUE, mfc="white", ms=5)[
-            0
-        ],
-        f"{style.percent(level)}: {style.number(low)} to {style.number(high)} mm": span,
+        f"Median, {words[1]} mm": ax.plot(median, 50, "o", color=style.BLUE, mfc="white", ms=5)[0],
+        f"{style.percent(level)}: {words[0]} to {words[2]} mm": span,
     }
     limit = result.attrs.get("limit", np.inf) * MM
     # A limit far from every draw would squeeze the curve into a step.
@@ -95,7 +98,7 @@ def _section(ax: Axes, result: xr.Dataset) -> None:
     ax.set(xlabel="Position across the section [m]", ylabel="Final settlement [mm]", xlim=(x[0], x[-1]))
     ax.yaxis.set_inverted(True)
     if result.sizes["draw"] > 1:
-        style.legend(ax, {_band_label(result): (area, line)})
+        style.legend(ax, {_band_label(result): (area, line)}, loc="lower left")
 
 
 def plot_comparison(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -117,7 +120,7 @@ def plot_variance(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     shares, rows = result["share"].values * 100, np.arange(result.sizes["source"])
     ax = style.axes(ax, (style.SIZE[0], 0.9 + 0.35 * len(rows)))
     bars = ax.barh(rows, shares, 0.62, color=style.BLUE)
-    labels = [f"{share:.0f} %" if share >= 0.5 else "under 1 %" for share in shares]
+    labels = [percent(share / 100) if share >= 0.05 else "under 0.1 %" for share in shares]
     ax.bar_label(bars, labels, padding=4, fontsize="small")
     ax.set_yticks(rows, [style.sentence_case(WORDS[name]) for name in result["source"].values])
     ax.set_xticks([0, 25, 50, 75, 100])

@@ -1,6 +1,7 @@
-"""What to show of a fit: which pairs of quantities, for which soils, and their bands. Nothing is drawn here."""
+"""What to show of a fit: which pairs of quantities, for which soils, and their bands."""
 
 import copy
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from soilbayes.errors import InputError
 from soilbayes.lab.specimen import Curve, TableRow
 from soilbayes.laws.arrays import Values
 from soilbayes.posterior.bands import band, generator, predictive_draws
+from soilbayes.posterior.conditions import complete
 from soilbayes.posterior.fit import Fit
 from soilbayes.quantities import STRAINS
 
@@ -81,8 +83,9 @@ def further_views(fit: Fit, soil: Soil) -> list[View]:
 
 
 def varying(fit: Fit) -> list[str]:
-    """The covariates that the tests vary and the model follows, less any that another fixes, as Dr does e0."""
-    tested, found = fit.model.tested, []
+    """The covariates that the tests vary and the model follows, less any that another of them fixes."""
+    tested = fit.model.tested
+    found: list[str] = []
 
     def same(a: str, b: str) -> bool:
         x, y = tested.covariates[a], tested.covariates[b]
@@ -111,8 +114,15 @@ def middle_soil(fit: Fit) -> Soil:
     }
 
 
+def in_order(fit: Fit) -> list[Test]:
+    """The tests by name, with S2 before S10."""
+    return sorted(
+        fit.tests, key=lambda test: re.sub(r"(?<![.\d])\d+", lambda run: run[0].zfill(9), test.name)
+    )
+
+
 def soil_of(fit: Fit, test: Test) -> Soil:
-    """A test's covariates, as far as the model uses them. One that was measured along the test is its mean."""
+    """A test's covariates, as far as the model uses them; one measured along the test is its mean."""
     along = test.values if isinstance(test, Curve) else {}
     known = {name: float(np.mean(along[name])) for name in fit.model.law.given if name in along}
     known_too: Soil = known | test.covariates
@@ -148,7 +158,7 @@ def spanning_tests(fit: Fit, given: Soil) -> list[Test]:
     return sorted(chosen, key=lambda test: [soil_of(fit, test).get(name, 0) for name in names])
 
 
-def _course(fit: Fit, soil: Soil, test: Test | None, beyond: float | None) -> tuple[np.ndarray, Soil]:
+def course(fit: Fit, soil: Soil, test: Test | None, beyond: float | None) -> tuple[np.ndarray, Soil]:
     """The stresses or strains that a test of this soil passes, and where it counts strain from."""
     law, tested, (low, high) = fit.model.law, fit.model.tested, reach(fit)
     if not law.by_stress:
@@ -159,15 +169,31 @@ def _course(fit: Fit, soil: Soil, test: Test | None, beyond: float | None) -> tu
     if unloading:
         end = test.values[law.drive].min() if isinstance(test, Curve) else min(low, start / 2)
         x = np.geomspace(start, max(end, start / 1000), POINTS)
+        end = x[-1] if tested.drive else _last_valid(fit, soil, x)
+        x = np.geomspace(start, end, POINTS)
     else:
-        end = max(high, start) * (beyond or BEYOND_STRESS)
-        x = np.geomspace(start or end / 1000, end, POINTS)
-    return x, {"sigma1_start": start}
+        end = high if high > start else 2 * start
+        further = np.geomspace(end, end * (beyond or BEYOND_STRESS), POINTS // 4)
+        x = np.concatenate([np.geomspace(start or end / 1000, end, POINTS), further])
+    # Round stresses read well in messages and tables; the ends stay as they are.
+    kept = [x[0], end]
+    inner = [one for one in (float(f"{stress:.3g}") for stress in x) if x.min() < one < x.max()]
+    x = np.unique([*kept, *(one for one in inner if not np.isclose(one, kept, rtol=0.005).any())])
+    return x[::-1] if unloading else x, {"sigma1_start": start}
+
+
+def _last_valid(fit: Fit, soil: Soil, x: np.ndarray) -> float:
+    """Where to stop unloading when a table does not say: before the average soil leaves the law's limits."""
+    law = fit.model.law
+    v = thinned(fit, 100).population.parameters(complete(fit.model, soil)[0], ndim=2) | {law.drive: x[None]}
+    masks = law.outside_limits(v | law.evaluate(v)).values()
+    beyond = np.flatnonzero(sum((np.atleast_2d(mask).any(0) for mask in masks), np.zeros(len(x))))
+    return float(x[beyond[0] - 1] if len(beyond) and beyond[0] > 1 else x[-1])
 
 
 def _draws(fit: Fit, soil: Soil, test: Test | None, seed: int, beyond: float | None = None) -> xr.Dataset:
     law = fit.model.law
-    x, start = _course(fit, soil, test, beyond)
+    x, start = course(fit, soil, test, beyond)
     at = {law.drive: x}
     if isinstance(test, Curve):
         order = np.argsort(test.values[law.drive])
@@ -224,7 +250,7 @@ def own_curve(fit: Fit, test: Test, given: Soil) -> Values:
         x = test.values[law.drive]
         soil |= {name: test.values[name] for name in law.given if name in test.values}
     else:
-        x = _course(fit, soil, test, 1.0)[0]
+        x = course(fit, soil, test, 1.0)[0]
     blank = dict.fromkeys((*law.given, *(p.name for p in law.parameters)), np.nan)
     numeric = {name: value for name, value in soil.items() if not isinstance(value, str)}
     out = law.evaluate(blank | numeric | model.constants | model.fixed | parameters | {law.drive: x[None]})
@@ -235,7 +261,13 @@ def own_curve(fit: Fit, test: Test, given: Soil) -> Values:
 
 def observed(fit: Fit, given: Soil) -> dict[str, Values]:
     """Each test's readings, by its name. A table has none, so the curves of its rows stand in."""
-    return {
-        test.name: test.values if isinstance(test, Curve) else own_curve(fit, test, given)
-        for test in fit.tests
-    }
+    found = {}
+    for test in fit.tests:
+        found[test.name] = values = (
+            dict(test.values) if isinstance(test, Curve) else own_curve(fit, test, given)
+        )
+        if {"sigma1", "sigma3"} <= set(values):
+            values.setdefault(
+                "K0", values["sigma3"] / np.where(values["sigma1"] > 0, values["sigma1"], np.nan)
+            )
+    return found

@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from matplotlib import font_manager
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -12,6 +13,9 @@ from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from soilbayes.quantities import quantity
+
+# The labels of a legend, each with what it explains.
+type Entries = dict[str, Any]
 
 
 class Pen(NamedTuple):
@@ -47,13 +51,20 @@ def clipped(text: str, most: int = 32) -> str:
     return text if len(text) <= most else f"{text[: most // 2]}…{text[-(most // 2 - 1) :]}"
 
 
-def number(value: float, digits: int = 3) -> str:
-    """A number for people, with a true minus sign."""
+def number(value: float, digits: int = 3, *, zeros: bool = False) -> str:
+    """A number for people, with a true minus sign. `zeros` keeps trailing ones, as a column needs."""
     if not math.isfinite(value):
         return "–"
     rounded = float(f"{value:.{digits}g}") + 0.0
-    text = f"{rounded:.0f}" if 10**digits <= abs(rounded) < 1e7 else f"{rounded:.{digits}g}"
+    whole = 10 ** (digits - 1) <= abs(rounded) < 1e7 or not rounded
+    text = format(rounded, ".0f" if whole else f"{'#' * zeros}.{digits}g")
     return text.replace("e+0", "e").replace("e+", "e").replace("e-0", "e-").replace("-", "−")
+
+
+def millimetres(metres: float) -> str:
+    """A settlement: to a tenth of a millimetre below 100 mm."""
+    value = round(float(metres) * 1000, 1) + 0.0
+    return f"{value:.{int(abs(value) < 100)}f}".replace("-", "−")
 
 
 def percent(share: float) -> str:
@@ -65,7 +76,8 @@ def amount(name: str, value: Any) -> str:
     if isinstance(value, str):
         return value
     shown = quantity(name)
-    return f"{number(value * shown.factor)} {shown.shown_unit}".strip()
+    scaled = value * shown.factor
+    return f"{number(scaled, 2 if abs(scaled) < 0.1 else 3)} {shown.shown_unit}".strip()
 
 
 def soil_words(given: dict[str, Any]) -> str:
@@ -100,16 +112,21 @@ def logarithmic(ax: Axes, which: str, low: float, high: float) -> None:
     axis.set_tick_params(which="minor", length=0)
 
 
-def legend(ax: Axes, entries: dict[str, Any], **options: Any) -> None:
-    """`entries` maps each label to what it explains."""
-    look = {"fontsize": "small", "framealpha": 0.85, "edgecolor": "none", "labelspacing": 0.3}
-    ax.legend(list(entries.values()), [plain(label) for label in entries], **(look | options))
+def legend(ax: Axes | Figure, entries: Entries, **options: Any) -> None:
+    look: dict[str, Any] = {"fontsize": "small", "framealpha": 0.85, "edgecolor": "none", "labelspacing": 0.3}
+    _with_fonts(ax.legend(list(entries.values()), [plain(label) for label in entries], **(look | options)))
 
 
 @cache
 def _cjk_fonts() -> list[str]:
     installed = sorted(font_manager.get_font_names())
     return [name for start in _CJK for name in installed if name.startswith(start)][:1]
+
+
+def _with_fonts(artist: Artist) -> None:
+    for text in artist.findobj(Text):
+        if max(text.get_text(), default="") >= "\u2e80":
+            text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *_cjk_fonts()])))
 
 
 def finish(ax: Axes, simulated: bool) -> Axes:
@@ -121,7 +138,5 @@ def finish(ax: Axes, simulated: bool) -> Axes:
     ax.set_axisbelow(True)
     if simulated:
         ax.set_title("simulated", loc="right", fontsize="small", color=RED, style="italic")
-    for text in ax.findobj(Text):
-        if max(text.get_text(), default="") >= "\u2e80":
-            text.set_fontfamily([*text.get_fontfamily(), *_cjk_fonts()])
+    _with_fonts(ax)
     return ax

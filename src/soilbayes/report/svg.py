@@ -14,7 +14,7 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from soilbayes.report.style import INK
+from soilbayes.report.style import INK, Entries, legend
 
 # SVG is measured in points.
 DPI = 72
@@ -50,16 +50,28 @@ def figure_of(ax: Axes) -> Figure:
 
 
 def picture(ax: Axes, caption: str = "", note: str = "") -> Picture:
-    """The figure of `ax`. Matplotlib escapes its text, so only true tags start with "<"."""
+    return Picture(_markup(figure_of(ax)), caption, note)
+
+
+def key(entries: Entries) -> Markup:
+    """A legend as wide as the page, for the plots below it to share."""
+    columns = min(len(entries), 6 if sum(map(len, entries)) < 110 else 3)
+    figure = Figure(figsize=(10, 0.1 + 0.2 * -(-len(entries) // columns)))
+    legend(figure, entries, loc="center", ncols=columns, frameon=False, fontsize=9, handlelength=2.6)
+    return _markup(figure)
+
+
+def _markup(figure: Figure) -> Markup:
+    """Matplotlib escapes a figure's text, so only true tags start with "<"."""
     buffer = io.StringIO()
     with matplotlib.rc_context({"svg.hashsalt": "soilbayes"}):
-        figure_of(ax).savefig(buffer, format="svg", transparent=True)
+        figure.savefig(buffer, format="svg", transparent=True)
     text = buffer.getvalue()
     text = re.sub(r"<(metadata|style)\b.*?</\1>", "", text[text.index("<svg") :], flags=re.DOTALL)
     text = re.sub(r"<svg[^>]*( viewBox=\"[^\"]*\")[^>]*>", r"<svg\1>", text, count=1)
     text = re.sub(r'<g id="[^"]*"', "<g", text.replace(f'<g id="{PART}', '<g data-part="'))
     text = re.sub(r"<(?:path|use)\b[^>]*>", lambda tag: _rounded(tag[0]), text)
-    return Picture(Markup(re.sub(r">\s+<", "><", text)), caption, note)
+    return Markup(re.sub(r">\s+<", "><", text))
 
 
 def _rounded(tag: str) -> str:

@@ -13,11 +13,11 @@ from soilbayes.files import spreadsheet_text
 from soilbayes.lab.specimen import Curve
 from soilbayes.posterior.bands import band
 from soilbayes.posterior.fit import Fit
-from soilbayes.posterior.summary import summary
+from soilbayes.posterior.summary import _shown, summary
 from soilbayes.quantities import quantity
 from soilbayes.report import style
 from soilbayes.report.parameter_plots import prior_draws
-from soilbayes.report.scenes import Prediction
+from soilbayes.report.scenes import Prediction, in_order
 
 type Cell = str | int | float
 
@@ -34,26 +34,29 @@ class Table(NamedTuple):
     headings: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     simulated: bool
-    digits: int = 3
+    decimals: Sequence[int | None] = ()
 
-    def shown(self, cell: Cell) -> str:
-        return style.number(cell, self.digits) if isinstance(cell, float) else str(cell)
+    def shown(self, column: int, cell: Cell) -> str:
+        """To the column's `decimals`, or else to three significant figures."""
+        if isinstance(cell, str):
+            return cell
+        if self.decimals and self.decimals[column] is not None and math.isfinite(cell):
+            return f"{cell:z.{self.decimals[column]}f}".replace("-", "−")
+        return style.number(cell, zeros=True)
 
     @property
-    def numeric(self) -> list[bool]:
-        """Which columns hold numbers."""
-        return [any(not isinstance(row[i], str) for row in self.rows) for i in range(len(self.headings))]
+    def columns(self) -> dict[int, bool]:
+        """The columns that are not empty, and whether each holds numbers."""
+        cells = enumerate(zip(*self.rows, strict=True))
+        return {i: not all(isinstance(x, str) for x in own) for i, own in cells if any(x != "" for x in own)}
 
     @property
     def csv(self) -> bytes:
         """UTF-8 with the mark by which Excel knows it. No text in it can run as a formula."""
         buffer = io.StringIO()
-        origin = [("Origin", "simulated")] * self.simulated
-        rows = [
-            [*self.headings, *(a for a, _ in origin)],
-            *([*row, *(b for _, b in origin)] for row in self.rows),
-        ]
-        csv.writer(buffer).writerows([map(_written, row) for row in rows])
+        writer = csv.writer(buffer)
+        writer.writerow([*map(_written, self.headings), *["Origin"] * self.simulated])
+        writer.writerows([*map(_written, row), *["simulated"] * self.simulated] for row in self.rows)
         return buffer.getvalue().encode("utf-8-sig", "replace")
 
 
@@ -78,31 +81,23 @@ def coefficients(fit: Fit, name: str, level: float, seed: int) -> Table:
     uninformed = fit.record("checks")["uninformed"]
     rows: list[list[Cell]] = []
     for key, prior in priors.items():
-        factor, unit = _spread_unit(fit, key) if key in model.spreads else (1.0, units.get(key, ""))
+        factor, unit = _shown(fit, key) if key in model.spreads else (1.0, units.get(key, ""))
         after, before = (_band(band(x, level), factor) for x in (fit.population.values[key], prior))
         rows.append([key, *after, *before[1:], unit, "from the prior" * (key in uninformed)])
     headings = ["Name", *BAND, "Prior lower", "Prior upper", "Unit", "Note"]
-    if not uninformed:
-        headings, rows = headings[:-1], [row[:-1] for row in rows]
     title = f"Coefficients, scatter, misfit and noise, with {style.percent(level)} intervals"
     return Table(f"{name}-coefficients", title, headings, rows, fit.simulated)
 
 
-def _spread_unit(fit: Fit, name: str) -> tuple[float, str]:
-    from soilbayes.posterior.summary import _shown
-
-    return _shown(fit, name)
-
-
 def typical(fit: Fit, name: str, soil: str, level: float) -> Table:
     values = summary(fit, level=level)["typical"].values
-    rows = [
+    rows: list[list[Cell]] = [
         [p.name, *_band(row), "" if p.unit == "1" else p.unit, p.meaning]
         for p, row in zip(fit.model.law.parameters, values, strict=True)
     ]
     title = f"The law's parameters for the average soil{f' at {soil}' if soil else ''}"
     headings = ["Parameter", *BAND, "Unit", "Meaning"]
-    return Table(f"{name}-parameters", title, headings, rows, fit.simulated)  # type: ignore[arg-type]
+    return Table(f"{name}-parameters", title, headings, rows, fit.simulated)
 
 
 def bands(fit: Fit, name: str, found: Sequence[Prediction], level: float) -> Table:
@@ -145,7 +140,7 @@ def tests(fit: Fit, name: str, folder: str) -> Table:
             test.source.removeprefix(folder),
             runs(test.rows.tolist() if isinstance(test, Curve) else [test.row]),
         ]
-        for test in fit.tests
+        for test in in_order(fit)
     ]
     headings = ["Specimen", *(quantity(key).label for key in keys), "File", "Rows used"]
     return Table(f"{name}-tests", "Tests", headings, rows, fit.simulated)
@@ -154,8 +149,6 @@ def tests(fit: Fit, name: str, folder: str) -> Table:
 def comparison(result: xr.Dataset, name: str) -> Table:
     columns = ("fit", "law", "elpd", "se", "difference", "difference_se", "weight")
     rows = [list(row) for row in zip(*(result[key].values.tolist() for key in columns), strict=True)]
-    for row in rows:
-        row[2:] = [*(round(x, 1) for x in row[2:-1]), round(row[-1], 2)]
     headings = [
         "Fit",
         "Law",
@@ -165,7 +158,14 @@ def comparison(result: xr.Dataset, name: str) -> Table:
         "Its standard error",
         "Weight",
     ]
-    return Table(name, "Ranking, best first", headings, rows, bool(result.attrs["simulated"]), digits=6)
+    return Table(
+        name,
+        "Ranking, best first",
+        headings,
+        rows,
+        bool(result.attrs["simulated"]),
+        (None, None, 1, 1, 1, 1, 2),
+    )
 
 
 def settlement(result: xr.Dataset) -> list[Table]:
@@ -174,14 +174,18 @@ def settlement(result: xr.Dataset) -> list[Table]:
     ends = BAND if result.sizes["draw"] > 1 else ("Settlement",)
 
     def table(dimension: str, title: str, data: xr.DataArray, more: dict[str, np.ndarray]) -> Table:
-        rows = [
+        rows: list[list[Cell]] = [
             [str(name), *_band(data.values[:, i], 1000.0)[: len(ends)], *(float(x[i]) for x in more.values())]
             for i, name in enumerate(result[dimension].values)
         ]
         headings = [dimension.capitalize(), *(f"{end} [mm]" for end in ends), *more]
-        return Table(f"settlement-{dimension}s", title, headings, rows, bool(result.attrs["simulated"]))  # type: ignore[arg-type]
+        decimals = [2 if heading.endswith("[m]") else 1 for heading in headings]
+        simulated = bool(result.attrs["simulated"])
+        return Table(f"settlement-{dimension}s", title, headings, rows, simulated, decimals)
 
     places = {f"{key} [m]": result[f"point_{key}"].values for key in ("x", "y", "depth")}
+    if result.sizes["point"] > 1:
+        places["Less than the first point [mm]"] = result["differential"].values[1] * 1000
     if "exceedance" in result:
         places["Over the limit [%]"] = result["exceedance"].values * 100
     layers = {"Top [m]": result["layer_top"].values, "Base [m]": result["layer_bottom"].values}
