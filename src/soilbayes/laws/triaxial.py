@@ -18,6 +18,7 @@ HALF_FALL = Parameter("m", "strain past the peak at which half the fall is done"
 SHAPE = Parameter("p", "shape of the fall: hyperbolic at 1, S-shaped above", lower=1.0)
 COHESION = Parameter("c", "cohesion", "kPa")
 FRICTION = Parameter("phi", "friction angle", "deg", upper=90.0)
+COHESIVE = Parameter("cohesive", "2 c over the strength at sigma3_ref", upper=1.0)
 SECANT = Parameter(
     "phi_secant", "friction angle without cohesion of the same strength at sigma3_ref", "deg", upper=90.0
 )
@@ -32,17 +33,19 @@ def _strength(xp: Namespace, v: Values) -> Array:
 
 
 def _from_secant(xp: Namespace, v: Values) -> Values:
-    """phi, for the line of this cohesion that is as strong at sigma3_ref as phi_secant says."""
+    """c and phi, of the line that is as strong at sigma3_ref as phi_secant says."""
     passive = xp.tan((45 + v["phi_secant"] / 2) * (math.pi / 180)) ** 2
-    ratio = v["c"] / v["sigma3_ref"]
+    ratio = v["cohesive"] * (passive - 1) / 2
     phi = xp.arctan(xp.sqrt(ratio**2 + passive) - ratio) * (360 / math.pi) - 90
-    # A cohesion above that strength would need a negative angle. Exact from 0.2 degrees up.
-    return {"phi": 0.1 + ramp(xp, phi - 0.1, 0.1)}
+    return {"c": ratio * v["sigma3_ref"], "phi": phi}
 
 
 def _to_secant(xp: Namespace, v: Values) -> Values:
-    passive = 1 + _strength(xp, v | {"sigma3": v["sigma3_ref"]}) / v["sigma3_ref"]
-    return {"phi_secant": xp.arctan(xp.sqrt(passive)) * (360 / math.pi) - 90}
+    strength = _strength(xp, v | {"sigma3": v["sigma3_ref"]})
+    return {
+        "cohesive": xp.where(v["c"] == 0, 0.0, 2 * v["c"] / strength),
+        "phi_secant": xp.arctan(xp.sqrt(1 + strength / v["sigma3_ref"])) * (360 / math.pi) - 90,
+    }
 
 
 def _hyperbola(v: Values, strain: Array) -> Array:
@@ -196,7 +199,7 @@ SOFTENING_MOHR_COULOMB = Law(
     given=("sigma3",),
     constants={"rounding": 0.0, "sigma3_ref": 100.0},
     working=Working(
-        (COHESION, SECANT, EPS_P, FAILURE_RATIO, BRITTLENESS, HALF_FALL, SHAPE),
+        (COHESIVE, SECANT, EPS_P, FAILURE_RATIO, BRITTLENESS, HALF_FALL, SHAPE),
         _mohr_coulomb_from_peak,
         _mohr_coulomb_to_peak,
         given=("sigma3",),
@@ -227,7 +230,9 @@ DUNCAN_CHANG = Law(
     given=("sigma3",),
     constants={"rounding": 0.0, "sigma3_ref": 100.0},
     working=Working(
-        tuple(SECANT if p is FRICTION else p for p in _DUNCAN_CHANG_PARAMETERS), _from_secant, _to_secant
+        tuple({COHESION: COHESIVE, FRICTION: SECANT}.get(p, p) for p in _DUNCAN_CHANG_PARAMETERS),
+        _from_secant,
+        _to_secant,
     ),
     derived=_duncan_chang_tangents,
     limits=lambda v: {
