@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 from soilbayes.assess.marginal import Scoring, log_marginal
 from soilbayes.model.hierarchy import Model
@@ -93,10 +93,12 @@ def test_a_proportional_channel_is_scored_in_its_own_units():
 
 def test_six_parameters_against_plain_monte_carlo():
     model = bound("softening", SHEARED, STRAINS)
-    curve, true = one_test(model, SHEARED[-1:], STRAINS[1::2])
+    curve, true = one_test(model, SHEARED[-1:], np.array([0.01, 0.08, 0.2]))
     scatter = np.array([true[f"scatter_{name}"] for name in model.scattered])
     at = np.random.default_rng(1).normal(centre_of(model, curve), scatter, (200_000, 1, len(scatter)))
     each = log_likelihood(model, at, model.prior_mean, pack(model, [curve]) | model.anchor_arrays)
+    # With three readings the reference's own error is well inside the tolerance.
+    assert np.linalg.norm(softmax(each)) < 0.015
     assert integrated(model, curve, Scoring(("q",))) == pytest.approx(
         logsumexp(each) - np.log(len(at)), abs=0.06
     )
