@@ -91,17 +91,22 @@ def test_a_proportional_channel_is_scored_in_its_own_units():
     assert integrated(model, curve, Scoring(("G",))) == pytest.approx(expected, abs=0.03)
 
 
-def test_six_parameters_against_plain_monte_carlo():
+def test_six_parameters_against_a_large_sample():
+    """The reference uses no derivatives: it samples the scatter, then twice the spread of what fitted."""
     model = bound("softening", SHEARED, STRAINS)
-    curve, true = one_test(model, SHEARED[-1:], np.array([0.01, 0.08, 0.2]))
+    curve, true = one_test(model, SHEARED[-1:], STRAINS[1::2])
+    arrays, rng = pack(model, [curve]) | model.anchor_arrays, np.random.default_rng(1)
     scatter = np.array([true[f"scatter_{name}"] for name in model.scattered])
-    at = np.random.default_rng(1).normal(centre_of(model, curve), scatter, (200_000, 1, len(scatter)))
-    each = log_likelihood(model, at, model.prior_mean, pack(model, [curve]) | model.anchor_arrays)
-    # With three readings the reference's own error is well inside the tolerance.
-    assert np.linalg.norm(softmax(each)) < 0.015
-    assert integrated(model, curve, Scoring(("q",))) == pytest.approx(
-        logsumexp(each) - np.log(len(at)), abs=0.06
-    )
+    prior = proposal = stats.multivariate_normal(centre_of(model, curve), np.diag(scatter**2))
+    for _ in range(2):
+        at = proposal.rvs(100_000, rng)
+        each = log_likelihood(model, at[:, None], model.prior_mean, arrays)[:, 0]
+        each += prior.logpdf(at) - proposal.logpdf(at)
+        weights = softmax(each)
+        proposal = stats.multivariate_normal(weights @ at, 2 * np.cov(at.T, aweights=weights))
+    assert np.linalg.norm(weights) < 0.01, "the reference's own error"
+    expected = logsumexp(each) - np.log(len(at))
+    assert integrated(model, curve, Scoring(("q",))) == pytest.approx(expected, abs=0.03)
 
 
 def test_a_channel_that_is_not_scored_counts_as_unread():
