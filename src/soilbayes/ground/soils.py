@@ -230,11 +230,10 @@ def _describe(soil: Soil) -> None:
             soil.notes.append(f"The fit {fit.label} does not record the stresses that were tested.")
         if fit.model.channels and not material.misfit:
             soil.warnings.append(f'The misfit of {fit.label} is left out: it is not of the form "walk".')
-        if material.law.isotropic:
-            soil.notes.append(
-                f"The fit {fit.label} is read as oedometer compression. If its tests were isotropic, their "
-                "volumetric strain at p stands in for vertical strain at that vertical stress, which can be "
-                "far off."
+        if "isotropic" in fit.model.tested.covariates.get("test_type", ()):
+            soil.warnings.append(
+                f"The fit {fit.label} is to isotropic tests. Their volumetric strain at p stands in for "
+                "vertical strain at that vertical stress, which can be far off."
             )
     if soil.layer.fluctuation.model_fields_set and not any(each.fit for each in soil.materials):
         soil.warnings.append("Its parameters are fixed, so fluctuation changes nothing.")

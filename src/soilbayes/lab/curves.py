@@ -104,6 +104,8 @@ def _curves_of(
         kept = kept[::-1] if law.branch == "unloading" else kept
         values = {name: column[kept] for name, column in columns.items()}
         covariates = turn | specimen.covariates
+        if specimen.readings.attrs.get("test") == "isotropic":
+            covariates["test_type"] = "isotropic"
         if law.by_stress:
             values |= {name: values[name] - values[name][0] for name in STRAINS if name in values}
             covariates["sigma1_start"] = float(x[kept[0]])

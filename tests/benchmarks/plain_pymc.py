@@ -1,0 +1,80 @@
+"""A rival of the sampling benchmark: the same two posteriors, written as a PyMC user would.
+
+python -m tests.benchmarks.plain_pymc LAW ARRAYS.npz SAMPLER SEED RESULT.npz
+
+It is handed reduced readings and priors as arrays, so it spends no time on files. The well-measured
+stiffness or peak is centred, the other parameters are not, and the data are `pm.Data` so that
+PyTensor's cache serves new tests. Draws double until the population converges, or `CAP` is passed.
+"""
+
+import sys
+import time
+
+import arviz as az
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+CAP = 100.0
+
+
+def oedometer(a, own, noise, misfit):
+    x, step, y = (pm.Data(name, a[name]) for name in ("x", "step", "y_eps1"))
+    reference = pm.Data("reference", a["constant_sigma_ref"])
+    exponent = 0.02 + 0.98 * pm.math.sigmoid(own[1])[:, None]
+    f = reference / (exponent * pt.exp(own[0])[:, None]) * (x / reference) ** exponent
+    variance = pt.cumsum((misfit * pt.diff(f, axis=1)) ** 2 / step[:, 1:], axis=1)
+    covariance = pt.minimum(variance[:, :, None], variance[:, None, :]) + noise**2 * (
+        1 + pt.eye(x.shape[1] - 1)
+    )
+    pm.MvNormal("strain", f[:, 1:] - f[:, 0, None], covariance, observed=y[:, 1:])
+
+
+def triaxial(a, own, noise, misfit):
+    # The misfit's correlation is fixed, so its eigenvectors make the readings independent.
+    t = a["x"][:, 1:] ** 0.25 / np.exp(a["prior_mean"][len(own) + 2])
+    correlation = np.exp(-np.abs(t[:, :, None] - t[:, None])) - np.exp(-(t[:, :, None] + t[:, None]))
+    values, vectors = (
+        pm.Data(name, x) for name, x in zip(("values", "vectors"), np.linalg.eigh(correlation), strict=True)
+    )
+    x, y = pm.Data("x", a["x"]), pm.Data("y", a["y_q"][:, 1:])
+    peak, at_peak, half, shape = (pt.exp(own[i])[:, None] for i in (0, 1, 4, 5))
+    ratio, fall = (pm.math.sigmoid(own[i])[:, None] for i in (2, 3))
+    width = a["constant_rounding"] * at_peak
+    beyond = pt.clip(x - at_peak + width, 0, 2 * width) ** 2 / (4 * width) + pt.maximum(
+        x - at_peak - width, 0
+    )
+    rising = (x - beyond) / (at_peak * (1 - ratio) + ratio * (x - beyond))
+    q = peak * (rising - fall * (1 - 1 / (1 + (pt.maximum(beyond, 1e-12) / half) ** (1 + shape))))
+    rotated = (vectors * (y - q[:, 1:])[:, :, None]).sum(1)
+    deviation = pt.sqrt((misfit * q[:, 0, None]) ** 2 * values + noise**2)
+    pm.Potential("q", pm.logp(pm.Normal.dist(0, deviation), rotated).sum())
+
+
+def main(law, arrays, sampler, seed, result):
+    a = dict(np.load(arrays))
+    specimens, count, _ = a["design"].shape
+    with pm.Model():
+        mean, sd = pm.Data("mean", a["prior_mean"]), pm.Data("sd", a["prior_sd"])
+        u = pm.Deterministic("u", mean + sd * pm.Normal("standard", shape=len(a["prior_mean"])))
+        centre, spreads = (pm.Data("design", a["design"]) * u).sum(-1), pt.exp(u[: count + 2])
+        first = pm.Normal("first", centre[:, 0], spreads[0], shape=specimens)
+        rest = centre[:, 1:] + spreads[1:count] * pm.Normal("rest", shape=(specimens, count - 1))
+        own = [first, *(rest[:, i] for i in range(count - 1))]
+        (oedometer if law == "power" else triaxial)(a, own, spreads[count], spreads[count + 1])
+        began, draws = time.perf_counter(), 1000
+        while True:
+            options = {"chains": 4, "cores": 2, "progressbar": False, "compute_convergence_checks": False}
+            trace = pm.sample(
+                draws, nuts_sampler=sampler, random_seed=int(seed), initvals={"first": a["first"]}, **options
+            )
+            found = trace["posterior"].dataset[["u"]].isel(u_dim_0=a["prior_sd"] > 0)
+            ess = min(az.ess(found, method=method)["u"].min().item() for method in ("bulk", "tail"))
+            if (ess >= 400 and az.rhat(found)["u"].max() <= 1.01) or time.perf_counter() - began > CAP / 2:
+                break
+            draws *= 2
+    np.savez(result, u=found["u"].values)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,73 @@
+"""The manual's examples run as written, and its links lead somewhere."""
+
+import glob
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import soilbayes as sb
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+@pytest.fixture
+def follow(tmp_path, monkeypatch, run):
+    """Do what a page says: save the blocks that start with a file's name, and run the others."""
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+
+    def page(name):
+        printed = []
+        for language, text in re.findall(r"```(\w+)\n(.*?)```", (ROOT / name).read_text("utf-8"), re.S):
+            if named := re.match(r"# (\S+\.(py|toml))\n", text):
+                Path(named[1]).write_text(text, "utf-8")
+            elif language == "python":
+                exec(text, {})
+            elif language == "sh":
+                for line in (line for line in text.splitlines() if line.startswith("soilbayes ")):
+                    words = [x for word in shlex.split(line, True) for x in sorted(glob.glob(word)) or [word]]
+                    code, out, err = run(*words[1:])
+                    assert code == 0, f"{line}\n{err}"
+                    printed.append(out)
+        return "\n".join(printed)
+
+    return page
+
+
+def test_the_readme(follow):
+    assert "Converged" in follow("README.md")
+    assert Path("report.html").stat().st_size > 10_000
+
+
+def test_the_tutorial(follow):
+    assert "8 simulated tests" in follow("docs/tutorial.md")
+    assert "simulated" in Path("report.html").read_text("utf-8")
+    # The values from which data/README.md says that these tests were drawn.
+    lower, _, upper = sb.summary("power.nc", level=0.99).parameters.sel(coefficient="E_ref_Dr")
+    assert lower < 1.3 < upper
+
+
+def test_adding_a_law(follow):
+    follow("docs/adding-a-law.md")
+    assert len(Path("janbu.py").read_text().splitlines()) <= 40
+    assert "janbu" in Path("report.html").read_text("utf-8")
+    # Janbu's law is the power law under other names, so the two must predict alike.
+    own, built_in = (
+        sb.predict(fit, at={"sigma1": 400}, given={"Dr": 0.6}).eps1 for fit in ("janbu.nc", "power.nc")
+    )
+    assert own.values == pytest.approx(built_in.values, rel=0.06)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for target in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text("utf-8")):
+        name, _, anchor = target.partition("#")
+        path = page.parent / name if name else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings], target
