@@ -6,6 +6,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 import soilbayes
+from soilbayes.cli.fitting import NOT_CONVERGED
 from soilbayes.cli.flags import Json, Seed
 from soilbayes.cli.output import by_band, lines_of, print_json
 
@@ -17,7 +18,7 @@ def demo(
     ),
     seed: Seed = 0,
     json: Json = False,
-) -> None:
+) -> int:
     """Calibrate on published coral sand tests, and settle 10 m of fill."""
     result = soilbayes.demo(output, seed=seed)
     if json:
@@ -27,3 +28,4 @@ def demo(
         )
     else:
         print(result.attrs["text"])
+    return 0 if result.attrs["converged"] else NOT_CONVERGED

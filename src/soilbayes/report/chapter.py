@@ -149,7 +149,7 @@ def _each_test(found: Chapter, given: scenes.Soil, level: float, seed: int) -> N
         soil = style.soil_words({name: prediction.soil[name] for name in names})
         for view in (view for view in views if view.y in test.values):
             # Margins that are fixed keep the panels in line, and take no time to lay out.
-            ax = Figure(figsize=SMALL).add_axes((0.27, 0.24, 0.67, 0.63 if fit.simulated else 0.72))
+            ax = Figure(figsize=SMALL).add_axes((0.29, 0.25, 0.66, 0.62 if fit.simulated else 0.71))
             curve_plots.draw_one_test(ax, fit, view, test, prediction)
             found.each_test.setdefault(quantity(view.y).meaning, []).append(picture(ax, test.name, soil))
 

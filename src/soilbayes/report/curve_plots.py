@@ -54,6 +54,8 @@ def plot_bands(
         found = [scenes.predict(scenes.thinned(fit, DRAWS), [view], soil, None, level, seed)]
     else:
         found = spanning(fit, [view], soil, level, seed)
+    for message in dict.fromkeys([*fit.cautions, *(line for one in found for line in one.limits)]):
+        warn(message)
     # A figure of its own has room for the legend beside the curves.
     place = {} if ax else {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
     ax = style.axes(ax, (style.SIZE[0] + 1.8, style.SIZE[1]))

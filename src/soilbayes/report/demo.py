@@ -56,8 +56,8 @@ pressure = 100.0
 def demo(output: PathLike = "soilbayes-demo", *, seed: int = 0) -> xr.Dataset:
     """Calibrate on published coral sand tests, and write fits, plots, a site and a report in `output`.
 
-    Returns the settlement of 10 m of that sand as `settle` does, with two more attributes: `text`, a
-    few lines that say what was found, and `files`, one path a line.
+    Returns the settlement of 10 m of that sand as `settle` does, with more attributes: `text`, a few
+    lines that say what was found; `files`, one path a line; and `converged`.
     """
     generator(seed)
     folder = make_folder(output)
@@ -81,8 +81,11 @@ def demo(output: PathLike = "soilbayes-demo", *, seed: int = 0) -> xr.Dataset:
         title = "Settlement of 10 m of coral sand fill"
         write_report(fits, folder / "report.html", site=folder / "site.toml", title=title, seed=seed)
     tests = [len(one.tests) for one in fits]
-    text = _text(result, tests, all(one.converged for one in fits), folder)
-    return result.assign_attrs(text=text, files="\n".join(str(folder / name) for name in FILES))
+    converged = all(one.converged for one in fits)
+    files = "\n".join(str(folder / name) for name in FILES)
+    return result.assign_attrs(
+        text=_text(result, tests, converged, folder), files=files, converged=int(converged)
+    )
 
 
 def _save(ax: Axes, path: Path) -> None:

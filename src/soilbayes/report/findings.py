@@ -54,13 +54,10 @@ class Findings:
     def short(self, text: str) -> str:
         """`text` with the page's names in place of the fits' paths."""
         for fit in sorted(self.fits, key=lambda fit: -len(fit.label)):
-            if self.name(fit) == Path(fit.label).name and fit.path:
-                spellings = {fit.label, str(fit.path.resolve())}
-                spellings |= {
-                    str(x)
-                    for x in (self.site.files if self.site else ())
-                    if x.resolve() == fit.path.resolve()
-                }
+            if self.name(fit) == Path(fit.label).name:
+                # A site may reach the same file by another path.
+                files = self.site.files if self.site and fit.path else []
+                spellings = {fit.label, *(str(x) for x in files if x.resolve() == Path(fit.label).resolve())}
                 for spelling in sorted(spellings, key=len, reverse=True):
                     text = text.replace(spelling, self.name(fit))
         return text

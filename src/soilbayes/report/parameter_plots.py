@@ -197,6 +197,6 @@ def plot_priors(fit: Fit | PathLike, *, level: float = 0.9, seed: int = 0, ax: A
         f"Prior, {style.percent(level)}": before,
         f"After the tests, {style.percent(level)}": (after, dots),
     }
-    style.legend(ax, entries, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0)
+    style.legend(ax, entries, ncols=2, **style.ABOVE)
     style.finish(ax, fit.simulated).grid(False, axis="y")
     return ax

@@ -52,7 +52,7 @@ def _band_label(result: xr.Dataset) -> str:
 
 def _exceedance(ax: Axes, result: xr.Dataset) -> None:
     draws, level = result["settlement"].values * MM, result.attrs["level"]
-    chance = np.linspace(0.002, 0.998, 250)
+    chance = np.linspace(0.005, 0.995, 199)
     ax.plot(np.quantile(draws, 1 - chance), chance * 100, color=style.BLUE, linewidth=1.8)
     final = result["stage_settlement"].isel(stage=-1, point=0).values
     (low, median, high), words = final * MM, [style.millimetres(x) for x in final]
@@ -87,7 +87,7 @@ def _depth(ax: Axes, result: xr.Dataset) -> None:
     ax.set(xlabel="Final settlement [mm]", ylabel="Depth [m]", ylim=(depth[-1], 0))
     ax.set_xlim(left=min(0.0, low.min()))
     if result.sizes["draw"] > 1:
-        style.legend(ax, {_band_label(result): (area, line)}, loc="upper left")
+        style.legend(ax, {_band_label(result): (area, line)}, **style.ABOVE)
 
 
 def _section(ax: Axes, result: xr.Dataset) -> None:
@@ -98,7 +98,7 @@ def _section(ax: Axes, result: xr.Dataset) -> None:
     ax.set(xlabel="Position across the section [m]", ylabel="Final settlement [mm]", xlim=(x[0], x[-1]))
     ax.yaxis.set_inverted(True)
     if result.sizes["draw"] > 1:
-        style.legend(ax, {_band_label(result): (area, line)}, loc="lower left")
+        style.legend(ax, {_band_label(result): (area, line)}, **style.ABOVE)
 
 
 def plot_comparison(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:

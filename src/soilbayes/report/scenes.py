@@ -183,9 +183,9 @@ def course(fit: Fit, soil: Soil, test: Test | None, beyond: float | None) -> tup
 
 
 def _last_valid(fit: Fit, soil: Soil, x: np.ndarray) -> float:
-    """Where to stop unloading when a table does not say: before the average soil leaves the law's limits."""
-    law = fit.model.law
-    v = thinned(fit, 100).population.parameters(complete(fit.model, soil)[0], ndim=2) | {law.drive: x[None]}
+    """Where to stop unloading when a table does not say: before new specimens leave the law's limits."""
+    law, few = fit.model.law, thinned(fit, 200).population
+    v = few.parameters(complete(fit.model, soil)[0], few.effects(generator(0), 1), 2) | {law.drive: x[None]}
     masks = law.outside_limits(v | law.evaluate(v)).values()
     beyond = np.flatnonzero(sum((np.atleast_2d(mask).any(0) for mask in masks), np.zeros(len(x))))
     return float(x[beyond[0] - 1] if len(beyond) and beyond[0] > 1 else x[-1])

@@ -30,6 +30,8 @@ BLUE, RED = PENS[0].colour, PENS[1].colour
 GREY, INK = "#9aa1a9", "#22272e"
 FILL = 0.2
 SIZE = (5.2, 3.7)
+# Where a legend goes when any corner of the axes may hold a band.
+ABOVE: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
 # An axis is logarithmic when its greatest value is this many times its least.
 LOGARITHMIC = 8
 _LONGEST_MEANING = 28

@@ -21,7 +21,7 @@ DPI = 72
 # A group whose `gid` starts with this becomes one that a script can find.
 PART = "part-"
 _SETTINGS: dict[str, Any] = {
-    "font.size": 9.5,
+    "font.size": 10.5,
     "svg.fonttype": "none",
     "figure.dpi": DPI,
     **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.labelcolor", "ytick.labelcolor"), INK),
@@ -55,9 +55,11 @@ def picture(ax: Axes, caption: str = "", note: str = "") -> Picture:
 
 def key(entries: Entries) -> Markup:
     """A legend as wide as the page, for the plots below it to share."""
-    columns = min(len(entries), 6 if sum(map(len, entries)) < 110 else 3)
-    figure = Figure(figsize=(10, 0.1 + 0.2 * -(-len(entries) // columns)))
-    legend(figure, entries, loc="center", ncols=columns, frameon=False, fontsize=9, handlelength=2.6)
+    for rows in range(1, len(entries) + 1):
+        figure, columns = Figure(figsize=(10, 0.1 + 0.2 * rows)), -(-len(entries) // rows)
+        legend(figure, entries, loc="center", ncols=columns, frameon=False, fontsize=9.5, columnspacing=1.2)
+        if figure.legends[0].get_window_extent().width <= figure.bbox.width:
+            break
     return _markup(figure)
 
 
