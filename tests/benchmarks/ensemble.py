@@ -2,8 +2,8 @@
 
 python -m tests.benchmarks.ensemble FIT.nc SECONDS SEED RESULT.npz
 
-It gets every advantage that is cheap to give: its walkers start on draws from the posterior, so it
-has no warm-up; it uses differential evolution moves; and each of two cores runs an ensemble.
+Its walkers start in a small ball at the posterior's mean, which it is given for nothing; it uses
+differential evolution moves; and each of two cores runs an ensemble. The first half is warm-up.
 """
 
 import sys
@@ -36,6 +36,7 @@ def ensemble(path, seconds, seed):
     own = [model.coordinates_of(fit.specimen_parameters(test.name), test.covariates) for test in fit.tests]
     draws = np.concatenate([fit.unknowns[:, free], *own], axis=1)
     start = np.random.default_rng(seed).permutation(draws)[: 2 * draws.shape[1] + 4]
+    start = draws.mean(0) + 0.1 * (start - draws.mean(0))
     sampler = emcee.EnsembleSampler(*start.shape, log_density, vectorize=True, moves=emcee.moves.DEMove())
     state = emcee.State(start, random_state=np.random.RandomState(seed).get_state())
     chain, end = [], time.perf_counter() + seconds
@@ -43,7 +44,7 @@ def ensemble(path, seconds, seed):
         chain.append(now.coords[:, :count].copy())
         if time.perf_counter() > end:
             break
-    return np.swapaxes(chain, 0, 1)
+    return np.swapaxes(chain[len(chain) // 2 :], 0, 1)
 
 
 def main(path, seconds, seed, result):

@@ -2,9 +2,9 @@
 
 python -m tests.benchmarks.plain_pymc LAW ARRAYS.npz SAMPLER SEED RESULT.npz
 
-It is handed reduced readings and priors as arrays, so it spends no time on files. The well-measured
-stiffness or peak is centred, the other parameters are not, and the data are `pm.Data` so that
-PyTensor's cache serves new tests. Draws double until the population converges, or `CAP` is passed.
+It is handed reduced readings and priors as arrays, so it spends no time on files. It starts near the
+posterior. The well-measured parameters are centred (both of `power`; the peak of `softening`), and the data are `pm.Data` so that
+PyTensor's cache serves new tests. Draws double until the population converges, unless that would pass `CAP` seconds.
 """
 
 import sys
@@ -15,7 +15,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-CAP = 100.0
+CAP = 60.0
 
 
 def oedometer(a, own, noise, misfit):
@@ -58,16 +58,17 @@ def main(law, arrays, sampler, seed, result):
         mean, sd = pm.Data("mean", a["prior_mean"]), pm.Data("sd", a["prior_sd"])
         u = pm.Deterministic("u", mean + sd * pm.Normal("standard", shape=len(a["prior_mean"])))
         centre, spreads = (pm.Data("design", a["design"]) * u).sum(-1), pt.exp(u[: count + 2])
-        first = pm.Normal("first", centre[:, 0], spreads[0], shape=specimens)
-        rest = centre[:, 1:] + spreads[1:count] * pm.Normal("rest", shape=(specimens, count - 1))
-        own = [first, *(rest[:, i] for i in range(count - 1))]
+        n = count if law == "power" else 1
+        own = list(pm.Normal("centred", centre[:, :n], spreads[:n], shape=(specimens, n)).T)
+        if n < count:
+            rest = centre[:, n:] + spreads[n:count] * pm.Normal("rest", shape=(specimens, count - n))
+            own += [rest[:, i] for i in range(count - n)]
+        start = {"centred": a["own"][:, :n], "standard": (a["u"] - a["prior_mean"]) / (a["prior_sd"] + 1e-9)}
         (oedometer if law == "power" else triaxial)(a, own, spreads[count], spreads[count + 1])
         began, draws = time.perf_counter(), 1000
         while True:
             options = {"chains": 4, "cores": 2, "progressbar": False, "compute_convergence_checks": False}
-            trace = pm.sample(
-                draws, nuts_sampler=sampler, random_seed=int(seed), initvals={"first": a["first"]}, **options
-            )
+            trace = pm.sample(draws, nuts_sampler=sampler, random_seed=int(seed), initvals=start, **options)
             found = trace["posterior"].dataset[["u"]].isel(u_dim_0=a["prior_sd"] > 0)
             ess = min(az.ess(found, method=method)["u"].min().item() for method in ("bulk", "tail"))
             if (ess >= 400 and az.rhat(found)["u"].max() <= 1.01) or time.perf_counter() - began > CAP / 2:

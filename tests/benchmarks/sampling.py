@@ -68,14 +68,11 @@ def data_of(law, folder):
 
 
 def plain_arrays(fit, path):
-    """What the plain script is handed, with a start for the centred parameter."""
+    """What the plain script is handed, with the posterior's mean to start from."""
     model = fit.model
-    first = [
-        np.median(model.coordinates_of(fit.specimen_parameters(t.name), t.covariates)[:, 0])
-        for t in fit.tests
-    ]
-    arrays = pack(model, fit.tests) | model.anchor_arrays
-    np.savez(path, **arrays, prior_mean=model.prior_mean, prior_sd=model.prior_sd, first=first)
+    own = [model.coordinates_of(fit.specimen_parameters(t.name), t.covariates).mean(0) for t in fit.tests]
+    arrays = pack(model, fit.tests) | model.anchor_arrays | {"own": own, "u": fit.unknowns.mean(0)}
+    np.savez(path, **arrays, prior_mean=model.prior_mean, prior_sd=model.prior_sd)
 
 
 def quality(u, reference):
