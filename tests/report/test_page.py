@@ -156,6 +156,12 @@ def test_a_users_law_on_a_table_with_categories(own, tmp_path):
     assert medians == approx([990 / 10000 * 100, 990 / 20000 * 100], rel=0.06)
 
 
+def test_the_soil_given_starts_the_slider_and_is_that_of_the_variance_split(own, tmp_path):
+    read = Page(sb.write_report(own, tmp_path / "r.html", given={"pit": "北坑"}))
+    assert "axial strain at σ′₁ = 1000 kPa, 北坑 is" in read.text
+    assert [attrs["value"] for tag, attrs in read.tags if tag == "input"] == ["1"]
+
+
 def test_one_specimen_with_no_covariate_that_did_not_converge(tmp_path):
     table = tidy(simulate("hardin-shear", specimens=1)).drop(columns="origin")
     table["specimen"] = "S1"

@@ -98,9 +98,7 @@ def size(count: int, height: float) -> tuple[float, float]:
 def chapter(findings: Findings, fit: Fit, given: scenes.Soil, level: float, seed: int) -> Chapter:
     """`given` is the soil of the variance split and of the sliders' start, and supplies what tests lack."""
     found = Chapter(fit, findings.name(fit), f"fit{findings.fits.index(fit) + 1}")
-    given = {
-        name: x for name, x in given.items() if name in (*fit.model.covariates, *fit.model.tested.covariates)
-    }
+    given = {name: x for name, x in given.items() if name in fit.model.covariates}
     found.tables["tests"] = tables.tests(fit, found.key, found.folder)
     parts: dict[str, Callable[[Chapter, scenes.Soil, float, int], None]] = {
         "bands": _bands,

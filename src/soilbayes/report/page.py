@@ -63,12 +63,14 @@ def write_report(
     if not findings.fits and not read:
         raise InputError("give at least one fit, or a site: soilbayes report fit.nc -o report.html")
     _keep_inputs(Path(output), findings)
-    soil = _checked(dict(given or {}), findings.fits)
+    soil = dict(given or {})
+    doubts = _check_soil(soil, findings.fits)
     folder = None if tables is None else make_folder(tables)
 
     with warnings.catch_warnings(), svg.house_style():
         warnings.simplefilter("ignore", SoilbayesWarning)
         content = _content(findings, soil, level, seed)
+    content["warnings"] += doubts
     text = _environment().get_template("report.html").render(title=title, **content)
     for table in content["tables"] if folder else ():
         with replacing(Path(str(folder), f"{table.name}.csv")) as temporary:
@@ -101,15 +103,16 @@ def _keep_inputs(output: Path, findings: Findings) -> None:
         raise InputError(f"{output}: a report is a web page. End its name in .html.")
 
 
-def _checked(given: scenes.Soil, fits: list[Fit]) -> scenes.Soil:
+def _check_soil(given: scenes.Soil, fits: list[Fit]) -> list[str]:
+    """Refuse a soil that is not possible, and say where it lies outside the tests."""
     known = dict.fromkeys(name for fit in fits for name in fit.model.covariates)
     for name in given.keys() - known:
         raise InputError(unknown("condition", name, known))
+    doubts = []
     for fit in fits:
         if own := {name: x for name, x in given.items() if name in fit.model.covariates}:
-            for message in complete(fit.model, scenes.middle_soil(fit) | own)[1]:
-                warn(message)
-    return given
+            doubts += complete(fit.model, scenes.middle_soil(fit) | own)[1]
+    return list(dict.fromkeys(doubts))
 
 
 def _content(findings: Findings, given: scenes.Soil, level: float, seed: int) -> dict[str, Any]:

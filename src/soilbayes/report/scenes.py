@@ -158,11 +158,16 @@ def spanning_tests(fit: Fit, given: Soil) -> list[Test]:
     return sorted(chosen, key=lambda test: [soil_of(fit, test).get(name, 0) for name in names])
 
 
+def _round(x: np.ndarray) -> np.ndarray:
+    """Round points read well in messages and tables."""
+    return np.array([float(f"{one:.3g}") for one in x])
+
+
 def course(fit: Fit, soil: Soil, test: Test | None, beyond: float | None) -> tuple[np.ndarray, Soil]:
     """The stresses or strains that a test of this soil passes, and where it counts strain from."""
     law, tested, (low, high) = fit.model.law, fit.model.tested, reach(fit)
     if not law.by_stress:
-        return np.linspace(0.03, 1, POINTS + 10) ** 2 * min(high * (beyond or BEYOND_STRAIN), 1.0), {}
+        return _round(np.linspace(0.03, 1, POINTS + 10) ** 2 * min(high * (beyond or BEYOND_STRAIN), 1.0)), {}
     unloading, known = law.branch == "unloading", (test.covariates if test else {}) | soil
     start = tested.middle("sigma1_start") if "sigma1_start" in tested.covariates else (low, high)[unloading]
     start = float(known.get("sigma1_start", known.get("sigma_u", start) if unloading else start))
@@ -175,9 +180,8 @@ def course(fit: Fit, soil: Soil, test: Test | None, beyond: float | None) -> tup
         end = high if high > start else 2 * start
         further = np.geomspace(end, end * (beyond or BEYOND_STRESS), POINTS // 4)
         x = np.concatenate([np.geomspace(start or end / 1000, end, POINTS), further])
-    # Round stresses read well in messages and tables; the ends stay as they are.
     kept = [x[0], end]
-    inner = [one for one in (float(f"{stress:.3g}") for stress in x) if x.min() < one < x.max()]
+    inner = [one for one in _round(x) if x.min() < one < x.max()]
     x = np.unique([*kept, *(one for one in inner if not np.isclose(one, kept, rtol=0.005).any())])
     return x[::-1] if unloading else x, {"sigma1_start": start}
 
