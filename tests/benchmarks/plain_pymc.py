@@ -2,9 +2,10 @@
 
 python -m tests.benchmarks.plain_pymc LAW ARRAYS.npz SAMPLER SEED RESULT.npz
 
-It is handed reduced readings and priors as arrays, so it spends no time on files. It starts near the
-posterior. The well-measured parameters are centred (both of `power`; the peak of `softening`), and the data are `pm.Data` so that
-PyTensor's cache serves new tests. Draws double until the population converges, unless that would pass `CAP` seconds.
+It is handed reduced readings, priors and a start at the posterior's mean, so it spends no time on
+files. The well-measured parameters are centred (both of `power`; the peak of `softening`), and the
+data are `pm.Data` so that PyTensor's cache serves new tests. Draws double until the population
+converges, unless that would pass `CAP` seconds.
 """
 
 import sys
@@ -59,7 +60,8 @@ def main(law, arrays, sampler, seed, result):
         u = pm.Deterministic("u", mean + sd * pm.Normal("standard", shape=len(a["prior_mean"])))
         centre, spreads = (pm.Data("design", a["design"]) * u).sum(-1), pt.exp(u[: count + 2])
         n = count if law == "power" else 1
-        own = list(pm.Normal("centred", centre[:, :n], spreads[:n], shape=(specimens, n)).T)
+        centred = pm.Normal("centred", centre[:, :n], spreads[:n], shape=(specimens, n))
+        own = [centred[:, i] for i in range(n)]
         if n < count:
             rest = centre[:, n:] + spreads[n:count] * pm.Normal("rest", shape=(specimens, count - n))
             own += [rest[:, i] for i in range(count - n)]

@@ -59,7 +59,7 @@ def summary(fit: Fit | PathLike, *, level: float = 0.9) -> xr.Dataset:
     )
 
 
-def _shown(fit: Fit, name: str) -> tuple[float, str]:
+def spread_unit(fit: Fit, name: str) -> tuple[float, str]:
     """The factor and unit in which people read a spread."""
     kind, _, of = name.partition("_")
     if kind == "scatter":
@@ -103,7 +103,7 @@ def summary_text(fit: Fit, level: float = 0.9) -> str:
     for part, title in titles.items():
         lines += ["", f"{title}: median and {level * 100:g} % interval"]
         for name, row in zip(result[PARTS[part]].values, result[part].values, strict=True):
-            factor, unit = _shown(fit, name) if part == "spreads" else (1.0, "")
+            factor, unit = spread_unit(fit, name) if part == "spreads" else (1.0, "")
             unit = units.get(name, "") if part == "typical" else unit
             low, median, high = (format(x, ".0f" if 1e4 <= abs(x) < 1e7 else ".4g") for x in row * factor)
             lines.append(f"  {name:<{width}} {median:>11}   {low:>11} to {high:<11} {unit}".rstrip())

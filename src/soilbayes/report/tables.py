@@ -13,7 +13,7 @@ from soilbayes.files import spreadsheet_text
 from soilbayes.lab.specimen import Curve
 from soilbayes.posterior.bands import band
 from soilbayes.posterior.fit import Fit
-from soilbayes.posterior.summary import _shown, summary
+from soilbayes.posterior.summary import spread_unit, summary
 from soilbayes.quantities import quantity
 from soilbayes.report import style
 from soilbayes.report.parameter_plots import prior_draws
@@ -81,7 +81,7 @@ def coefficients(fit: Fit, name: str, level: float, seed: int) -> Table:
     uninformed = fit.record("checks")["uninformed"]
     rows: list[list[Cell]] = []
     for key, prior in priors.items():
-        factor, unit = _shown(fit, key) if key in model.spreads else (1.0, units.get(key, ""))
+        factor, unit = spread_unit(fit, key) if key in model.spreads else (1.0, units.get(key, ""))
         after, before = (_band(band(x, level), factor) for x in (fit.population.values[key], prior))
         rows.append([key, *after, *before[1:], unit, "from the prior" * (key in uninformed)])
     headings = ["Name", *BAND, "Prior lower", "Prior upper", "Unit", "Note"]
