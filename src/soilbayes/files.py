@@ -186,3 +186,9 @@ def replacing(path: PathLike) -> Iterator[Path]:
 def spreadsheet_text(text: str) -> str:
     """Keep a user's text from being run as a formula when a CSV file is opened."""
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def check_format(version: object, latest: int, source: PathLike) -> None:
+    """Refuse a file that a later release wrote."""
+    if isinstance(version, int) and version > latest:
+        raise InputError(f"{source}: format {version} is from a later soilbayes. Upgrade to read it.")

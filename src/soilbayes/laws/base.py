@@ -119,6 +119,15 @@ class Law:
         names = [name for name in self.outputs if name in out]
         return dict(zip(names, np.broadcast_arrays(*(out[name] for name in names)), strict=True))
 
+    def singular_at_zero(self, v: Values) -> bool:
+        """Whether the first output has no limit as the stress goes to zero, as with a line in log stress."""
+        zero, a, b, c = (
+            next(iter(self.evaluate(v | {self.drive: x}).values())) for x in (0.0, 1e-11, 1e-8, 1e-5)
+        )
+        with np.errstate(invalid="ignore"):
+            endless = (np.abs(b - a) > 0.95 * np.abs(c - b)) | (np.isfinite(c) & ~np.isfinite(zero))
+        return self.by_stress and bool(np.any(endless))
+
     def outside_limits(self, v: Values) -> dict[str, Array]:
         """The limits that some state passes, each with its mask. `v` includes the outputs."""
         with np.errstate(all="ignore"):
