@@ -137,7 +137,7 @@ def test_update_matches_bayes_rule_on_a_grid():
     expected = 0.1 * np.interp([0.05, 0.5, 0.95], cumulative / cumulative[-1], factor)
     result = settle_site(measured(0.052, 0.004))
     assert result["stage_settlement"].values[:, -1, 0] == pytest.approx(expected, rel=0.01)
-    assert result["prior_settlement"].values[1] == pytest.approx(0.1 * 1.09**-0.5, rel=0.01)
+    assert result["settlement_before_update"].values[1] == pytest.approx(0.1 * 1.09**-0.5, rel=0.01)
     assert not result.attrs["warnings"]
 
 
@@ -149,7 +149,7 @@ def test_a_plate_read_since_an_earlier_stage():
 
 def test_update_warns_of_contradiction_and_of_few_draws():
     assert "measurement[1], 200 mm, contradicts" in settle_site(measured(0.2, 0.004)).attrs["warnings"]
-    few = settle_site(measured(0.04, 1e-5)).attrs["warnings"]
+    few = settle_site(measured(0.04, 4e-5)).attrs["warnings"]
     assert "effective draws remain" in few
     assert "contradict" not in few
     both = measured(0.03, 0.001)

@@ -1,14 +1,16 @@
 """The public `settle`: a site's settlement, with several fits to one soil weighted by stacking."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from soilbayes.errors import warn
-from soilbayes.ground.calculation import DRAWS
+from soilbayes.errors import InputError, warn
+from soilbayes.files import PathLike, check_writable, replacing
+from soilbayes.ground import DRAWS
 from soilbayes.ground.settlement import settle_site
-from soilbayes.ground.site import SiteLike
+from soilbayes.ground.site import Site, SiteLike, read_site
 from soilbayes.posterior.fit import Fit
 
 
@@ -19,7 +21,15 @@ def _weigh(fits: Sequence[Fit], seed: int) -> np.ndarray:
     return stacking_weights(fits, seed)
 
 
-def settle(site: SiteLike, *, level: float = 0.9, seed: int = 0, draws: int = DRAWS) -> xr.Dataset:
+def _check_output(site: Site, output: Path) -> None:
+    if output.exists() and any(path.exists() and output.samefile(path) for path in site.files):
+        raise InputError(f"{output}: is one of the files being read. Choose another name for the output.")
+    check_writable(output)
+
+
+def settle(
+    site: SiteLike, *, level: float = 0.9, seed: int = 0, draws: int = DRAWS, output: PathLike | None = None
+) -> xr.Dataset:
     """The settlement of a site, in metres: a TOML file, or a dictionary whose fits may be `Fit` objects.
 
     `settlement` holds equally likely draws of the final settlement at the first point, by default the
@@ -30,13 +40,20 @@ def settle(site: SiteLike, *, level: float = 0.9, seed: int = 0, draws: int = DR
     - `differential`, the first point's settlement less each point's;
     - `layer_settlement` and `depth_settlement`, under the first point;
     - `section_settlement`, along `x` across a load that is not uniform;
-    - `prior_settlement`, the answer without the field measurements, if there are any.
+    - `settlement_before_update`, the answer without the field measurements, if they were used.
 
     `layer_share` splits the mean by layer, and `outside_share` is the part that arises outside the
-    calibrated stresses or K. `exceedance`, `overfill` and `effective_draws` are there when the site
-    has a limit, fill or measurements. Read the attributes `warnings` and `notes` before relying on it.
+    calibrated stresses or K, or NaN if a fit does not record its stresses. `exceedance`, `overfill` and
+    `effective_draws` are there when the site has a limit, fill or measurements. Read the attributes
+    `warnings` and `notes` before relying on it. `output` is a netCDF file to save it in.
     """
+    site = read_site(site)
+    if output is not None:
+        _check_output(site, Path(output))
     result = settle_site(site, level=level, seed=seed, draws=draws, weigh=_weigh)
+    if output is not None:
+        with replacing(output) as temporary:
+            result.to_netcdf(temporary, engine="h5netcdf")
     for message in result.attrs["warnings"].splitlines():
         warn(message)
     return result

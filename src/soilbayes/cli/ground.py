@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 import soilbayes
-from soilbayes.cli.flags import Given, Json, Output, Seed, assignments, keep_inputs, single_values
-from soilbayes.cli.output import by_band, lines_of, number, print_json, print_table, save
+from soilbayes.cli.flags import Given, Json, Output, Seed, assignments, single_values
+from soilbayes.cli.output import by_band, lines_of, number, print_json, print_table
+from soilbayes.ground import DRAWS
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -20,7 +21,7 @@ def settle(
     /,
     *,
     level: Annotated[float, Parameter(help="The probability that a band holds.")] = 0.9,
-    draws: int = 4000,
+    draws: int = DRAWS,
     output: Output = None,
     seed: Seed = 0,
     json: Json = False,
@@ -36,16 +37,11 @@ def settle(
     output
         Write the draws and bands as netCDF.
     """
-    from soilbayes.files import check_writable
-    from soilbayes.ground.site import read_site
     from soilbayes.ground.text import settlement_lines
 
-    read = read_site(site)
-    keep_inputs(output, site, *read.files)
+    result = soilbayes.settle(site, level=level, seed=seed, draws=draws, output=output)
     if output:
-        check_writable(output)
-    result = soilbayes.settle(read, level=level, seed=seed, draws=draws)
-    save(result, output)
+        print(f"Wrote {output}", file=sys.stderr)
     if json:
         print_json(_settlement_json(result))
     else:
@@ -75,8 +71,8 @@ def _settlement_json(result: "xr.Dataset") -> dict[str, Any]:
     content |= {
         key: first[key].values for key in ("exceedance", "overfill", "effective_draws") if key in first
     }
-    if "prior_settlement" in result:
-        content["prior_settlement"] = by_band(result["prior_settlement"])
+    if "settlement_before_update" in result:
+        content["settlement_before_update"] = by_band(result["settlement_before_update"])
     if "section_settlement" in result:
         content["section"] = {"x": result["x"].values, "settlement": by_band(result["section_settlement"])}
     content |= result.attrs | {"simulated": bool(result.attrs["simulated"])}

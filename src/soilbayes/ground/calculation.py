@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from soilbayes.errors import InputError
+from soilbayes.ground import DRAWS
 from soilbayes.ground.chance import Chance, Seeds
 from soilbayes.ground.compression import increments
 from soilbayes.ground.elastic import half_width
@@ -17,7 +18,6 @@ from soilbayes.posterior.bands import generator
 from soilbayes.posterior.fit import Fit
 from soilbayes.posterior.population import Population
 
-DRAWS = 4000
 # Positions across a load. A file that names as many points has its own section.
 SECTION = 25
 

@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from soilbayes.errors import InputError
 from soilbayes.ground.calculation import Ground
 from soilbayes.ground.compression import Step, cell_shares, steps
 from soilbayes.ground.history import History, history
 from soilbayes.ground.materials import Material
-from soilbayes.ground.soils import PEAK, RATIO, Soil
+from soilbayes.ground.site import Site
+from soilbayes.ground.soils import PEAK, RATIO, START, Soil
 from soilbayes.ground.sublayers import MOST_FOR_FLUCTUATION
 from soilbayes.posterior.conditions import is_outside
 
@@ -16,10 +18,14 @@ CAUSES = ("stress", "K", "either")
 # Shares of the settlement from which an extrapolation is noted, and warned of.
 NOTICEABLE, SERIOUS = 0.005, 0.1
 LARGE_STRAIN = 0.25
+# The strain at the in-situ stress from which the specimens' initial height no longer stands for the layer's.
+STRAINED = 0.05
+# Unit weights that are likelier to be densities in t/m³. Foam blocks are lighter still.
+DENSITIES = (1.0, 3.0)
 
 
 class Caveats(NamedTuple):
-    """`outside` is the share of the first point's settlement from each of `CAUSES`."""
+    """`outside` is the share of the first point's settlement from each of `CAUSES`; NaN if unknown."""
 
     outside: np.ndarray
     notes: list[str]
@@ -27,12 +33,18 @@ class Caveats(NamedTuple):
 
 
 class _Part(NamedTuple):
-    """The typical soil's movement along one line: in all, and from each of `CAUSES`."""
+    """The typical soil's movement along one line: in all, and from each of `CAUSES`.
+
+    `in_situ`, the line's strain before the works, and `ratio`, the K that the history supplied, are means
+    weighted by that movement.
+    """
 
     soil: Soil
     material: Material
     total: float
     outside: np.ndarray
+    in_situ: float
+    ratio: float
 
 
 def caveats(ground: Ground) -> Caveats:
@@ -47,7 +59,12 @@ def caveats(ground: Ground) -> Caveats:
         for material, weight in zip(soil.materials, [*soil.weights, 1.0], strict=False):
             part, found = _follow(soil, material, z, path, thickness * weight)
             parts.append(part)
+            if part.total and material is soil.unloading:
+                found += _steep_rebound(soil, material, z, path, thickness)
+            elif part.total:
+                found += _already_strained(site, part) + _default_ratio(site, part, z)
             warnings += [(soil, text) for text in found]
+        warnings += [(soil, text) for text in _doubtful_inputs(ground, soil, z)]
         notes += [(soil, text) for text in _assumptions(ground, soil, path)]
         if not soil.unloading and np.any(np.diff(path.stress, axis=0) < -0.01 * path.stress[1:]):
             warnings.append(
@@ -56,6 +73,8 @@ def caveats(ground: Ground) -> Caveats:
     total = sum(part.total for part in parts) or 1.0
     general = _left_out(ground)
     serious = [text for fit in ground.fits for text in fit.cautions]
+    if site.overfill and site.overfill.unit_weight:
+        serious += [f"overfill: {text}" for text in _density(site.overfill.unit_weight)]
     for material in ground.materials:
         own = [part for part in parts if part.material is material]
         for share, text in _extrapolations(material, np.sum([part.outside for part in own], 0) / total):
@@ -78,6 +97,7 @@ def _follow(
     soil: Soil, material: Material, z: np.ndarray, path: History, thickness: np.ndarray
 ) -> tuple[_Part, list[str]]:
     total, outside, warnings = 0.0, np.zeros(len(CAUSES)), []
+    in_situ, held, reached = 0.0, 0.0, np.zeros(len(z))
     for step in steps(soil, material, path):
         parameters = soil.typical(material, z, step.conditions)
         reach = step.low.min(), step.high.max()
@@ -90,6 +110,11 @@ def _follow(
         stress, ratio = _beyond(soil, material, z, path, step)
         total += moved.sum()
         outside += [moved @ stress, moved @ ratio, moved @ np.maximum(stress, ratio)]
+        reached += strain if step.sign is None else strain * step.sign.ravel()
+        if RATIO in step.conditions:
+            held += (moved * step.conditions[RATIO].ravel()).sum()
+        if material.fit and material is not soil.unloading and not soil.layer.placed:
+            in_situ += moved @ np.fmax(material.strain(parameters, path.stress[0][..., None]), 0).ravel()
         if turn is not None:
             where = f"below {turn.max():.3g} kPa" if turn.any() else "at high stress"
             warnings.append(
@@ -100,10 +125,92 @@ def _follow(
         if not material.law.limits:
             continue
         v = parameters | {material.law.drive: ends[1]}
-        for message, mask in material.law.outside_limits(v | material.law.evaluate(v)).items():
+        v |= material.law.evaluate(v)
+        if not material.fit and "e" in v and "e0" in v:
+            # Only changes along a known line are used, so the void ratio starts from the layer's own.
+            v["e"] = v["e0"] - (1 + v["e0"]) * reached[:, None, None]
+        for message, mask in material.law.outside_limits(v).items():
             if moved @ np.broadcast_to(mask, step.high.shape).ravel() > SERIOUS * moved.sum():
                 warnings.append(f"Where over a tenth of its strain arises, {message}.")
-    return _Part(soil, material, total, outside), warnings
+    if total and material.fit and not (material.span(material.law.drive) or material.span(PEAK)):
+        outside[[CAUSES.index("stress"), CAUSES.index("either")]] = np.nan
+    return _Part(soil, material, total, outside, in_situ / (total or 1.0), held / (total or 1.0)), warnings
+
+
+def _already_strained(site: Site, part: _Part) -> list[str]:
+    """Strain is per the specimens' initial height, but multiplies the thickness in the ground."""
+    if not part.material.fit or part.in_situ <= STRAINED:
+        return []
+    said = f"curve of {part.material.fit.label} has already strained {part.in_situ:.0%} at the in-situ stress"
+    if part.in_situ >= 1:
+        raise InputError(
+            f"{site.source}: layer[{part.soil.index + 1}]: the {said}, which no soil can. Use tests that "
+            "reach this stress, or another law."
+        )
+    return [
+        f"The {said}, and strain is per the specimens' initial height. If they began looser than the ground "
+        f"is, the layer settles {1 / (1 - part.in_situ):.2f} times as much as is given here."
+    ]
+
+
+def _default_ratio(site: Site, part: _Part, z: np.ndarray) -> list[str]:
+    """A warning if the strain depends on a K that comes from a `poisson` that nobody chose."""
+    soil, material = part.soil, part.material
+    if "poisson" in site.model_fields_set or RATIO not in soil.stand_ins(material):
+        return []
+    low, high = (
+        material.strain(soil.typical(material, z, {RATIO: ratio}), np.array(100.0))
+        for ratio in material.span(RATIO) or (0.3, 0.6)
+    )
+    if np.allclose(low, high, rtol=1e-6, atol=0):
+        return []
+    return [
+        f"Its strain depends on K, and the K used, {part.ratio:.2f} on average, comes from the default "
+        f"poisson = {site.poisson:g}. That can decide the answer: set poisson at the top of the site file, "
+        "or given = { K = ... } in the layer."
+    ]
+
+
+def _steep_rebound(
+    soil: Soil, unloading: Material, z: np.ndarray, path: History, thickness: np.ndarray
+) -> list[str]:
+    """The lines are compared where they meet, at the greatest stress."""
+    peak = np.maximum(np.maximum(path.stress.max(0), path.past), max(soil.start, 1e-3))[..., None]
+
+    def slope(material: Material) -> float:
+        conditions = {name: peak if name == PEAK else x for name, x in soil.stand_ins(material).items()}
+        parameters = soil.typical(material, z, conditions)
+        rise = material.strain(parameters, peak) - material.strain(parameters, 0.99 * peak)
+        return float(thickness @ rise.ravel())
+
+    back, forth = slope(unloading), float(soil.weights @ [slope(each) for each in soil.loading])
+    if not back > 1.001 * forth > 0:
+        return []
+    return [
+        f"Its unloading line is {back / forth:.3g} times as steep as its loading line, so it rebounds more "
+        "than it compresses. Check that the two slopes are not swapped, and are of the same soil."
+    ]
+
+
+def _doubtful_inputs(ground: Ground, soil: Soil, z: np.ndarray) -> list[str]:
+    found = _density(soil.layer.unit_weight)
+    if START in soil.layer.given:
+        greatest = history(ground.site, soil.index, z, ground.xy).stress.max()
+        if soil.start >= greatest:
+            found.append(
+                f"{START} = {soil.start:g} kPa lies above all its stresses, which reach about "
+                f"{greatest:.0f} kPa, so it does not settle at all. Lower {START}, or remove it."
+            )
+    return found
+
+
+def _density(unit_weight: float) -> list[str]:
+    if not DENSITIES[0] <= unit_weight <= DENSITIES[1]:
+        return []
+    return [
+        f"unit_weight = {unit_weight:g} is read as kN/m³, but looks like t/m³. Unless this is a very light "
+        f"fill, write {unit_weight * 9.81:.3g}."
+    ]
 
 
 def _beyond(

@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from soilbayes.errors import InputError
-from soilbayes.ground import overfill
-from soilbayes.ground.calculation import DRAWS, Ground, Settled
+from soilbayes.ground import DRAWS, overfill
+from soilbayes.ground.calculation import Ground, Settled
 from soilbayes.ground.caveats import CAUSES, caveats
 from soilbayes.ground.chance import Chance, Seeds
-from soilbayes.ground.site import Overfill, SiteLike
+from soilbayes.ground.site import Overfill, Site, SiteLike
 from soilbayes.ground.soils import Weigh
 from soilbayes.ground.sublayers import NODES
 from soilbayes.ground.update import update
@@ -41,12 +41,15 @@ def settle_site(
     variables: dict[str, Any] = {}
     if site.measurement:
         updated = update(site, settled.stages, min(draws, chance.size), generator(seed))
-        before = _band(settled.stages[:, 0].sum(0), level)
-        variables["prior_settlement"] = _metres(["band"], before, "final settlement, before the measurements")
+        if updated.applied:
+            before = _band(settled.stages[:, 0].sum(0), level)
+            meaning = "final settlement, before the measurements"
+            variables["settlement_before_update"] = _metres(["band"], before, meaning)
         variables["effective_draws"] = _fraction([], updated.effective, "effective draws after the update")
         chance, settled = _only(chance, settled, updated.chosen)
         warnings += updated.warnings
     variables = _answers(ground, settled, level) | variables
+    warnings += _greater_elsewhere(site, variables["stage_settlement"][1][BAND.index("median"), -1])
     coords: dict[str, Any] = {
         "band": list(BAND),
         "stage": [stage.name for stage in site.stages],
@@ -97,6 +100,19 @@ def _band(draws: np.ndarray, level: float) -> np.ndarray:
     at = np.array(quantiles(level)) * (draws.shape[-1] - 1)
     low, high = ordered[..., np.floor(at).astype(int)], ordered[..., np.ceil(at).astype(int)]
     return np.moveaxis(low + (high - low) * (at % 1), -1, 0)
+
+
+def _greater_elsewhere(site: Site, medians: np.ndarray) -> list[str]:
+    """A warning if the user chose no point, and the first is not under the load that settles most."""
+    most = int(medians.argmax())
+    if not site.has_default_points or medians[most] - medians[0] <= 0.02 * abs(medians[0]):
+        return []
+    first, other = site.point[0], site.point[most]
+    return [
+        f"The ground settles more under another load: {medians[most] * 1000:.4g} mm at {other.name} "
+        f"(x = {other.x:g}, y = {other.y:g}), against {medians[0] * 1000:.4g} mm at {first.name}, which the "
+        "main result is for. Add a [[point]] to choose the place."
+    ]
 
 
 def _only(chance: Chance, settled: Settled, chosen: np.ndarray) -> tuple[Chance, Settled]:

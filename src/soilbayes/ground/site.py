@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
 
 from soilbayes.errors import InputError
-from soilbayes.files import PathLike, Section, read_toml, validated
+from soilbayes.files import PathLike, Section, check_format, read_toml, validated
 from soilbayes.ground.site_checks import check_layers, check_stages
 from soilbayes.posterior.fit import Fit
 
@@ -204,6 +204,12 @@ class Site(Section):
     measurement: Annotated[list[Measurement], BeforeValidator(_listed)] = Field(default_factory=list)
     overfill: Overfill | None = None
     _path: Path | None = PrivateAttr(None)
+    _default_points: bool = PrivateAttr(False)
+
+    @property
+    def has_default_points(self) -> bool:
+        """Whether the file names no point, so that there is one under each load."""
+        return self._default_points
 
     @property
     def source(self) -> str:
@@ -228,10 +234,11 @@ class Site(Section):
 
     @property
     def files(self) -> list[Path]:
-        """The fits and modules that the site names."""
+        """The site's own file, and those of the fits and modules that it names."""
         parts = [part for layer in self.layer for part in (layer, layer.unloading) if part]
         named = [name for part in parts for name in (*(part.fit or ()), part.module)]
-        return [self.folder / name for name in named if name and not isinstance(name, Fit)]
+        paths = [name.path if isinstance(name, Fit) else self.folder / name for name in named if name]
+        return [path for path in (self._path, *paths) if path]
 
 
 type SiteLike = Site | PathLike | Mapping[str, Any]
@@ -244,10 +251,7 @@ def read_site(site: SiteLike) -> Site:
     path = None if isinstance(site, Mapping) else Path(site)
     content = dict(site) if isinstance(site, Mapping) else read_toml(site)
     source = str(path or "the site")
-    if isinstance(content.get("format"), int) and content["format"] > FORMAT:
-        raise InputError(
-            f"{source}: format {content['format']} is from a later soilbayes. Upgrade to read it."
-        )
+    check_format(content.get("format", FORMAT), FORMAT, source)
     try:
         found = validated(Site, content, source)
     except InputError as error:
@@ -267,7 +271,11 @@ def read_site(site: SiteLike) -> Site:
 def _name(site: Site) -> None:
     if not site.point:
         loads = [load for stage in site.stages[::-1] for load in stage.load if load.kind != "uniform"]
-        site.point = [Point(name="centre", x=loads[0].x, y=loads[0].y) if loads else Point(name="centre")]
+        centres = dict.fromkeys((load.x, load.y) for load in loads) or [(0.0, 0.0)]
+        site.point = [
+            Point(name=f"centre {i + 1}" if i else "centre", x=x, y=y) for i, (x, y) in enumerate(centres)
+        ]
+        site._default_points = True
     tables: dict[str, list[Any]] = {"layer": site.layer, "point": site.point, "stage": site.stage}
     for key, items in tables.items():
         taken = {LOAD} if key == "stage" and site.load else set()

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from soilbayes.errors import InputError
 from soilbayes.ground.compression import increments
 from soilbayes.ground.history import history
 from soilbayes.ground.site import Site
@@ -84,6 +85,18 @@ def _first(site: Site, soil: Soil) -> Sublayers:
     return Sublayers(np.array(edges))
 
 
+def _check_strain(site: Site, soil: Soil, greatest: np.ndarray, weights: np.ndarray) -> None:
+    """Refuse a layer that vanishes. `greatest` is (depth, position).
+
+    A line in log stress passes any strain in a film at the surface, so a tenth of the compression may.
+    """
+    if greatest.max() >= 1 and np.any(weights @ (greatest * (greatest >= 1)) > 0.1 * (weights @ greatest)):
+        raise InputError(
+            f"{site.source}: layer[{soil.index + 1}]: its strain reaches 100 %, so it would lose more than "
+            "its thickness. Check its parameters or fit, and that the loads are in kPa."
+        )
+
+
 def _estimate(
     site: Site, soil: Soil, mesh: Sublayers, xy: np.ndarray, depths: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -94,6 +107,7 @@ def _estimate(
     strain = np.zeros((len(z), *path.ratio.shape[::2]))
     for piece in increments(soil, z, path, None, xy):
         strain[piece.rows, piece.stage] += piece.strain[..., 0]
+    _check_strain(site, soil, strain.cumsum(1).max(1), weights)
     strain *= (weights[:, None] * (z[:, None] > depths))[:, None]
     count = len(mesh.edges) - 1
     coarse, fine = (

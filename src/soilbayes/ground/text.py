@@ -31,11 +31,13 @@ def settlement_lines(result: xr.Dataset) -> list[str]:
     if result.sizes["draw"] > 1:
         lines[0] += f" (median), and with {result.attrs['level'] * 100:g} % probability {low} to {high} mm"
     lines[0] += ", from simulated tests." if result.attrs["simulated"] else "."
-    if "prior_settlement" in result:
+    if "settlement_before_update" in result:
         lines.append(
-            f"Before the field measurements it was {_spread(result['prior_settlement'])}; "
+            f"Before the field measurements it was {_spread(result['settlement_before_update'])}; "
             f"{float(result['effective_draws']):.0f} effective draws remain."
         )
+    elif "effective_draws" in result:
+        lines.append("This is without the field measurements, which leave too few effective draws.")
     if "exceedance" in result:
         chance = _chance(float(result["exceedance"][0]), result.sizes["draw"])
         lines.append(f"The probability of more than {_mm(result.attrs['limit'])} mm is {chance}.")
