@@ -27,15 +27,16 @@ def linear(modulus):
 
 
 def test_a_curve_that_has_strained_before_the_works():
-    # At 100 kPa the strain is 200 kPa / E_ref = 0.28.
-    soft = power_fit(E_ref_0=200 / 0.28, E_ref_Dr=0.0, draws=50)
+    # The strain is 0.28 from 12.5 kPa, where the tests began, to 100 kPa.
+    total = 0.28 / (1 - 0.125**0.5)
+    soft = power_fit(E_ref_0=200 / total, E_ref_Dr=0.0, draws=50)
     result = settle_site(site(layer(ELASTIC, 4.99), layer(soft, 0.02)), draws=50)
-    assert result["layer_settlement"].values[1, 1] == pytest.approx(0.02 * 0.28 * (2**0.5 - 1), rel=1e-3)
+    assert result["layer_settlement"].values[1, 1] == pytest.approx(0.02 * total * (2**0.5 - 1), rel=1e-3)
     assert "already strained 28%" in result.attrs["warnings"]
     assert f"{1 / 0.72:.2f} times" in result.attrs["warnings"]
     assert "already strained" not in warned(layer(soft, placed=True))
     assert "already strained" not in warned(layer(power_fit(draws=50)))
-    with pytest.raises(InputError, match=r"layer\[2\].*strained 140%"):
+    with pytest.raises(InputError, match=r"layer\[2\].*strained 201%"):
         warned(layer(ELASTIC, 124.99), layer(soft, 0.02))
 
 

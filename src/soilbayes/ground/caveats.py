@@ -12,6 +12,7 @@ from soilbayes.ground.materials import Material
 from soilbayes.ground.site import Site
 from soilbayes.ground.soils import PEAK, RATIO, START, Soil
 from soilbayes.ground.sublayers import MOST_FOR_FLUCTUATION
+from soilbayes.laws.arrays import Values
 from soilbayes.posterior.conditions import is_outside
 
 CAUSES = ("stress", "K", "either")
@@ -114,7 +115,7 @@ def _follow(
         if RATIO in step.conditions:
             held += (moved * step.conditions[RATIO].ravel()).sum()
         if material.fit and material is not soil.unloading and not soil.layer.placed:
-            in_situ += moved @ np.fmax(material.strain(parameters, path.stress[0][..., None]), 0).ravel()
+            in_situ += moved @ _specimen_strain(material, parameters, path.stress[0][..., None]).ravel()
         if turn is not None:
             where = f"below {turn.max():.3g} kPa" if turn.any() else "at high stress"
             warnings.append(
@@ -135,6 +136,14 @@ def _follow(
     if total and material.fit and not (material.span(material.law.drive) or material.span(PEAK)):
         outside[[CAUSES.index("stress"), CAUSES.index("either")]] = np.nan
     return _Part(soil, material, total, outside, in_situ / (total or 1.0), held / (total or 1.0)), warnings
+
+
+def _specimen_strain(material: Material, parameters: Values, stress: np.ndarray) -> np.ndarray:
+    """A specimen's strain at `stress`: from e0 on a line of void ratio, else from where the tests began."""
+    strain = material.strain(parameters, stress)
+    if "e" not in material.law.outputs and (starts := material.span(START)):
+        strain = strain - material.strain(parameters, np.array(np.mean(starts)))
+    return np.fmax(strain, 0)
 
 
 def _already_strained(site: Site, part: _Part) -> list[str]:
