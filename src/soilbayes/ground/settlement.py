@@ -15,7 +15,7 @@ from soilbayes.ground.site import Overfill, Site, SiteLike
 from soilbayes.ground.soils import Weigh
 from soilbayes.ground.sublayers import NODES
 from soilbayes.ground.update import update
-from soilbayes.posterior.bands import BAND, generator, quantiles
+from soilbayes.posterior.bands import BAND, band, generator, quantiles
 
 # Measurements choose among this many times the draws asked for.
 CANDIDATES = 5
@@ -42,7 +42,7 @@ def settle_site(
     if site.measurement:
         updated = update(site, settled.stages, min(draws, chance.size), generator(seed))
         if updated.applied:
-            before = _band(settled.stages[:, 0].sum(0), level)
+            before = band(settled.stages[:, 0].sum(0), level)
             meaning = "final settlement, before the measurements"
             variables["settlement_before_update"] = _metres(["band"], before, meaning)
         variables["effective_draws"] = _fraction([], updated.effective, "effective draws after the update")
@@ -94,14 +94,6 @@ def _fraction(dims: list[str], values: Any, meaning: str) -> tuple[Any, ...]:
     return dims, values, {"units": "1", "long_name": meaning}
 
 
-def _band(draws: np.ndarray, level: float) -> np.ndarray:
-    """Quantiles over the last axis, moved to the first. Sorting is several times faster than `quantile`."""
-    ordered = np.sort(draws, axis=-1)
-    at = np.array(quantiles(level)) * (draws.shape[-1] - 1)
-    low, high = ordered[..., np.floor(at).astype(int)], ordered[..., np.ceil(at).astype(int)]
-    return np.moveaxis(low + (high - low) * (at % 1), -1, 0)
-
-
 def _greater_elsewhere(site: Site, medians: np.ndarray) -> list[str]:
     """A warning if the user chose no point, and the first is not under the load that settles most."""
     most = int(medians.argmax())
@@ -139,13 +131,13 @@ def _answers(ground: Ground, settled: Settled, level: float) -> dict[str, Any]:
     total = settled.stages.copy()
     for stage in range(1, len(total)):  # cumsum is slow along a first axis
         total[stage] += total[stage - 1]
-    final, by_stage = total[-1], _band(total, level)
+    final, by_stage = total[-1], band(np.moveaxis(total, -1, 0), level)
     under = [mesh.depths > ground.depths[0] for mesh in ground.sublayers]
     layers = np.array([each[rows].sum(0) for each, rows in zip(settled.column, under, strict=True)])
     means = layers.mean(-1)
     sublayers = np.concatenate(settled.column).reshape(-1, len(NODES), final.shape[-1]).sum(1)
     profile = np.cumsum([np.zeros(final.shape[-1]), *sublayers[::-1]], axis=0)[::-1]
-    added = _band(settled.stages, level) if len(total) > 1 else by_stage
+    added = band(np.moveaxis(settled.stages, -1, 0), level) if len(total) > 1 else by_stage
     each_stage = ["band", "stage", "point"]
     return {
         "settlement": _metres(["draw"], final[0], "final settlement"),
@@ -153,11 +145,11 @@ def _answers(ground: Ground, settled: Settled, level: float) -> dict[str, Any]:
         "stage_settlement": _metres(each_stage, by_stage, "settlement at the end of the stage"),
         "stage_increment": _metres(each_stage, added, "settlement during the stage"),
         "differential": _metres(
-            ["band", "point"], _band(final[0] - final, level), "first point less this one"
+            ["band", "point"], band((final[0] - final).T, level), "first point less this one"
         ),
-        "layer_settlement": _metres(["band", "layer"], _band(layers, level), "compression of the layer"),
+        "layer_settlement": _metres(["band", "layer"], band(layers.T, level), "compression of the layer"),
         "layer_share": _fraction(["layer"], means / (means.sum() or 1.0), "share of the mean settlement"),
-        "depth_settlement": _metres(["band", "depth"], _band(profile, level), "final settlement at depth"),
+        "depth_settlement": _metres(["band", "depth"], band(profile.T, level), "final settlement at depth"),
     }
 
 
@@ -166,5 +158,5 @@ def _section(ground: Ground, chance: Chance, level: float) -> tuple[Any, ...]:
     depths = np.full(len(ground.section), ground.depths[0])
     final = ground.settle(fewer, ground.section, depths, one_soil=True).stages.sum(0)
     good = np.isfinite(final).all(0)
-    values = _band(final[:, good], level) if good.any() else np.full((len(BAND), len(final)), np.nan)
+    values = band(final[:, good].T, level) if good.any() else np.full((len(BAND), len(final)), np.nan)
     return _metres(["band", "x"], values, "final settlement across the section")
