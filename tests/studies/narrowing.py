@@ -39,7 +39,7 @@ def added(dr, count, seed):
 
 
 def main():
-    asked, fit, passed = options(__doc__, 60), first_fit(), True
+    asked, fit, passed = options(__doc__, 200), first_fit(), True
     expected = soilbayes.sensitivity(fit, **POINT, candidates={"Dr": sorted({dr for dr, _ in CASES})})
     before = widths(calibrate(fit.model, fit.tests, seed=1, draws=10_000), range(2))
     for dr, count in CASES:
