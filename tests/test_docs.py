@@ -61,6 +61,18 @@ def test_adding_a_law(follow):
     )
     assert own.values == pytest.approx(built_in.values, rel=0.06)
 
+    # A slip in the law is named, and an edit does not silently change an earlier fit.
+    source = Path("janbu.py").read_text()
+    for old, new, message in [
+        ("/ 100,", "/ 1000,", "has changed since this fit"),
+        ('v["m"]', 'v["M"]', "janbu.py, line 10: KeyError"),
+        ('return {"eps1"', 'return {"eps"', "does not return its output eps1"),
+        ('("eps1",)', '("eps1")', "ends in a comma"),
+    ]:
+        Path("janbu.py").write_text(source.replace(old, new))
+        with pytest.raises(sb.InputError, match=message):
+            sb.load("janbu.nc")
+
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):

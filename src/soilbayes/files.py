@@ -18,6 +18,7 @@ from soilbayes.errors import InputError, unknown
 
 type PathLike = str | os.PathLike[str]
 
+_NOT_NETCDF = (".csv", ".txt", ".dat", ".toml", ".py", ".xlsx", ".xls", ".ods", ".ags", ".gds", ".html")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -166,6 +167,20 @@ def check_writable(path: PathLike) -> None:
         raise InputError(
             f"{path}: cannot be written ({error.strerror}). Choose a folder that exists and is writable."
         ) from None
+
+
+def check_netcdf_path(path: PathLike) -> None:
+    """`check_writable`, and refuse the kind of name that laboratory, model and site files have."""
+    if Path(path).suffix.lower() in _NOT_NETCDF:
+        raise InputError(f"{path}: the result is a netCDF file. Give a name that ends in .nc.")
+    check_writable(path)
+
+
+def write_netcdf(result: Any, path: PathLike) -> None:
+    """Save an xarray Dataset or DataTree."""
+    check_netcdf_path(path)
+    with replacing(path) as temporary:
+        result.to_netcdf(temporary, engine="h5netcdf")
 
 
 @contextmanager

@@ -99,6 +99,8 @@ def test_bad_data_exits_2_with_the_cause(run, data, tmp_path, old, new, cause):
         ("fit power {data} -o {folder}/absent/fit.nc", "cannot be written"),
         ("fit power {data} -o {folder}", "is a folder"),
         ("fit power {data} -o {data}", "one of the files being read"),
+        ("fit power {folder}/*.csv -o {folder}/tests.csv", "ends in .nc"),
+        ("curve power --set A=800,B=1.2 --given sigma1_start=20 --at sigma1=5", "below sigma1_start"),
         ("fit powr {data} -o {folder}/fit.nc", "Did you mean 'power'"),
         ("fit power {data} -o {folder}/fit.nc --exclude S7", "unknown specimen 'S7'"),
         ("fit power-csr {data} -o {folder}/fit.nc", "needs K"),

@@ -1,12 +1,13 @@
 """A fit judges itself."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 import soilbayes as sb
 from soilbayes.inference import checks
-from tests.cases import CASES, STRAIN, simulate
+from tests.cases import CASES, STRAIN, edited, simulate
 
 
 @pytest.mark.parametrize(
@@ -32,7 +33,7 @@ def test_bad_draws_are_explained_by_name(spoil, cause):
 def test_one_or_two_specimens_work_and_say_where_the_scatter_comes_from(count):
     fit = sb.fit("power", simulate("power", specimens=count))
     assert fit.converged
-    assert any("scatter between specimens comes from the prior" in warning for warning in fit.warnings)
+    assert any("scatter comes from the prior" in warning for warning in fit.warnings)
 
 
 def test_specimens_that_never_peak_converge_and_leave_softening_to_the_prior():
@@ -60,3 +61,33 @@ def test_a_seed_repeats_a_fit_and_another_does_not():
     )
     assert first.equals(again)
     assert not first.equals(other)
+
+
+def oedometer_tests(strain, scales=(0.9, 1.0, 1.1)):
+    stress = np.array([12.5, 25, 50, 100, 200, 400, 800, 1600])
+    tests = [
+        {"specimen": f"S{i}", "sigma1": stress, "eps1": k * strain(stress)} for i, k in enumerate(scales)
+    ]
+    return pd.concat(map(pd.DataFrame, tests))
+
+
+def test_an_overconsolidated_clay_is_named_in_the_fit_and_in_what_follows_from_it():
+    fit = sb.fit(
+        "power", oedometer_tests(lambda s: 0.008 * np.log(s) + 0.07 * np.log(np.maximum(s / 200, 1)))
+    )
+    assert any("overconsolidated" in warning for warning in fit.warnings)
+    assert "overconsolidated" in sb.predict(fit, at={"sigma1": 400}).attrs["warnings"]
+
+
+def test_copies_of_one_computed_curve_converge_on_it_and_are_called_copies():
+    fit = sb.fit("power", oedometer_tests(lambda s: (s / 101.33 / 800) ** 0.8, scales=(1, 1, 1)))
+    assert fit.converged
+    assert any("S0 = S1 = S2" in warning for warning in fit.warnings)
+    assert sb.summary(fit).typical.sel(band="median").values == pytest.approx([800, 1.25], rel=1e-3)
+
+
+def test_a_fixed_parameter_stays_fixed_through_a_fit(tmp_path):
+    model = edited(tmp_path, "power", ("[scatter]", "[parameters.B]\nfixed = 1.4\n[scatter]"))
+    summary = sb.summary(sb.fit(model, simulate("power"), exclude="simulated-1,simulated-2"))
+    assert summary.typical.sel(parameter="B").values == pytest.approx(1.4)
+    assert summary.attrs["specimen_count"] == 4

@@ -41,7 +41,7 @@ def test_power_holds_karlsruhe_oedometer_tests_that_it_never_saw(lab_data, run, 
 def test_softening_converges_on_all_karlsruhe_drained_tests(lab_data, run, tmp_path):
     files = sorted(lab_data.glob("karlsruhe/drained/*.dat"))
     code, out, _ = run("fit", "softening", *files, *LIMITS, "-o", tmp_path / "fit.nc", "--json")
-    assert (code, json.loads(out)["converged"], json.loads(out)["specimens"]) == (0, True, 25)
+    assert (code, json.loads(out)["converged"], json.loads(out)["specimen_count"]) == (0, True, 25)
 
 
 def test_softening_holds_karlsruhe_drained_tests_that_it_never_saw(lab_data):

@@ -62,4 +62,4 @@ def test_a_law_refuses_a_test_that_it_cannot_describe(model, extra, cause):
 
 def test_the_hyperbola_says_that_it_cannot_soften():
     _, record = curves("hyperbolic", SHEAR | {"q": SHEAR["q"] * (1 - 10 * STRAIN**2)})
-    assert "q falls by over 10 %" in record["warnings"][0]
+    assert "q falls by over 10 %" in record["doubts"][0]

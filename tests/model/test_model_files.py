@@ -134,6 +134,8 @@ def test_fixing_the_laws_own_parameter_fixes_its_working_twin(tmp_path):
         ("[channels.eps1]", "[channels.q]", "unknown channel 'q'"),
         ("format = 1", "format = 2", "later soilbayes"),
         ("[scatter]", "[parameters.A]\nfixed = 800\n[scatter]", "or for each of A, B"),
+        ("[scatter]", "[parameters.B]\nfixed = 0.7\n[scatter]", "parameters.B.fixed: 0.7 makes inverse_B"),
+        ("slope = [-1, 4]", "curvature = [-1, 4]", "has a curvature"),
         ("[scatter]", "[scatter", "not valid TOML"),
     ],
 )

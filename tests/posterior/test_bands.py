@@ -56,6 +56,7 @@ def test_ten_times_the_logging_rate_leaves_the_band_as_it_is():
     [
         ([100], {"Dr": 0.1}, r"Dr = 0.1 is outside the tested range, 0.3 to 0.9"),
         ([5000], {"Dr": 0.5}, r"sigma1 = 5000 is outside the tested range, 20 to 1500 kPa"),
+        ([5, 100], {"Dr": 0.5}, "counted from 5 kPa, the lowest stress asked for, and not from 20"),
         ([100], {"Dr": 0.5, "K": 0.4}, "do not give K"),
         ([100], {"Dr": 0.5}, "calibrated on simulated tests"),
     ],

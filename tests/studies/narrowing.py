@@ -24,7 +24,7 @@ def widths(fit, seeds):
     found = []
     for population in (False, True):
         draws = [
-            soilbayes.predict(fit, **POINT, population=population, draws=True, seed=s)["eps1"] for s in seeds
+            soilbayes.predict(fit, **POINT, population=population, curves=True, seed=s)["eps1"] for s in seeds
         ]
         found.append(np.ptp(np.quantile(draws, [0.05, 0.95])))
     return np.array(found)

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from soilbayes.errors import InputError, warn
-from soilbayes.files import PathLike
+from soilbayes.files import PathLike, write_netcdf
 from soilbayes.posterior.bands import bands, generator, predictive_draws, quantiles
 from soilbayes.posterior.fit import Fit, load
 
@@ -30,7 +30,8 @@ def predict(
     level: float = 0.9,
     specimen: str | None = None,
     population: bool = False,
-    draws: bool = False,
+    curves: bool = False,
+    output: PathLike | None = None,
     seed: int = 0,
 ) -> xr.Dataset:
     """Bands on every output of the law, for a new specimen as it would be measured.
@@ -38,9 +39,9 @@ def predict(
     `at` holds the stresses or strains, as `{"sigma1": [100, 200]}`, and `given` the soil, as
     `{"Dr": 0.7}`. Strain is counted from `sigma1_start` in `given`, else from where the tests began.
     The result has a dimension `band` (lower, median, upper) that holds `level` of new tests, or with
-    `draws` one whole curve a draw. `population` asks for the average soil's curve, without scatter,
+    `curves` one whole curve a draw. `population` asks for the average soil's curve, without scatter,
     misfit or noise; `specimen` for a tested one, with its own parameters. Several fits to the same
-    tests are mixed by their stacking weights.
+    tests are mixed by their stacking weights. `output` saves the result as netCDF.
     """
     quantiles(level)
     rng = generator(seed)
@@ -53,7 +54,10 @@ def predict(
     result = each[0] if len(fits) == 1 else _mixed(each, stacking_weights(fits, seed), rng)
     for message in result.attrs["warnings"].splitlines():
         warn(message)
-    return result if draws else bands(result, level)
+    result = result if curves else bands(result, level)
+    if output is not None:
+        write_netcdf(result, output)
+    return result
 
 
 def _mixed(each: list[xr.Dataset], weights: np.ndarray, rng: np.random.Generator) -> xr.Dataset:

@@ -24,7 +24,8 @@ def demo(
     if json:
         final = result["stage_settlement"].isel(stage=-1, point=0)
         print_json(
-            {"settlement": by_band(final)} | {key: lines_of(result, key) for key in ("warnings", "files")}
+            {"settlement": by_band(final), "converged": bool(result.attrs["converged"])}
+            | {key: lines_of(result, key) for key in ("warnings", "files")}
         )
     else:
         print(result.attrs["text"])

@@ -101,7 +101,7 @@ def fit(
         model,
         list(data),
         output=output,
-        exclude=[name.strip() for text in exclude or () for name in text.split(",") if name.strip()],
+        exclude=exclude or (),
         lowest=lowest,
         highest=highest,
         heavy_tails=heavy_tails,
@@ -178,6 +178,10 @@ def predict(
     drive = next(str(name) for name in result.dims if name != "band")
     about = {str(key): x for key, x in result.attrs.items() if key not in result.variables}
     if json:
+        own = ("law", "of", "level", "simulated", "warnings", "weights")
+        about = {key: about[key] for key in own if key in about} | {
+            "given": {key: x for key, x in about.items() if key not in own}
+        }
         about |= {"simulated": bool(about["simulated"]), "warnings": lines_of(result)}
         print_json(
             {drive: result[drive].values} | {str(name): by_band(x) for name, x in result.items()} | about

@@ -25,8 +25,8 @@ def laws(name: str | None = None, /, *, toml: bool = False, json: Json = False) 
         from soilbayes.errors import InputError
         from soilbayes.model.description import model_path
 
-        if not name:
-            raise InputError("name the law whose model file to print, as in: soilbayes laws power --toml")
+        if json or not name:
+            raise InputError("name one law, and leave out --json, as in: soilbayes laws power --toml")
         print(model_path(name).read_text("utf-8"), end="")
     elif json:
         print_json({"laws": found})
@@ -42,7 +42,7 @@ def laws(name: str | None = None, /, *, toml: bool = False, json: Json = False) 
             for key, p in parameters.items():
                 unit = "" if p["unit"] == "1" else f" [{p['unit']}]"
                 print(f"  {key:<12}{p['meaning']}{unit}; {p['domain']}")
-        print(f"\nRead at  {law['at']}\nGiven    {', '.join(law['given']) or 'nothing more'}")
+        print(f"\nRead at  {law['drive']}\nGiven    {', '.join(law['given']) or 'nothing more'}")
         print(f"Gives    {', '.join(law['outputs'])}\nSource   {law['source']}")
 
 

@@ -47,9 +47,8 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 def save(result: "xr.Dataset", path: Path | None) -> None:
     """Write a result as netCDF, if a path was given."""
-    from soilbayes.files import replacing
+    from soilbayes.files import write_netcdf
 
     if path:
-        with replacing(path) as temporary:
-            result.to_netcdf(temporary, engine="h5netcdf")
+        write_netcdf(result, path)
         print(f"Wrote {path}", file=sys.stderr)

@@ -19,17 +19,19 @@ from soilbayes.posterior.fit import Fit
 from soilbayes.posterior.likelihood import context
 
 log = logging.getLogger("soilbayes")
-DRAWS = 1000
 LIBRARIES = ("soilbayes", "pymc", "pytensor", "nutpie", "llvmlite", "arviz-stats", "numpy", "scipy", "xarray")
 
 
-def _efforts(draws: int) -> list[Effort]:
-    return [
-        Effort(250, draws, 0.88),
-        Effort(300, draws, 0.97),
-        Effort(400, draws, 0.99, thin=2),
-        Effort(500, draws, 0.999, thin=2),
-    ]
+ATTEMPTS = 4
+# The share of proposals that the sampler aims to accept: the higher, the smaller its steps.
+ACCEPTANCE = (0.88, 0.97, 0.99, 0.999)
+
+
+def _harder(effort: Effort, verdict: dict[str, Any]) -> Effort:
+    """Smaller steps after divergences, and longer runs for too few effective draws."""
+    accept = ACCEPTANCE[ACCEPTANCE.index(effort.target_accept) + bool(verdict["divergences"])]
+    thin = min(effort.thin * 3, 9) if verdict["failing"] else effort.thin
+    return Effort(effort.tune + 100, effort.draws, accept, thin)
 
 
 def calibrate(
@@ -37,7 +39,7 @@ def calibrate(
     tests: Sequence[Curve | TableRow],
     *,
     seed: int = 0,
-    draws: int = DRAWS,
+    draws: int = 1000,
     progress: bool = False,
     record: dict[str, Any] | None = None,
 ) -> Fit:
@@ -46,34 +48,41 @@ def calibrate(
     Warnings are put in the fit and not given. `record` adds to the fit's attributes.
     """
     density = start(model, pack(model, tests))
-    seeds = np.random.SeedSequence(seed).generate_state(4)
-    for attempt, effort in enumerate(_efforts(draws), start=1):
+    effort = Effort(250, draws, ACCEPTANCE[0])
+    for attempt, own_seed in enumerate(np.random.SeedSequence(seed).generate_state(ATTEMPTS), start=1):
         log.info(
-            "Sampling." if attempt == 1 else f"Not converged yet; sampling more carefully ({attempt} of 4)."
+            "Sampling." if attempt == 1 else f"Not converged yet; trying harder ({attempt} of {ATTEMPTS})."
         )
-        positions, statistics = sample(density, effort, int(seeds[attempt - 1]), progress)
+        positions, statistics = sample(density, effort, int(own_seed), progress)
         problem = density.problem
         posterior, coordinates = _posterior(problem, positions, [test.name for test in tests])
         verdict = checks.convergence(posterior, statistics["diverging"])
         log.debug("Attempt %d: %s", attempt, verdict)
-        if verdict["converged"]:
+        if verdict["converged"] or attempt == ATTEMPTS:
             break
-        density = restart(density, positions)
+        density, effort = restart(density, positions), _harder(effort, verdict)
 
     u = problem.unknowns(positions)
     flat = u.reshape(-1, u.shape[-1])
     verdict |= {"attempts": attempt, "uninformed": checks.uninformed(model, flat)}
-    defaults: dict[str, Any] = {"model_name": model.law.name, "simulated": 0, "notes": [], "warnings": []}
+    defaults: dict[str, Any] = {
+        "model_name": model.law.name,
+        "simulated": 0,
+        "notes": [],
+        "warnings": [],
+        "doubts": [],
+    }
     record = defaults | (record or {})
-    warnings = checks.explain(verdict) + record["warnings"] + checks.prior_conflicts(model, flat)
+    doubts = record["doubts"] + checks.prior_conflicts(model, flat)
     if model.channels:
-        warnings += checks.poor_fits(model, np.median(coordinates, (0, 1)), flat.mean(0), problem.arrays)
+        doubts += checks.poor_fits(model, np.median(coordinates, (0, 1)), flat.mean(0), problem.arrays)
     notes = record["notes"] + model.notes
     if verdict["uninformed"]:
         notes.append(
             f"The data did not inform {', '.join(verdict['uninformed'])}: these come from the prior."
         )
-    record |= {"seed": seed, "checks": verdict, "notes": notes, "warnings": warnings}
+    record |= {"seed": seed, "checks": verdict, "notes": notes, "doubts": doubts}
+    record["warnings"] = checks.explain(verdict) + doubts + record["warnings"]
     record["versions"] = {name: version(name) for name in LIBRARIES}
     axes = {"chain": posterior["chain"], "draw": posterior["draw"]}
     groups = {
@@ -99,7 +108,7 @@ def _posterior(problem: Problem, positions: np.ndarray, names: list[str]) -> tup
         own = model.parameters(np, columns, context(model, problem.arrays, trailing=False))
         coords["specimen"] = names
         for p in model.law.parameters:
-            if p.name not in model.fixed:
+            if np.ndim(own[p.name]):
                 variables[f"specimen_{p.name}"] = (
                     ("chain", "draw", "specimen"),
                     own[p.name],

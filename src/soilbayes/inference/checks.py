@@ -17,6 +17,8 @@ ESS = 400
 UNINFORMED = 0.8
 # A law does not describe a channel when it misses by this share of the readings' size.
 POOR_FIT = 0.15
+# The same for the steps of a compression curve, each over a factor e in stress.
+POOR_STEPS = 0.25
 
 
 def convergence(posterior: xr.Dataset, diverging: np.ndarray) -> dict[str, Any]:
@@ -26,9 +28,10 @@ def convergence(posterior: xr.Dataset, diverging: np.ndarray) -> dict[str, Any]:
     varies = draws.min((0, 1)) < draws.max((0, 1))
     varies[0] |= not varies.any()  # chains that never moved must fail, not pass for want of variables
     draws = np.moveaxis(draws[..., varies], -1, 0)
-    r_hat = np.nan_to_num(array_stats.rhat(draws), nan=99.0)
-    bulk = np.nan_to_num(array_stats.ess(draws, method="bulk"))
-    tail = np.nan_to_num(array_stats.ess(draws, method="tail", prob=(0.05, 0.95)))
+    with np.errstate(all="ignore"):  # chains that are stuck have no variance, and fail below
+        r_hat = np.minimum(np.nan_to_num(array_stats.rhat(draws), nan=99.0), 99.0)
+        bulk = np.nan_to_num(array_stats.ess(draws, method="bulk"))
+        tail = np.nan_to_num(array_stats.ess(draws, method="tail", prob=(0.05, 0.95)))
     failing = (r_hat > R_HAT) | (bulk < ESS) | (tail < ESS)
     return {
         "converged": bool(not failing.any() and not diverging.any()),
@@ -69,31 +72,37 @@ def uninformed(model: Model, u: np.ndarray) -> list[str]:
 def prior_conflicts(model: Model, u: np.ndarray) -> list[str]:
     """A warning if the data push a coefficient or a scatter far into its prior's tail."""
     distance = (u.mean(0) - model.prior_mean) / np.where(model.prior_sd > 0, model.prior_sd, np.inf)
+    count = len(model.spreads)
     # A spread far below its prior only means clean data.
-    distance[len(model.spreads) :] = np.abs(distance[len(model.spreads) :])
-    names = [name for name, far in zip(model.names, distance > 3.5, strict=True) if far]
+    far = np.concatenate([distance[:count] > 3.5, np.abs(distance[count:]) > 2.5])
+    names = [name for name, is_far in zip(model.names, far, strict=True) if is_far]
     if not names:
         return []
     return [
-        f"The tests put {', '.join(names)} far outside the prior. Check the data's units, and whether "
-        "the tests are of one soil; if they are, widen the prior in the model file."
+        f"The tests put {', '.join(names)} well outside what the model '{model.law.name}' expects of a soil. "
+        "The law may be at its limit, so try another; or a unit may be wrong; or the tests may be "
+        "of several soils. If none of these is so, widen the prior in the model file."
     ]
 
 
 def poor_fits(model: Model, coordinates: np.ndarray, u: np.ndarray, arrays: Values) -> list[str]:
     """A warning for each channel that the law misses, even with each specimen's own parameters."""
-    warnings = []
-    for name, (residual, _) in residuals(np, model, coordinates, spreads_of(model, u), arrays).items():
-        seen = arrays[f"seen_{name}"]
-        size = (
-            1.0
-            if model.channels[name].form == "proportional"
-            else np.abs(arrays[f"y_{name}"]).max(-1) + 1e-12
-        )
-        share = (np.sqrt((seen * residual**2).sum(-1) / np.maximum(seen.sum(-1), 1)) / size)[seen.any(-1)]
-        if share.size and np.median(share) > POOR_FIT:
+    warnings, spreads = [], spreads_of(model, u)
+    for name, (residual, _) in residuals(np, model, coordinates, spreads, arrays).items():
+        form, seen = model.channels[name].form, arrays[f"seen_{name}"] > 0
+        if form == "walk":
+            miss, limit = spreads[f"misfit_{name}"].item(), POOR_STEPS
+            how = (
+                "of each step. For an overconsolidated soil, fit above its yield stress (--lowest); else try"
+            )
+        else:
+            y = np.ma.array(arrays[f"y_{name}"], mask=~seen)
+            size = 1.0 if form == "proportional" else np.abs(y).max(-1) + 1e-12
+            miss = float(np.ma.median(np.sqrt((np.ma.array(residual, mask=~seen) ** 2).mean(-1)) / size))
+            limit, how = POOR_FIT, "of the readings' size. Try"
+        if miss > limit:
             warnings.append(
                 f"The law '{model.law.name}' does not follow the measured {quantity(name).meaning}: it "
-                f"typically misses by {np.median(share):.0%} of the readings' size. Try another law."
+                f"typically misses by {miss:.0%} {how} another law."
             )
     return warnings

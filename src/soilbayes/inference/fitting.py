@@ -3,12 +3,13 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from soilbayes.errors import InputError, unknown, warn
-from soilbayes.files import PathLike, check_writable, decode, read_bytes, validated
+from soilbayes.files import PathLike, check_netcdf_path, decode, read_bytes, validated
 from soilbayes.lab.curves import Window, select_curves
 from soilbayes.lab.options import ReadOptions
 from soilbayes.lab.read import read_specimens
@@ -19,7 +20,7 @@ from soilbayes.model.hierarchy import Model
 from soilbayes.model.tested import Tested
 from soilbayes.posterior.arrays import pack
 from soilbayes.posterior.bands import generator
-from soilbayes.posterior.fit import Fit
+from soilbayes.posterior.fit import Fit, few_specimens
 from soilbayes.posterior.simulation import tidy
 
 log = logging.getLogger("soilbayes")
@@ -50,15 +51,27 @@ def fit(
     if not 10 <= draws <= 100_000:
         raise InputError(f"draws must be from 10 to 100000, not {draws}.")
     if output is not None:
-        check_writable(output)
+        check_netcdf_path(output)
     description = read_description(model)
     window = {key: x for key, x in {"lowest": lowest, "highest": highest}.items() if x is not None}
     description.data = validated(DataSection, description.data.model_dump() | window, "the window")
     if heavy_tails:
         description.tails = "heavy"
     bound, tests, record = prepare(
-        description, data, [exclude] if isinstance(exclude, str) else exclude, reading, str(model)
+        description,
+        data,
+        [exclude] if isinstance(exclude, str) else list(map(str, exclude)),
+        reading,
+        str(model),
     )
+    if not bound.channels and lowest is not None and not bound.tested.drive:
+        raise InputError("for a table, --lowest and --highest state the range that was tested. Give both.")
+    if output is not None and Path(output).exists():
+        for file in {Path(test.source) for test in tests}:
+            if file.exists() and file.samefile(output):
+                raise InputError(
+                    f"{output}: is one of the files being read. Choose another name for the output."
+                )
     for note in record["notes"] + bound.notes:
         log.info(note)
     record |= {"model_name": str(model), "model_file": decode(read_bytes(model_path(model)))}
@@ -83,54 +96,56 @@ def prepare(
     data = [tidy(x) if isinstance(x, xr.Dataset) and "law" in x.attrs else x for x in items]
     table = read_table(data, {p.name: p.unit for p in law.parameters}, options)
     found: list[Any] = table if table is not None else read_specimens(data, options)
+    names = [test.name for test in found]
+    # A text with commas is a list of names, unless it is one specimen's name.
+    exclude = [
+        x.strip() for text in exclude for x in ([text] if text in names else text.split(",")) if x.strip()
+    ]
     for name in exclude:
-        if name not in (names := [test.name for test in found]):
+        if name not in names:
             raise InputError("--exclude: " + unknown("specimen", name, names))
     found = [test for test in found if test.name not in exclude]
     if not found:
         raise InputError("no test is left to calibrate on. Check the data and --exclude.")
     window = Window(description.data.lowest, description.data.upper, description.data.points)
     notes: list[str] = []
+    doubts: list[str] = []
     if table is not None:
         tests, warnings = found, _flags(found)
     elif not description.channels:
         raise InputError(f"{source}: to fit curves, add a section such as [channels.{law.outputs[0]}].")
     else:
-        tests, notes, warnings = select_curves(found, law, list(description.channels), window)
+        tests, notes, warnings, doubts = select_curves(found, law, list(description.channels), window)
     tested = Tested.of(tests, law, list(description.channels))
     if table is not None and description.data.highest:
         tested = replace(tested, drive=(window.lowest, window.highest))
     model = Model(description, tested, source)
     arrays = pack(model, tests)
     if table is not None:
-        warnings += _blanks(model, tests, arrays["seen"])
+        doubts, blank_rows = _blanks(model, tests, arrays["seen"])
+        warnings += blank_rows
     elif missing := [name for name in description.channels if name not in model.channels]:
-        warnings.append(
-            f"The tests have no {' or '.join(missing)}: what only that informs comes from the prior."
-        )
-    if (count := len({getattr(test, "specimen", test.name) for test in tests})) < 3:
-        warnings.append(
-            f"With {count} specimen{'s' * (count > 1)}, the scatter between specimens comes from the prior, "
-            "not from the data. Test at least three, and better six or more."
+        doubts.append(
+            f"No test measured {' or '.join(missing)}, so predictions of it rest on the prior alone."
         )
     record = {
         "notes": notes,
-        "warnings": warnings,
+        "warnings": warnings + few_specimens(tests),
+        "doubts": doubts,
         "simulated": int(any(getattr(test, "simulated", False) for test in found)),
         "reading": {"exclude": list(exclude), **options.model_dump(mode="json", exclude_defaults=True)},
     }
     return model, tests, record
 
 
-def _blanks(model: Model, rows: list[TableRow], seen: Any) -> list[str]:
-    warnings = []
-    if absent := [name for name, column in zip(model.scattered, seen.T, strict=True) if not column.any()]:
-        warnings.append(f"The table does not give {', '.join(absent)}, which therefore come from the prior.")
-    if empty := [row.name for row, given in zip(rows, seen, strict=True) if not given.any()]:
-        warnings.append(
-            f"With their blanks, these rows determine no parameter of the model: {', '.join(empty)}."
-        )
-    return warnings
+def _blanks(model: Model, rows: list[TableRow], seen: Any) -> tuple[list[str], list[str]]:
+    """The warnings about a column, and about rows, that are blank throughout."""
+    absent = ", ".join(name for name, column in zip(model.scattered, seen.T, strict=True) if not column.any())
+    empty = ", ".join(row.name for row, given in zip(rows, seen, strict=True) if not given.any())
+    return (
+        [f"The table does not give {absent}, for which only the prior speaks."] * bool(absent),
+        [f"With their blanks, these rows determine no parameter of the model: {empty}."] * bool(empty),
+    )
 
 
 def _flags(rows: list[TableRow]) -> list[str]:

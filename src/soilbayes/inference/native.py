@@ -127,7 +127,15 @@ def _checksum(path: Path, body: bytes) -> bytes:
 
 def _compile(problem: Problem, path: Path) -> Code:
     log.info("Compiling the model; later fits of it start at once.")
-    body = _compiler().compile_density(problem.model, problem.arrays, SYMBOL, processor())
+    try:
+        body = _compiler().compile_density(problem.model, problem.arrays, SYMBOL, processor())
+    except InputError:
+        raise
+    except (TypeError, ValueError, AttributeError, NotImplementedError) as error:
+        raise InputError(
+            f"the law '{problem.model.law.name}' runs on NumPy but not on PyTensor ({error}). In its "
+            "equations, call every function through xp, not through numpy or math."
+        ) from error
     with contextlib.suppress(OSError, InputError):
         path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
         with replacing(path) as temporary:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,14 +26,22 @@ class Window:
     points: int
 
 
+class Selection(NamedTuple):
+    """The curves; a note on the readings set aside; the specimens left out; doubts about the law."""
+
+    curves: list[Curve]
+    notes: list[str]
+    warnings: list[str]
+    doubts: list[str]
+
+
 class _UnusableError(Exception):
     """Why a specimen gives no curve."""
 
 
 def select_curves(
     specimens: Sequence[Specimen], law: Law, channels: Sequence[str], window: Window
-) -> tuple[list[Curve], list[str], list[str]]:
-    """The curves, notes on the readings set aside, and warnings about whole specimens."""
+) -> Selection:
     curves: list[Curve] = []
     skipped: dict[str, list[str]] = {}
     doubted: dict[str, list[str]] = {}
@@ -50,7 +59,9 @@ def select_curves(
             inside += count
             if doubt := law.doubts and law.doubts(curve.covariates | curve.values):
                 doubted.setdefault(doubt, []).append(curve.name)
-    reasons = [f"{_some(names)}: {reason}" for reason, names in skipped.items()]
+    reasons = [
+        f"{_some(names)}: {'in each case ' * (len(names) > 1)}{reason}" for reason, names in skipped.items()
+    ]
     if not curves:
         source = specimens[0].source if specimens else "the data"
         raise InputError(f"{source}: no test suits the law '{law.name}'. " + ". ".join(reasons) + ".")
@@ -63,8 +74,17 @@ def select_curves(
         f"{inside - used} repeat a load step or are thinned to at most {window.points} a curve."
     )
     warnings = [f"Left out {reason}." for reason in reasons]
-    warnings += [f"In {_some(names)}, {doubt}." for doubt, names in doubted.items()]
-    return curves, [note], warnings
+    doubts = [f"In {_some(names)}, {doubt}." for doubt, names in doubted.items()]
+    return Selection(curves, [note], warnings, doubts + _copies(curves))
+
+
+def _copies(curves: list[Curve]) -> list[str]:
+    """A test that was read twice makes the scatter look smaller than it is."""
+    names: dict[bytes, list[str]] = {}
+    for curve in curves:
+        names.setdefault(b"".join(x.tobytes() for x in curve.values.values()), []).append(curve.name)
+    twins = [" = ".join(group) for group in names.values() if len(group) > 1]
+    return [f"Some tests have the very same readings ({_some(twins)}). Leave copies out."] if twins else []
 
 
 def _some(names: list[str]) -> str:
@@ -89,7 +109,8 @@ def _curves_of(
     x = columns[law.drive]
     first = next(columns[name] for name in channels if name in columns)
     usable = np.isfinite(first) & (x >= window.lowest) & (x <= window.highest)
-    usable &= x > 0 if not law.by_stress or window.lowest > 0 else x >= 0
+    # Only a strain can be counted from zero stress; a line in log stress has no value there.
+    usable &= (x > 0) | (law.by_stress and channels[0] in STRAINS)
     for name in set(law.given) & set(columns):
         usable &= np.isfinite(columns[name])
     branches = [
@@ -118,7 +139,7 @@ def _curves_of(
     if not count:
         raise _UnusableError(
             f"it has fewer than {FEWEST_READINGS} {law.branch} readings with {_describe(window, law)} "
-            "(the flags --lowest and --highest set that window)"
+            "(rows must be in the order of the test; --lowest and --highest set that window)"
         )
 
 

@@ -36,7 +36,7 @@ def list_laws(name: str | None = None) -> dict[str, dict[str, Any]]:
     return {
         law.name: {
             "description": law.description,
-            "at": law.drive,
+            "drive": law.drive,
             "given": list(law.given),
             "outputs": list(law.outputs),
             "parameters": parameters(law.parameters),
@@ -64,6 +64,8 @@ def numbers(name: str, value: Any) -> np.ndarray:
 
 def read_at(law: Law, at: Mapping[str, ArrayLike]) -> tuple[str, np.ndarray, Values]:
     """The name and the values at which a law is read, and any conditions that vary along them."""
+    if not isinstance(at, Mapping):
+        raise InputError(f'at must name its quantity, as in at={{"{law.drive}": [...]}}.')
     names = [name for name in (law.drive, *("p",) * law.isotropic) if name in at]
     along = {name: numbers(name, value) for name, value in at.items() if name not in names[:1]}
     if not names or set(along) - set(law.given):
@@ -115,7 +117,8 @@ def curve(
     """Evaluate a law with known parameters, and no uncertainty.
 
     `at` holds the stresses or strains, as `{"sigma1": [100, 200]}`, and `given` the conditions, as
-    `{"K": 0.4}`. Strain is counted from zero stress unless `given` has `sigma1_start`. A state
+    `{"K": 0.4}`. Strain is counted from `sigma1_start` if `given` has it, else from zero stress, or
+    for a line in void ratio from e0. A state
     outside the law's validity gives a warning, which is also in the attribute `warnings`.
     """
     found = get_law(law)
@@ -128,15 +131,24 @@ def curve(
     if missing := [key for key in found.given if key not in v]:
         raise InputError(f"the law '{law}' needs {' and '.join(missing)}. Add --given {missing[0]}=VALUE.")
     out = found.evaluate(v)
-    if not all(np.isfinite(out[key]).all() for key in list(out)[:1]):
-        raise InputError(f"the law '{law}' has no finite value with these parameters. Check for a zero.")
-    warnings = [
-        f"At {name} = {describe_points(x[np.broadcast_to(mask, x.shape)])}, {message}."
-        for message, mask in found.outside_limits(v | out).items()
-    ]
+    limits = found.outside_limits(v | out)
+    if not np.isfinite(next(iter(out.values()))).all():
+        causes = "; ".join(limits) or "check for a zero"
+        raise InputError(f"the law '{law}' has no finite value with these parameters: {causes}.")
+    if found.singular_at_zero(v):
+        out = {key: np.where(x > 0, value, np.nan) for key, value in out.items()}
     if found.by_stress and v.get("sigma1_start"):
+        check_start(found, v["sigma1_start"], x)
         start = found.evaluate(v | {found.drive: v["sigma1_start"]})
         out |= {key: out[key] - start[key] for key in STRAINS if key in out}
+    if "eps1" in out and (out["eps1"] >= 1).any():
+        limits["the strain is 100 % or more"] = out["eps1"] >= 1
+    warnings = [
+        f"At {name} = {describe_points(x[np.broadcast_to(mask, x.shape)])}, {message}."
+        for message, mask in limits.items()
+    ]
+    used = (*found.conditions, *found.constants, "sigma1_start", "sigma_u")
+    warnings += [f"The law '{law}' does not depend on {key}." for key in given or {} if key not in used]
     for message in warnings:
         warn(message)
     return xr.Dataset(
@@ -144,6 +156,16 @@ def curve(
         {name: (name, x, attributes(name))},
         {"law": law, "warnings": "\n".join(warnings)},
     )
+
+
+def check_start(law: Law, start: float, x: np.ndarray) -> None:
+    """Refuse stresses on the wrong side of the one that strain is counted from."""
+    unloading = law.branch == "unloading"
+    if (x.max() > start) if unloading else (x.min() < start):
+        raise InputError(
+            f"some of {law.drive} = {describe_points(x)} lies {'above' if unloading else 'below'} "
+            f"sigma1_start = {start:g}, and the law describes {law.branch} only. Change one or the other."
+        )
 
 
 def describe_points(x: np.ndarray) -> str:

@@ -3,10 +3,14 @@
 import hashlib
 import importlib
 import importlib.util
+import inspect
 import pkgutil
 import sys
+import traceback
 from functools import cache
 from pathlib import Path
+
+import numpy as np
 
 from soilbayes import laws
 from soilbayes.errors import InputError, unknown
@@ -40,8 +44,35 @@ def register(law: Law) -> Law:
     """Make a law of your own known by its name, for as long as this Python process runs."""
     if _built_in().get(law.name, law) is not law:
         raise InputError(f"'{law.name}' is the name of a built-in law. Give yours another.")
+    _try_out(law)
     _own[law.name] = law
     return law
+
+
+def _try_out(law: Law) -> None:
+    """Evaluate a user's law once, so that a slip in it is named now and not met deep in a fit."""
+    for field in ("parameters", "outputs", "given"):
+        if not isinstance(getattr(law, field), tuple | list):
+            raise InputError(
+                f"the law '{law.name}': {field} must be a tuple; one of one item ends in a comma."
+            )
+    inside = {
+        p.name: 0.5 if p.scale == "natural" else p.lower + min(p.upper - p.lower, 1) / 2
+        for p in law.parameters
+    }
+    values = dict.fromkeys((law.drive, *law.conditions), 0.5) | inside
+    try:
+        out = law.evaluate({name: np.full(2, value) for name, value in values.items()})
+    except Exception as error:  # whatever the user's code raises
+        frames = traceback.extract_tb(error.__traceback__)
+        own = [frame for frame in frames if frame.filename == inspect.getsourcefile(law.equations)]
+        where = f" at {own[-1].filename}, line {own[-1].lineno}" if own else ""
+        raise InputError(
+            f"the law '{law.name}' failed{where}: {type(error).__name__}: {error}. It gets arrays "
+            f"of {', '.join([*values, *law.constants])}; use xp.where for a choice, and xp for every function."
+        ) from None
+    if missing := [name for name in law.outputs if name not in out]:
+        raise InputError(f"the law '{law.name}' does not return its output {missing[0]}. Check the spelling.")
 
 
 def register_module(module: str) -> None:

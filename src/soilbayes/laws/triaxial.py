@@ -18,10 +18,9 @@ HALF_FALL = Parameter("m", "strain past the peak at which half the fall is done"
 SHAPE = Parameter("p", "shape of the fall: hyperbolic at 1, S-shaped above", lower=1.0)
 COHESION = Parameter("c", "cohesion", "kPa")
 FRICTION = Parameter("phi", "friction angle", "deg", upper=90.0)
-COHESIVE = Parameter("cohesive", "2 c over the strength at sigma3_ref", upper=1.0)
-SECANT = Parameter(
-    "phi_secant", "friction angle without cohesion of the same strength at sigma3_ref", "deg", upper=90.0
-)
+COHESIVE = Parameter("cohesive", "share of the strength at sigma3_ref that is due to cohesion", upper=1.0)
+PEAK_RATIO = Parameter("peak_ratio", "peak q over sigma3, at sigma3_ref")
+ULT_RATIO = Parameter("ult_ratio", "the asymptote q_f / Rf over sigma3, at sigma3_ref")
 FAILURE_RATIO = Parameter("Rf", "peak q over the hyperbola's asymptote", upper=1.0)
 BRITTLENESS = Parameter("brittleness", "A over peak q", upper=1.0)
 
@@ -32,20 +31,19 @@ def _strength(xp: Namespace, v: Values) -> Array:
     return 2 * (v["c"] * xp.cos(phi) + v["sigma3"] * xp.sin(phi)) / (1 - xp.sin(phi))
 
 
-def _from_secant(xp: Namespace, v: Values) -> Values:
-    """c and phi, of the line that is as strong at sigma3_ref as phi_secant says."""
-    passive = xp.tan((45 + v["phi_secant"] / 2) * (math.pi / 180)) ** 2
-    ratio = v["cohesive"] * (passive - 1) / 2
-    phi = xp.arctan(xp.sqrt(ratio**2 + passive) - ratio) * (360 / math.pi) - 90
-    return {"c": ratio * v["sigma3_ref"], "phi": phi}
-
-
-def _to_secant(xp: Namespace, v: Values) -> Values:
-    strength = _strength(xp, v | {"sigma3": v["sigma3_ref"]})
+def _mohr_coulomb(xp: Namespace, v: Values, ratio: Array) -> Values:
+    """c and phi, from q_f / sigma3 at sigma3_ref. With N = tan²(45° + phi/2), q_f = 2 c √N + (N - 1) sigma3."""
+    root = xp.sqrt(1 + ratio * (1 - v["cohesive"]))
     return {
-        "cohesive": xp.where(v["c"] == 0, 0.0, 2 * v["c"] / strength),
-        "phi_secant": xp.arctan(xp.sqrt(1 + strength / v["sigma3_ref"])) * (360 / math.pi) - 90,
+        "c": v["cohesive"] * ratio * v["sigma3_ref"] / (2 * root),
+        "phi": xp.arctan(root) * (360 / math.pi) - 90,
     }
+
+
+def _at_reference(xp: Namespace, v: Values) -> tuple[Array, Values]:
+    """q_f / sigma3 at sigma3_ref, and the share of it that is cohesion: none if c = 0, whatever phi is."""
+    strength, unconfined = (_strength(xp, v | {"sigma3": x}) for x in (v["sigma3_ref"], 0.0))
+    return strength / v["sigma3_ref"], {"cohesive": xp.where(v["c"] == 0, 0.0, unconfined / strength)}
 
 
 def _hyperbola(v: Values, strain: Array) -> Array:
@@ -102,11 +100,12 @@ def _to_peak(xp: Namespace, v: Values) -> Values:
 def _mohr_coulomb_to_peak(xp: Namespace, v: Values) -> Values:
     strain = {"eps_p": _mohr_coulomb_peak_strain(xp, v)}
     shape = _to_peak(xp, v | strain)
-    return strain | _to_secant(xp, v) | {"Rf": shape["Rf"], "brittleness": shape["brittleness"]}
+    ratio, share = _at_reference(xp, v)
+    return strain | share | {"peak_ratio": ratio, "Rf": shape["Rf"], "brittleness": shape["brittleness"]}
 
 
 def _mohr_coulomb_from_peak(xp: Namespace, v: Values) -> Values:
-    friction = _from_secant(xp, v)
+    friction = _mohr_coulomb(xp, v, v["peak_ratio"])
     return friction | _from_peak(xp, v | {"q_p": _strength(xp, v | friction)})
 
 
@@ -133,6 +132,12 @@ def duncan_chang(xp: Namespace, v: Values) -> Values:
     q = v["eps1"] / (1 / _initial_modulus(v) + v["Rf"] * v["eps1"] / strength)
     failed = ramp(xp, q - strength, v["rounding"] * strength)
     return {"q": q - failed, "epsv": v["eps1"] - 2 * _lateral(xp, v)[0]}
+
+
+def _duncan_chang_from_law(xp: Namespace, v: Values) -> Values:
+    """Tests that stop short of failure give the asymptote well, but neither the strength nor Rf."""
+    ratio, share = _at_reference(xp, v)
+    return share | {"ult_ratio": ratio / v["Rf"]}
 
 
 def _duncan_chang_tangents(xp: Namespace, v: Values) -> Values:
@@ -199,7 +204,7 @@ SOFTENING_MOHR_COULOMB = Law(
     given=("sigma3",),
     constants={"rounding": 0.0, "sigma3_ref": 100.0},
     working=Working(
-        (COHESIVE, SECANT, EPS_P, FAILURE_RATIO, BRITTLENESS, HALF_FALL, SHAPE),
+        (COHESIVE, PEAK_RATIO, EPS_P, FAILURE_RATIO, BRITTLENESS, HALF_FALL, SHAPE),
         _mohr_coulomb_from_peak,
         _mohr_coulomb_to_peak,
         given=("sigma3",),
@@ -230,9 +235,9 @@ DUNCAN_CHANG = Law(
     given=("sigma3",),
     constants={"rounding": 0.0, "sigma3_ref": 100.0},
     working=Working(
-        tuple({COHESION: COHESIVE, FRICTION: SECANT}.get(p, p) for p in _DUNCAN_CHANG_PARAMETERS),
-        _from_secant,
-        _to_secant,
+        tuple({COHESION: COHESIVE, FRICTION: ULT_RATIO}.get(p, p) for p in _DUNCAN_CHANG_PARAMETERS),
+        lambda xp, v: _mohr_coulomb(xp, v, v["ult_ratio"] * v["Rf"]),
+        _duncan_chang_from_law,
     ),
     derived=_duncan_chang_tangents,
     limits=lambda v: {

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, model_validator
 
 from soilbayes.errors import InputError, unknown
-from soilbayes.files import PathLike, Section, bundled, read_toml, validated
+from soilbayes.files import PathLike, Section, bundled, check_format, read_toml, validated
 from soilbayes.laws.base import Law
 from soilbayes.laws.registry import get_law, register_module
 
@@ -39,6 +39,10 @@ class Term(Section):
     def _has_covariate(self) -> "Term":
         if self.link == "constant" and self.on:
             raise ValueError(f'a constant link takes no covariate. Remove on = "{self.on}", or set link.')
+        if self.slope and self.link in ("constant", "proportional"):
+            raise ValueError(f"a {self.link} link has no slope of its own. Remove slope, or change link.")
+        if self.curvature and self.link != "quadratic":
+            raise ValueError('only link = "quadratic" has a curvature. Remove it, or change link.')
         if self.link != "constant" and not self.on:
             raise ValueError(f'a {self.link} link needs its covariate, such as on = "Dr".')
         return self
@@ -117,10 +121,7 @@ def read_description(model: PathLike) -> Description:
     """Read a built-in model by its name, or a TOML file."""
     path = model_path(model)
     content = read_toml(path)
-    if isinstance(content.get("format"), int) and content["format"] > FORMAT:
-        raise InputError(
-            f"{model}: format {content['format']} is from a later soilbayes. Upgrade to read it."
-        )
+    check_format(content.get("format"), FORMAT, model)
     description = validated(Description, content, model)
     if description.module and description.module.endswith(".py"):
         description.module = str((path.parent / description.module).resolve())

@@ -94,6 +94,12 @@ class Model:
                 with np.errstate(all="ignore"):
                     implied = self.law.working.from_law(np, blank | self.constants | {name: fixed[name]})
                 if implied := {key: float(x) for key, x in implied.items() if np.isfinite(x)}:
+                    for key, x in implied.items():
+                        if not working[key].lower <= x <= working[key].upper:
+                            raise InputError(
+                                f"parameters.{name}.fixed: {fixed[name]:g} makes {key} = {x:g}, but it is "
+                                f"{working[key].domain}. For that, write the model in {', '.join(own)}."
+                            )
                     del sections[name]
                     sections |= {key: ParameterSection(fixed=x) for key, x in implied.items()}
         if set(sections) not in (set(own), set(working)):

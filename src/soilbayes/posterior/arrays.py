@@ -12,6 +12,8 @@ from soilbayes.quantities import STRAINS
 
 # A "scaled" misfit of a law driven by strain is a share of the law's value at this strain.
 REFERENCE_STRAIN = 0.05
+# No reading is taken to be truer than this share of the largest, so that computed curves can be fitted.
+RESOLUTION = 1e-6
 
 
 def steps(x: np.ndarray, by_stress: bool) -> np.ndarray:
@@ -83,6 +85,7 @@ def _pack_curves(model: Model, curves: list[Curve], along: list[str]) -> Values:
             y[:, 0] = np.nan
         if channel.form == "proportional":
             y = np.log(np.where(y > 0, y, np.nan))
+        arrays[f"resolution_{name}"] = np.array(RESOLUTION * np.nanmax(np.abs(y), initial=0.0))
         arrays |= {f"seen_{name}": np.isfinite(y) * 1.0, f"y_{name}": np.nan_to_num(y)}
     return arrays
 

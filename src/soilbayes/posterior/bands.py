@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from soilbayes.errors import InputError, unknown
 from soilbayes.lab.specimen import Curve
 from soilbayes.laws.arrays import Values
-from soilbayes.laws.curve import describe_points, read_at
+from soilbayes.laws.curve import check_start, describe_points, read_at
 from soilbayes.model.hierarchy import Model
 from soilbayes.posterior.conditions import complete, outside
 from soilbayes.posterior.fit import Fit
@@ -48,17 +48,10 @@ def starting_stress(model: Model, given: Values, x: np.ndarray) -> float:
     law, tested = model.law, model.tested
     if not law.by_stress:
         return 0.0
-    unloading = law.branch == "unloading"
     if "sigma1_start" in given:
-        start = float(given["sigma1_start"])
-        if (x.max() > start) if unloading else (x.min() < start):
-            side = "above" if unloading else "below"
-            raise InputError(
-                f"some of {law.drive} = {describe_points(x)} lies {side} sigma1_start = {start:g}, "
-                f"and the law describes {law.branch} only. Change one or the other."
-            )
-        return start
-    if unloading:
+        check_start(law, float(given["sigma1_start"]), x)
+        return float(given["sigma1_start"])
+    if law.branch == "unloading":
         return max(float(given.get("sigma_u", 0.0)), x.max())
     if "sigma1_start" in tested.covariates:
         return min(tested.middle("sigma1_start"), x.min())
@@ -78,13 +71,16 @@ def predictive_draws(
     model, law, draws = fit.model, fit.model.law, fit.population
     name, x, along = read_at(law, at)
     for key, value in given.items():
-        if np.size(value) != 1:
-            raise InputError(f"{key} takes one value, not {np.size(value)}. Predict for each in turn.")
+        if np.size(value) != 1 or value is None:
+            raise InputError(f"{key} takes one value, not {value!r}. Predict for each in turn.")
     given = {key: np.ravel(value)[0].item() for key, value in given.items()}
     if specimen is not None:
         if population:
             raise InputError("ask for a tested specimen or for the population curve, not for both.")
-        given = _conditions_of(fit, specimen, x) | given
+        own = _conditions_of(fit, specimen, x)
+        if clash := [key for key in given if key in own and key not in ("sigma1_start", *law.given)]:
+            raise InputError(f"the specimen {specimen} has its own {clash[0]}. Leave that out of --given.")
+        given = own | given
     conditions, warnings = complete(model, given | along)
     start = starting_stress(model, conditions, x)
     effects = None if population else draws.effects(rng, 1)
@@ -98,15 +94,22 @@ def predictive_draws(
     if model.tested.drive:
         warnings += outside(name, points, model.tested.drive)
     warnings += _invalid_states(model, parameters | conditions, name, x, out)
-    if counted and start == 0 and any("zero stress" in text for text in _limits_at_zero(model, parameters)):
+    if counted and start == 0 and law.singular_at_zero(parameters):
         raise InputError(f"the law '{law.name}' has no value at zero stress. Give sigma1_start above zero.")
-    attrs = {
+    if counted and "sigma1_start" not in given and law.branch == "loading":
+        usual = starting_stress(model, conditions, np.array([np.inf]))
+        if start < usual:
+            warnings.append(
+                f"Strain is counted from {start:g} kPa, the lowest stress asked for, and not from {usual:g} "
+                "kPa, where the tests began. Give sigma1_start to choose."
+            )
+    attrs = {key: np.asarray(value).item() for key, value in conditions.items() if key not in along}
+    attrs |= {
         "law": law.name,
         "of": specimen or ("the population" if population else "a new specimen"),
         "simulated": int(fit.simulated),
         "warnings": "\n".join(fit.cautions + warnings),
     }
-    attrs |= {key: np.asarray(value).item() for key, value in conditions.items() if key not in along}
     return xr.Dataset(
         {key: (("draw", name), value, attributes(key)) for key, value in out.items()},
         {name: (name, x, attributes(name))},
@@ -124,11 +127,6 @@ def _conditions_of(fit: Fit, specimen: str, x: np.ndarray) -> dict[str, Any]:
         ends = np.append(x, test.covariates["sigma1_start"])
         own["sigma1_start"] = ends.max() if model.law.branch == "unloading" else ends.min()
     return own
-
-
-def _limits_at_zero(model: Model, parameters: Values) -> list[str]:
-    v = parameters | {model.law.drive: np.zeros(1)}
-    return list(model.law.outside_limits(v | model.law.evaluate(v)))
 
 
 def _invalid_states(model: Model, parameters: Values, name: str, x: np.ndarray, out: Values) -> list[str]:

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from soilbayes.errors import InputError
-from soilbayes.files import PathLike, replacing, validated
+from soilbayes.files import PathLike, check_format, validated, write_netcdf
 from soilbayes.lab.specimen import Curve, TableRow
 from soilbayes.laws.arrays import Values
 from soilbayes.model.description import Description
@@ -20,6 +20,26 @@ from soilbayes.posterior.population import Population
 from soilbayes.posterior.records import from_groups, to_groups
 
 FORMAT_VERSION = 1
+
+
+def few_specimens(tests: list[Any]) -> list[str]:
+    """The warning for a fit whose tests are too few to show their scatter."""
+    count = len({getattr(test, "specimen", test.name) for test in tests})
+    if count >= 3:
+        return []
+    return [
+        f"With {count} specimen{'s' * (count > 1)}, the scatter comes from the prior, not from the data. "
+        "Test at least three, and better six or more."
+    ]
+
+
+def _probe(model: Model) -> list[float]:
+    """A few values of the law at the medians of the priors, by which to notice that it has been edited."""
+    tested, law = model.tested, model.law
+    given = {name: tested.middle(name) if name in tested.covariates else 1.0 for name in model.covariates}
+    parameters = Population(model, model.named(model.prior_mean[None])).parameters(given)
+    x = np.array([0.1, 0.5, 1.0]) * (tested.drive[1] if tested.drive else 400.0 if law.by_stress else 0.2)
+    return np.nan_to_num(next(iter(law.evaluate(parameters | {law.drive: x}).values()))).tolist()
 
 
 class Fit:
@@ -44,6 +64,7 @@ class Fit:
             "format_version": FORMAT_VERSION,
             "law": model.law.name,
             "model": description.model_dump_json(exclude_none=True),
+            "probe": json.dumps(_probe(model)),
             "tested": json.dumps(asdict(model.tested)),
         }
         attrs |= {key: x if isinstance(x, str | int) else json.dumps(x) for key, x in record.items()}
@@ -51,12 +72,11 @@ class Fit:
 
     def save(self, path: PathLike) -> None:
         """Write one netCDF file. An earlier file of that name stays whole until the new one is."""
-        with replacing(path) as temporary:
-            self.tree.to_netcdf(temporary, engine="h5netcdf")
+        write_netcdf(self.tree, path)
         self.path = Path(path)
 
     def record(self, key: str) -> Any:
-        """One of the JSON attributes: `checks`, `notes`, `warnings`, `versions`, `reading`."""
+        """One of the JSON attributes: `checks`, `notes`, `warnings`, `doubts`, `versions`, `reading`."""
         return json.loads(self.tree.attrs[key])
 
     @property
@@ -86,10 +106,14 @@ class Fit:
             found.append(f"The fit {self.label} did not converge: do not rely on this result.")
         if self.simulated:
             found.append(f"The fit {self.label} was calibrated on simulated tests.")
-        if (count := len({getattr(test, "specimen", test.name) for test in self.tests})) < 3:
-            found.append(f"With {count} specimen{'s' * (count > 1)}, the scatter comes from the prior.")
         if not self.model.channels:
-            found.append("The fit is to a table of parameters, so bands hold no misfit or reading noise.")
+            unbounded = (
+                "" if self.model.tested.drive else " Nor does it say up to what stress or strain they hold."
+            )
+            found.append(
+                f"The fit is to a table of parameters, so bands hold no misfit or reading noise.{unbounded}"
+            )
+        found += few_specimens(self.tests) + json.loads(self.tree.attrs.get("doubts", "[]"))
         return found
 
     @cached_property
@@ -153,10 +177,14 @@ def load(path: PathLike | Fit) -> Fit:
         version = int(fit.tree.attrs["format_version"])
     except Exception:  # HDF5 reports damage with errors of many kinds
         raise InputError(broken) from None
-    if version > FORMAT_VERSION:
-        raise InputError(f"{path}: format {version} is from a later soilbayes. Upgrade to open it.")
+    check_format(version, FORMAT_VERSION, path)
     try:
         _ = fit.population, fit.tests, fit.converged, fit.unknowns
+        module = fit.model.description.module
+        if module and not np.allclose(_probe(fit.model), fit.record("probe"), rtol=1e-6, atol=0):
+            raise InputError(
+                f"{path}: the law in {module} has changed since this fit. Restore it, or fit again."
+            )
     except InputError:
         raise
     except (KeyError, TypeError, ValueError):

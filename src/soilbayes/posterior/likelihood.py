@@ -86,6 +86,7 @@ def residuals(
     for name, channel in model.channels.items():
         f = safe_log(xp, out[name]) if channel.form == "proportional" else out[name]
         process = misfit_process(xp, channel.form, name, f, arrays["step"], spreads)
+        process = process._replace(noise=process.noise + arrays[f"resolution_{name}"] ** 2)
         if model.law.by_stress and name in STRAINS:
             # Strain is counted from the first reading, whose noise is then in all the others.
             f = f - f[..., 0, None]

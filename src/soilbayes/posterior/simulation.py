@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from soilbayes.errors import InputError, unknown, warn
-from soilbayes.files import PathLike, check_writable, replacing, spreadsheet_text
+from soilbayes.files import PathLike, check_writable, read_bytes, replacing, spreadsheet_text
 from soilbayes.laws.arrays import Values
 from soilbayes.laws.curve import check_parameters, numbers, read_at, single
 from soilbayes.model.description import Description, read_description
@@ -46,7 +47,7 @@ def simulate(
     rng, values = generator(seed), dict(values or {})
     if output is not None:
         check_writable(output)
-    fit = load(model) if isinstance(model, Fit) or str(model).endswith(".nc") else None
+    fit = load(model) if isinstance(model, Fit) or _is_fit_file(Path(model)) else None
     description = fit.model.description if fit else read_description(str(model))
     law = description.find_law()
     _, x, along = read_at(law, at)
@@ -74,7 +75,14 @@ def simulate(
     return result
 
 
+def _is_fit_file(path: Path) -> bool:
+    return path.suffix == ".nc" or (path.is_file() and read_bytes(path).startswith(b"\x89HDF"))
+
+
 def _combinations(given: Mapping[str, Any], repeats: int, most: int) -> list[Values]:
+    for name in given:
+        if name not in QUANTITIES and (meant := [key for key in QUANTITIES if key.lower() == name.lower()]):
+            raise InputError(unknown("condition", name, meant))
     lists = {
         name: np.atleast_1d(numbers(name, value) if name in QUANTITIES else value).tolist()
         for name, value in given.items()
@@ -124,7 +132,9 @@ def simulated_tests(
         out = truth.curves(parameters, x, start, rng)
         readings = {name: out[name][0] for name in model.channels or law.outputs[:1]}
         if not np.isfinite(list(readings.values())).all():
-            raise InputError(f"with these values the law '{law.name}' has no admissible curve at {row}.")
+            raise InputError(
+                f"with these values the law '{law.name}' has no admissible curve{f' at {row}' * bool(row)}."
+            )
         conditions.pop("sigma1_start", None)
         specimens.append(conditions | {law.drive: x} | readings)
     columns = {name: np.array([specimen[name] for specimen in specimens]) for name in specimens[0]}

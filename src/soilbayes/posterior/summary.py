@@ -48,7 +48,7 @@ def summary(fit: Fit | PathLike, *, level: float = 0.9) -> xr.Dataset:
         {
             "law": model.law.name,
             "level": level,
-            "specimens": len(fit.tests),
+            "specimen_count": len(fit.tests),
             "simulated": int(fit.simulated),
             "converged": int(fit.converged),
             **{key: checks[key] for key in ("r_hat", "ess_bulk", "ess_tail", "divergences")},
@@ -70,14 +70,14 @@ def spread_unit(fit: Fit, name: str) -> tuple[float, str]:
     if kind == "length":
         return 1.0, "in log stress" if fit.model.law.by_stress else "in the fourth root of strain"
     if form == "proportional" or (kind == "misfit" and form != "absolute"):
-        return 100.0, f"% of {of}"
+        return 100.0, f"% of {'each step in ' * (form == 'walk')}{of}"
     return quantity(of).factor, quantity(of).shown_unit + " strain" * (of in STRAINS)
 
 
 def summary_text(fit: Fit, level: float = 0.9) -> str:
     """The summary as lines for people; the fit's warnings are not among them."""
     result, model = summary(fit, level=level), fit.model
-    kind = "tests" if model.channels else "rows of a parameter table"
+    kind = ("test{}" if model.channels else "row{} of a parameter table").format("s" * (len(fit.tests) > 1))
     lines = [
         f"Law '{model.law.name}' calibrated on {len(fit.tests)} {'simulated ' * fit.simulated}{kind}.",
         f"{'Converged' if fit.converged else 'NOT CONVERGED'}: R-hat at most {result.r_hat:.3f}, at least "
@@ -98,13 +98,17 @@ def summary_text(fit: Fit, level: float = 0.9) -> str:
         "spreads": "Scatter, misfit and noise",
         "typical": f"The law's parameters{' at ' + middle if middle else ''}",
     }
-    units = {p.name: p.unit for p in model.law.parameters if p.unit != "1"}
+    units = {p.name: p.unit for p in model.law.parameters}
+    constants = {
+        link.columns[0].coefficient: link.parameter.unit for link in model.links if not link.columns[0].on
+    }
     width = max(map(len, [*model.names, *QUANTITIES]))
     for part, title in titles.items():
         lines += ["", f"{title}: median and {level * 100:g} % interval"]
         for name, row in zip(result[PARTS[part]].values, result[part].values, strict=True):
             factor, unit = spread_unit(fit, name) if part == "spreads" else (1.0, "")
-            unit = units.get(name, "") if part == "typical" else unit
+            unit = {"typical": units, "parameters": constants}.get(part, {}).get(name, unit)
+            unit = "" if unit == "1" else unit
             low, median, high = (format(x, ".0f" if 1e4 <= abs(x) < 1e7 else ".4g") for x in row * factor)
             lines.append(f"  {name:<{width}} {median:>11}   {low:>11} to {high:<11} {unit}".rstrip())
     return "\n".join(lines)

@@ -207,10 +207,9 @@ def _warnings(findings: Findings, chapters: list[Chapter], results: list[xr.Data
     """Every warning once. One that concerns only some of the fits starts with their names."""
     whose: dict[str, list[str]] = {}
     for one in chapters:
-        # What a fit warns of itself is said at more length than in its cautions.
-        repeated = ("did not converge", "scatter comes from the prior")
-        cautions = [line for line in one.fit.cautions if not any(words in line for words in repeated)]
-        for line in (*one.fit.warnings, *cautions):
+        # A fit's own warning that it did not converge says more than the caution.
+        cautions = [line for line in one.fit.cautions if "did not converge" not in line]
+        for line in dict.fromkeys((*one.fit.warnings, *cautions)):
             whose.setdefault(findings.short(line), []).append(one.name)
     lines = [
         line if len(names) == len(chapters) or names[0] in line else f"{', '.join(names)}: {line}"
