@@ -24,13 +24,13 @@ LIBRARIES = ("soilbayes", "pymc", "pytensor", "nutpie", "llvmlite", "arviz-stats
 
 ATTEMPTS = 4
 # The share of proposals that the sampler aims to accept: the higher, the smaller its steps.
-ACCEPTANCE = (0.88, 0.97, 0.99, 0.999)
+ACCEPTANCE = (0.88, 0.97, 0.995, 0.9995)
 
 
 def _harder(effort: Effort, verdict: dict[str, Any]) -> Effort:
     """Smaller steps after divergences, and longer runs for too few effective draws."""
     accept = ACCEPTANCE[ACCEPTANCE.index(effort.target_accept) + bool(verdict["divergences"])]
-    thin = min(effort.thin * 3, 9) if verdict["failing"] else effort.thin
+    thin = min(effort.thin * (2 if verdict["divergences"] else 3), 9) if verdict["failing"] else effort.thin
     return Effort(effort.tune + 100, effort.draws, accept, thin)
 
 

@@ -47,13 +47,15 @@ class Working:
     """Parameters that say the same as the law's own, but are nearly independent of each other.
 
     `to_law` and `from_law` each return only the parameters that the other set lacks. `given`
-    names the conditions that they need.
+    names the conditions that they need. `at_test` carries linked values from a reference state to
+    a test's own conditions, where the specimen then scatters.
     """
 
     parameters: tuple[Parameter, ...]
     to_law: Equations
     from_law: Equations
     given: tuple[str, ...] = ()
+    at_test: Equations | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

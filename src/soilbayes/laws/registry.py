@@ -69,7 +69,7 @@ def _try_out(law: Law) -> None:
         where = f" at {own[-1].filename}, line {own[-1].lineno}" if own else ""
         raise InputError(
             f"the law '{law.name}' failed{where}: {type(error).__name__}: {error}. It gets arrays "
-            f"of {', '.join([*values, *law.constants])}; use xp.where for a choice, and xp for every function."
+            f"of {', '.join([*values, *law.constants])}; use xp for every choice and function."
         ) from None
     if missing := [name for name in law.outputs if name not in out]:
         raise InputError(f"the law '{law.name}' does not return its output {missing[0]}. Check the spelling.")

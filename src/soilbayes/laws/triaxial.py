@@ -19,8 +19,8 @@ SHAPE = Parameter("p", "shape of the fall: hyperbolic at 1, S-shaped above", low
 COHESION = Parameter("c", "cohesion", "kPa")
 FRICTION = Parameter("phi", "friction angle", "deg", upper=90.0)
 COHESIVE = Parameter("cohesive", "share of the strength at sigma3_ref that is due to cohesion", upper=1.0)
-PEAK_RATIO = Parameter("peak_ratio", "peak q over sigma3, at sigma3_ref")
-ULT_RATIO = Parameter("ult_ratio", "the asymptote q_f / Rf over sigma3, at sigma3_ref")
+PEAK_RATIO = Parameter("peak_ratio", "peak q over sigma3; its link is at sigma3_ref")
+ULT_RATIO = Parameter("ult_ratio", "the asymptote q_f / Rf over sigma3; its link is at sigma3_ref")
 FAILURE_RATIO = Parameter("Rf", "peak q over the hyperbola's asymptote", upper=1.0)
 BRITTLENESS = Parameter("brittleness", "A over peak q", upper=1.0)
 
@@ -31,19 +31,25 @@ def _strength(xp: Namespace, v: Values) -> Array:
     return 2 * (v["c"] * xp.cos(phi) + v["sigma3"] * xp.sin(phi)) / (1 - xp.sin(phi))
 
 
+def _envelope(v: Values) -> Array:
+    """q_f / sigma3 at this cell pressure, over the same at sigma3_ref."""
+    return 1 + v["cohesive"] * (v["sigma3_ref"] / v["sigma3"] - 1)
+
+
 def _mohr_coulomb(xp: Namespace, v: Values, ratio: Array) -> Values:
-    """c and phi, from q_f / sigma3 at sigma3_ref. With N = tan²(45° + phi/2), q_f = 2 c √N + (N - 1) sigma3."""
-    root = xp.sqrt(1 + ratio * (1 - v["cohesive"]))
+    """c and phi from q_f / sigma3, by q_f = 2 c √N + (N - 1) sigma3 with N = tan²(45° + phi / 2)."""
+    reference = ratio / _envelope(v)
+    root = xp.sqrt(1 + reference * (1 - v["cohesive"]))
     return {
-        "c": v["cohesive"] * ratio * v["sigma3_ref"] / (2 * root),
+        "c": v["cohesive"] * reference * v["sigma3_ref"] / (2 * root),
         "phi": xp.arctan(root) * (360 / math.pi) - 90,
     }
 
 
-def _at_reference(xp: Namespace, v: Values) -> tuple[Array, Values]:
-    """q_f / sigma3 at sigma3_ref, and the share of it that is cohesion: none if c = 0, whatever phi is."""
-    strength, unconfined = (_strength(xp, v | {"sigma3": x}) for x in (v["sigma3_ref"], 0.0))
-    return strength / v["sigma3_ref"], {"cohesive": xp.where(v["c"] == 0, 0.0, unconfined / strength)}
+def _ratio_and_share(xp: Namespace, v: Values) -> tuple[Array, Values]:
+    """q_f / sigma3, and cohesion's share at sigma3_ref: none if c = 0, whatever phi is."""
+    reference, unconfined = (_strength(xp, v | {"sigma3": x}) for x in (v["sigma3_ref"], 0.0))
+    return _strength(xp, v) / v["sigma3"], {"cohesive": xp.where(v["c"] == 0, 0.0, unconfined / reference)}
 
 
 def _hyperbola(v: Values, strain: Array) -> Array:
@@ -100,7 +106,7 @@ def _to_peak(xp: Namespace, v: Values) -> Values:
 def _mohr_coulomb_to_peak(xp: Namespace, v: Values) -> Values:
     strain = {"eps_p": _mohr_coulomb_peak_strain(xp, v)}
     shape = _to_peak(xp, v | strain)
-    ratio, share = _at_reference(xp, v)
+    ratio, share = _ratio_and_share(xp, v)
     return strain | share | {"peak_ratio": ratio, "Rf": shape["Rf"], "brittleness": shape["brittleness"]}
 
 
@@ -136,7 +142,7 @@ def duncan_chang(xp: Namespace, v: Values) -> Values:
 
 def _duncan_chang_from_law(xp: Namespace, v: Values) -> Values:
     """Tests that stop short of failure give the asymptote well, but neither the strength nor Rf."""
-    ratio, share = _at_reference(xp, v)
+    ratio, share = _ratio_and_share(xp, v)
     return share | {"ult_ratio": ratio / v["Rf"]}
 
 
@@ -208,6 +214,7 @@ SOFTENING_MOHR_COULOMB = Law(
         _mohr_coulomb_from_peak,
         _mohr_coulomb_to_peak,
         given=("sigma3",),
+        at_test=lambda xp, v: {"peak_ratio": v["peak_ratio"] * _envelope(v)},
     ),
     limits=lambda v: {
         "the hyperbola never reaches the strength": v["b"] * _strength(np, v) >= 1,
@@ -220,7 +227,7 @@ _DUNCAN_CHANG_PARAMETERS = (
     FAILURE_RATIO,
     COHESION,
     FRICTION,
-    Parameter("G", "initial Poisson's ratio at one atmosphere"),
+    real("G", "initial Poisson's ratio at one atmosphere"),
     real("F", "fall of the initial Poisson's ratio for ten times sigma3"),
     Parameter("D", "slope of -eps3 / eps1 against -eps3"),
 )
@@ -238,6 +245,8 @@ DUNCAN_CHANG = Law(
         tuple({COHESION: COHESIVE, FRICTION: ULT_RATIO}.get(p, p) for p in _DUNCAN_CHANG_PARAMETERS),
         lambda xp, v: _mohr_coulomb(xp, v, v["ult_ratio"] * v["Rf"]),
         _duncan_chang_from_law,
+        given=("sigma3",),
+        at_test=lambda xp, v: {"ult_ratio": v["ult_ratio"] * _envelope(v)},
     ),
     derived=_duncan_chang_tangents,
     limits=lambda v: {

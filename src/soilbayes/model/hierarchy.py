@@ -232,6 +232,9 @@ class Model:
             v[link.parameter.name] = link.scale.back(xp, value)
             if link.scale == Scale.of(link.parameter):
                 direct[link.parameter.name] = value
+        if self.law.working and self.law.working.at_test and self.links_are_working:
+            moved = self.law.working.at_test(xp, v)
+            v, direct = v | moved, {name: x for name, x in direct.items() if name not in moved}
         if self.law.working and self.links_are_working != self.scatter_is_working:
             v |= (self.law.working.to_law if self.links_are_working else self.law.working.from_law)(xp, v)
         return [
