@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from soilbayes.assess.comparison import compare
+    from soilbayes.assess.predict import predict
     from soilbayes.assess.sensitivity import sensitivity
-    from soilbayes.assess.stacked import predict
-    from soilbayes.assess.stacked_settlement import settle
+    from soilbayes.assess.settle import settle
     from soilbayes.assess.validation import validate
     from soilbayes.errors import InputError, SoilbayesWarning
     from soilbayes.inference.fitting import fit
@@ -52,13 +52,13 @@ _HOMES = {
     "plot_residuals": "report.curve_plots",
     "plot_settlement": "report.result_plots",
     "plot_variance": "report.result_plots",
-    "predict": "assess.stacked",
+    "predict": "assess.predict",
     "register": "laws.registry",
     "relative_breakage": "lab.indices",
     "relative_density": "lab.indices",
     "safe_log": "laws.arrays",
     "safe_power": "laws.arrays",
-    "settle": "assess.stacked_settlement",
+    "settle": "assess.settle",
     "sensitivity": "assess.sensitivity",
     "simulate": "posterior.simulation",
     "summary": "posterior.summary",

@@ -24,7 +24,7 @@ from soilbayes.posterior.fit import Fit
 from soilbayes.posterior.likelihood import centres
 
 ADDED = (1, 3, 5)
-CAMPAIGNS = 400
+CAMPAIGNS = 1200
 MOST_CANDIDATES = 100
 
 

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
+from soilbayes.assess.predict import stacking_weights
 from soilbayes.assess.refits import seed_for
-from soilbayes.assess.stacked import stacking_weights
 from soilbayes.assess.targets import DRAWS, Target, sources_of
 from soilbayes.errors import InputError
 from soilbayes.ground.calculation import Ground

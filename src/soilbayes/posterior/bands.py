@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from soilbayes.errors import InputError, unknown
 from soilbayes.lab.specimen import Curve
 from soilbayes.laws.arrays import Values
+from soilbayes.laws.base import Law
 from soilbayes.laws.curve import check_start, describe_points, read_at
 from soilbayes.model.hierarchy import Model
 from soilbayes.posterior.conditions import complete, outside
@@ -145,12 +146,20 @@ def _invalid_states(model: Model, parameters: Values, name: str, x: np.ndarray, 
     warnings = []
     if lost:
         warnings.append(f"In {lost:.1%} of the draws {reason}. They are left out, so the band is too narrow.")
+    return warnings + limit_warnings(law, parameters, name, x)
+
+
+def limit_warnings(law: Law, parameters: Values, name: str, x: np.ndarray) -> list[str]:
+    """Where along `x`, and in what share of the draws of `parameters`, each limit of the law is passed."""
     v = parameters | {law.drive: x}
-    for message, mask in law.outside_limits(v | law.evaluate(v)).items():
-        share = np.broadcast_to(mask, first.shape).mean(axis=0)
+    out = law.evaluate(v)
+    shape = np.atleast_2d(next(iter(out.values()))).shape
+    warnings = []
+    for message, mask in law.outside_limits(v | out).items():
+        share = np.broadcast_to(mask, shape).mean(axis=0)
         if share.max() > NOTICEABLE:
-            where = describe_points(x[share > NOTICEABLE])
-            warnings.append(f"At {name} = {where}, {message} in up to {share.max():.0%} of the draws.")
+            among = f" in up to {share.max():.0%} of the draws" if shape[0] > 1 else ""
+            warnings.append(f"At {name} = {describe_points(x[share > NOTICEABLE])}, {message}{among}.")
     return warnings
 
 

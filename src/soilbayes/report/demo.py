@@ -7,7 +7,7 @@ from pathlib import Path
 import xarray as xr
 from matplotlib.axes import Axes
 
-from soilbayes.assess.stacked_settlement import settle
+from soilbayes.assess.settle import settle
 from soilbayes.errors import SoilbayesWarning
 from soilbayes.files import PathLike, bundled, check_writable, replacing
 from soilbayes.inference.fitting import fit

@@ -12,12 +12,12 @@ from soilbayes.errors import InputError, warn
 from soilbayes.files import PathLike, check_writable
 from soilbayes.laws.arrays import Values
 from soilbayes.laws.base import Law
-from soilbayes.laws.curve import describe_points, read_at, single
+from soilbayes.laws.curve import read_at, single
 from soilbayes.model.hierarchy import Model
-from soilbayes.posterior.bands import NOTICEABLE, generator, starting_stress
+from soilbayes.posterior.bands import generator, limit_warnings, starting_stress
 from soilbayes.posterior.conditions import complete, outside
 from soilbayes.posterior.fit import Fit, load
-from soilbayes.quantities import STRAINS, attributes, quantity
+from soilbayes.quantities import STRAINS, attributes
 from soilbayes.report import export_models as models
 from soilbayes.report.export_files import TABLES, targets, write
 
@@ -79,7 +79,7 @@ def export(
     rows = rng.permutation(good)[:draws] if draws else _at_quantile(law, every, response, good, quantile)
     v = specimens(rows)
     curves = _with_moduli(law, v, x, {key: value[rows] for key, value in every.items()})
-    warnings += _limits(law, v, name, x)
+    warnings += limit_warnings(law, v, name, x)
     if not law.by_stress and response == "q":
         sigma3 = conditions.get("sigma3", _only_pressure(model))
         found = models.from_shear(law, lambda pressure: specimens(rows, pressure), x, sigma3, span)
@@ -210,17 +210,3 @@ def _with_moduli(law: Law, v: Values, x: np.ndarray, out: Values) -> Values:
             bulk = out["E_t"] / (3 * (1 - 2 * out["nu_t"]))
             out.setdefault("K_t", np.where(out["nu_t"] < 0.5, bulk, np.nan))
     return out
-
-
-def _limits(law: Law, v: Values, name: str, x: np.ndarray) -> list[str]:
-    v = v | {law.drive: x}
-    out = law.evaluate(v)
-    shape = next(iter(out.values())).shape
-    warnings = []
-    for message, mask in law.outside_limits(v | out).items():
-        share = np.broadcast_to(mask, shape).mean(0)
-        if share.max() > NOTICEABLE:
-            among = f" in up to {share.max():.0%} of the sets" if shape[0] > 1 else ""
-            unit = " kPa" if quantity(name).unit == "kPa" else ""
-            warnings.append(f"At {name} = {describe_points(x[share > NOTICEABLE])}{unit}, {message}{among}.")
-    return warnings

@@ -16,7 +16,7 @@ import tomli_w
 import xarray as xr
 
 from soilbayes.assess.sensitivity import variance_split
-from soilbayes.assess.stacked_settlement import settle
+from soilbayes.assess.settle import settle
 from soilbayes.errors import InputError, SoilbayesWarning, unknown, warn
 from soilbayes.files import PathLike, check_writable, decode, read_bytes, replacing
 from soilbayes.ground.site import Site, SiteLike, read_site

@@ -16,7 +16,7 @@ from soilbayes.posterior.fit import Fit
 
 def _weigh(fits: Sequence[Fit], seed: int) -> np.ndarray:
     """Imported here, so that a site without stacking does not wait for it."""
-    from soilbayes.assess.stacked import stacking_weights
+    from soilbayes.assess.predict import stacking_weights
 
     return stacking_weights(fits, seed)
 
