@@ -44,7 +44,7 @@ def test_stress_ratio_moduli_and_their_limits():
     moduli = [result[name].item() for name in ("nu_t", "E_t", "G_t", "K_t")]
     assert moduli == pytest.approx([0.306718, 38337.1, 14669.2, 33058.0], rel=1e-5)
     low = soilbayes.export(csr_fit(), given={"K": 0.6}, at={"sigma1": [5]})
-    assert "At sigma1 = 5 kPa, the tangent Poisson's ratio is negative" in low.attrs["warnings"]
+    assert "At sigma1 = 5, the tangent Poisson's ratio is negative" in low.attrs["warnings"]
 
 
 def test_hyperbola_gives_e50_and_rf():

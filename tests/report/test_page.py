@@ -168,7 +168,7 @@ def test_one_specimen_with_no_covariate_that_did_not_converge(tmp_path):
     read = Page(sb.write_report(sb.fit("hardin-shear", table, draws=10), tmp_path / "r.html"))
     assert "Can the fit be trusted? No " in read.text
     assert read.text.count("The fit did not converge, so do not rely on it") == 1
-    assert "the scatter between specimens comes from the prior" in read.text
+    assert "the scatter comes from the prior" in read.text
     assert "The report lacks" not in read.text
     assert "Try another soil" not in read.text
 
