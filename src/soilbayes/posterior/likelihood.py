@@ -31,8 +31,17 @@ def is_first(step: Array) -> Array:
     return step > 3
 
 
+def yardstick(name: str, out: Values) -> str:
+    """The output whose steps set the size of a "walk" misfit of channel `name`.
+
+    A step of volume change passes through zero where a soil turns to dilate, and its misfit does not,
+    so every strain is measured against the axial one.
+    """
+    return "eps1" if name in STRAINS and "eps1" in out else name
+
+
 def misfit_process(xp: Namespace, form: str, name: str, f: Array, step: Array, spreads: Values) -> Process:
-    """The misfit of channel `name` about the law's values `f`; `spreads` broadcast against them."""
+    """The misfit of channel `name`, sized by the law's values `f`; `spreads` broadcast against them."""
     misfit, noise = spreads[f"misfit_{name}"], spreads[f"noise_{name}"] ** 2
     if form == "walk":
         # White noise on the tangent compliance, in log stress.
@@ -85,7 +94,8 @@ def residuals(
     found = {}
     for name, channel in model.channels.items():
         f = safe_log(xp, out[name]) if channel.form == "proportional" else out[name]
-        process = misfit_process(xp, channel.form, name, f, arrays["step"], spreads)
+        size = out[yardstick(name, out)] if channel.form == "walk" else f
+        process = misfit_process(xp, channel.form, name, size, arrays["step"], spreads)
         process = process._replace(noise=process.noise + arrays[f"resolution_{name}"] ** 2)
         if model.law.by_stress and name in STRAINS:
             # Strain is counted from the first reading, whose noise is then in all the others.

@@ -7,7 +7,7 @@ import numpy as np
 from soilbayes.laws.arrays import Values
 from soilbayes.model.hierarchy import HEAVY_TAILS, Model
 from soilbayes.posterior.arrays import REFERENCE_STRAIN, steps
-from soilbayes.posterior.likelihood import misfit_process
+from soilbayes.posterior.likelihood import misfit_process, yardstick
 from soilbayes.quantities import STRAINS
 
 # Points added between the stresses asked for, so that a band does not depend on which those are.
@@ -83,10 +83,11 @@ class Population:
         spreads, step = self.shaped(2), steps(grid, law.by_stress)
 
         def departures(out: Values) -> Values:
-            out = dict(out)
+            exact, out = out, dict(out)
             for name, channel in self.model.channels.items():
                 f = np.log(out[name]) if channel.form == "proportional" else out[name]
-                process = misfit_process(np, channel.form, name, f, step, spreads)
+                size = exact[yardstick(name, exact)] if channel.form == "walk" else f
+                process = misfit_process(np, channel.form, name, size, step, spreads)
                 path = rng.standard_normal(f.shape) * np.sqrt(process.variance) * misfit
                 for k in range(1, len(grid)):
                     path[:, k] += process.carry[..., k] * path[:, k - 1]

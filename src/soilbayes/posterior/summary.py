@@ -70,7 +70,7 @@ def spread_unit(fit: Fit, name: str) -> tuple[float, str]:
     if kind == "length":
         return 1.0, "in log stress" if fit.model.law.by_stress else "in the fourth root of strain"
     if form == "proportional" or (kind == "misfit" and form != "absolute"):
-        return 100.0, f"% of {'each step in ' * (form == 'walk')}{of}"
+        return 100.0, "% of each step" if form == "walk" else f"% of {of}"
     return quantity(of).factor, quantity(of).shown_unit + " strain" * (of in STRAINS)
 
 
