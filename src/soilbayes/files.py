@@ -7,7 +7,7 @@ import tempfile
 import tomllib
 import unicodedata
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, get_args
@@ -156,9 +156,11 @@ def _section_in(annotation: Any) -> type[Section] | None:
     return next(filter(None, map(_section_in, get_args(annotation))), None)
 
 
-def check_writable(path: PathLike) -> None:
-    """Refuse an output path now, before the work whose result it is to hold."""
+def check_writable(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
+    """Refuse an output path now, before the work whose result it is to hold. It may be none of `inputs`."""
     target = Path(path)
+    if target.exists() and any(x and os.path.exists(x) and target.samefile(x) for x in inputs):
+        raise InputError(f"{path}: is one of the files being read. Choose another name for the output.")
     if target.exists() and not target.is_file():
         raise InputError(f"{path}: cannot be written: it is a folder or a device. Give a file name.")
     try:
@@ -169,11 +171,11 @@ def check_writable(path: PathLike) -> None:
         ) from None
 
 
-def check_netcdf_path(path: PathLike) -> None:
+def check_netcdf_path(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
     """`check_writable`, and refuse the kind of name that laboratory, model and site files have."""
+    check_writable(path, inputs)
     if Path(path).suffix.lower() in _NOT_NETCDF:
         raise InputError(f"{path}: the result is a netCDF file. Give a name that ends in .nc.")
-    check_writable(path)
 
 
 def write_netcdf(result: Any, path: PathLike) -> None:

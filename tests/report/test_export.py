@@ -117,7 +117,7 @@ def test_files_and_json(tmp_path, capsys):
         (["--quantile", "0.5", "--draws", "3"], "not for both"),
         (["--draws", "0"], "from 1 to 4000"),
         (["-o", "soil.xlsx"], ".csv or .nc"),
-        (["-o", "fit.nc"], "is the fit being read"),
+        (["-o", "fit.nc"], "one of the files being read"),
         ([], "needs Dr"),
     ],
 )

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from soilbayes.errors import InputError, warn
-from soilbayes.files import PathLike, write_netcdf
+from soilbayes.files import PathLike, check_netcdf_path, write_netcdf
 from soilbayes.posterior.bands import bands, generator, predictive_draws, quantiles
 from soilbayes.posterior.fit import Fit, load
 
@@ -48,6 +48,8 @@ def predict(
     fits = [load(one) for one in (fit if isinstance(fit, list | tuple) else [fit])]  # type: ignore[arg-type]
     if not fits:
         raise InputError("give at least one fit.")
+    if output is not None:
+        check_netcdf_path(output, [one.path for one in fits])
     each = [
         predictive_draws(one, at, given or {}, rng, specimen=specimen, population=population) for one in fits
     ]

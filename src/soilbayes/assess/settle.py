@@ -1,16 +1,15 @@
 """The public `settle`: a site's settlement, with several fits to one soil weighted by stacking."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from soilbayes.errors import InputError, warn
-from soilbayes.files import PathLike, check_writable, replacing
+from soilbayes.errors import warn
+from soilbayes.files import PathLike, check_netcdf_path, write_netcdf
 from soilbayes.ground import DRAWS
 from soilbayes.ground.settlement import settle_site
-from soilbayes.ground.site import Site, SiteLike, read_site
+from soilbayes.ground.site import SiteLike, read_site
 from soilbayes.posterior.fit import Fit
 
 
@@ -19,12 +18,6 @@ def _weigh(fits: Sequence[Fit], seed: int) -> np.ndarray:
     from soilbayes.assess.predict import stacking_weights
 
     return stacking_weights(fits, seed)
-
-
-def _check_output(site: Site, output: Path) -> None:
-    if output.exists() and any(path.exists() and output.samefile(path) for path in site.files):
-        raise InputError(f"{output}: is one of the files being read. Choose another name for the output.")
-    check_writable(output)
 
 
 def settle(
@@ -49,11 +42,10 @@ def settle(
     """
     site = read_site(site)
     if output is not None:
-        _check_output(site, Path(output))
+        check_netcdf_path(output, site.files)
     result = settle_site(site, level=level, seed=seed, draws=draws, weigh=_weigh)
     if output is not None:
-        with replacing(output) as temporary:
-            result.to_netcdf(temporary, engine="h5netcdf")
+        write_netcdf(result, output)
     for message in result.attrs["warnings"].splitlines():
         warn(message)
     return result

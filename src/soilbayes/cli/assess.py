@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 import soilbayes
-from soilbayes.cli.flags import Given, Json, Level, Output, Seed, assignments, keep_inputs, single_values
+from soilbayes.cli.flags import Given, Json, Level, Output, Seed, assignments, single_values
 from soilbayes.cli.output import by_band, lines_of, number, print_json, print_table, save
 from soilbayes.quantities import quantity
 
@@ -20,11 +20,10 @@ SHOWN = 5
 
 
 def _check(output: Path | None, *inputs: Path) -> None:
-    from soilbayes.files import check_writable
+    from soilbayes.files import check_netcdf_path
 
-    keep_inputs(output, *inputs)
     if output:
-        check_writable(output)
+        check_netcdf_path(output, inputs)
 
 
 def _about(result: "xr.Dataset") -> dict[str, Any]:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 import soilbayes
-from soilbayes.cli.flags import At, Given, Json, Level, Output, Seed, assignments, keep_inputs, single_values
-from soilbayes.cli.output import by_band, lines_of, number, print_json, print_table, save
+from soilbayes.cli.flags import At, Given, Json, Level, Output, Seed, assignments, single_values
+from soilbayes.cli.output import by_band, lines_of, number, print_json, print_table
 from soilbayes.cli.reading import ReadFlags
 from soilbayes.errors import warn
 
@@ -44,7 +44,6 @@ def simulate(
     prior
         Draw what --set leaves open from the priors, in place of their medians.
     """
-    keep_inputs(output, model)
     result = soilbayes.simulate(
         model,
         at=assignments("at", at),
@@ -96,7 +95,6 @@ def fit(
     draws
         Draws in each of the four chains.
     """
-    keep_inputs(output, model, *data)
     result = soilbayes.fit(
         model,
         list(data),
@@ -164,7 +162,6 @@ def predict(
     """
     from soilbayes.quantities import quantity
 
-    keep_inputs(output, *fits)
     result = soilbayes.predict(
         list(fits),
         at=assignments("at", at),
@@ -172,9 +169,11 @@ def predict(
         level=level,
         specimen=specimen,
         population=population,
+        output=output,
         seed=seed,
     )
-    save(result, output)
+    if output:
+        print(f"Wrote {output}", file=sys.stderr)
     drive = next(str(name) for name in result.dims if name != "band")
     about = {str(key): x for key, x in result.attrs.items() if key not in result.variables}
     if json:

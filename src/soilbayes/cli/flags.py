@@ -60,9 +60,3 @@ def _values(flag: str, text: str) -> list[Any]:
                 f"--{flag} {text}: write FROM:TO:COUNT, with 2 to {MOST_POINTS} steps."
             ) from None
         return [text]
-
-
-def keep_inputs(output: Path | None, *inputs: str | Path) -> None:
-    """Refuse an output that would replace a file being read."""
-    if output and output.exists() and any(Path(x).exists() and output.samefile(x) for x in inputs):
-        raise InputError(f"{output}: is one of the files being read. Choose another name for the output.")

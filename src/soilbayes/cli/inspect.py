@@ -82,9 +82,7 @@ def _check_outputs(output: Path | None, plot: Path | None, inputs: list[Path]) -
     if output and output.suffix.lower() != ".csv":
         raise InputError(f"-o {output}: the readings are written as CSV. Give a name that ends in .csv.")
     for path in filter(None, (output, plot)):
-        check_writable(path)
-        if path.exists() and any(path.samefile(file) for file in inputs):
-            raise InputError(f"{path}: is one of the files being read. Choose another name.")
+        check_writable(path, inputs)
 
 
 def _write(specimens: "list[Specimen]", output: Path | None, plot: Path | None) -> None:

@@ -114,12 +114,6 @@ class Material:
             raise InputError(f"the law '{self.law.name}' needs {name}. Give it, as in --given {name}=VALUE.")
         return np.asarray(out["eps1"])
 
-    def is_singular(self, parameters: Values) -> bool:
-        """Whether strain has no limit as the stress goes to zero, as with a line in log stress."""
-        zero, a, b, c = (self.strain(parameters, np.array(x)) for x in (0.0, 1e-11, 1e-8, 1e-5))
-        endless = (np.abs(b - a) > 0.95 * np.abs(c - b)) | (np.isfinite(c) & ~np.isfinite(zero))
-        return bool(np.any(endless))
-
     def may_turn(self, given: Values) -> bool:
         """Whether the line swells under load at either end, in any of 200 widely scattered draws."""
         population = effects = None

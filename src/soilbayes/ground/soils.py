@@ -180,7 +180,7 @@ def _check_lines(site: Site, key: str, soil: Soil) -> None:
             )
         if material.may_turn(told):
             soil.turning.add(material)
-        if material.is_singular(parameters) and (material is not soil.unloading or layer.preload):
+        if material.law.singular_at_zero(parameters) and (material is not soil.unloading or layer.preload):
             singular.append(min(parameters.get("sigma_seat", SEATING), SEATING))
     with _at(site, f"{key}.given"):
         _set_start(soil, singular)

@@ -1,9 +1,9 @@
 """The public `fit`: from a model's name and the laboratory's files to a checked fit."""
 
 import logging
+import os
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -51,7 +51,8 @@ def fit(
     if not 10 <= draws <= 100_000:
         raise InputError(f"draws must be from 10 to 100000, not {draws}.")
     if output is not None:
-        check_netcdf_path(output)
+        given = data if isinstance(data, list | tuple) else [data]
+        check_netcdf_path(output, [x for x in (model, *given) if isinstance(x, str | os.PathLike)])
     description = read_description(model)
     window = {key: x for key, x in {"lowest": lowest, "highest": highest}.items() if x is not None}
     description.data = validated(DataSection, description.data.model_dump() | window, "the window")
@@ -66,12 +67,8 @@ def fit(
     )
     if not bound.channels and lowest is not None and not bound.tested.drive:
         raise InputError("for a table, --lowest and --highest state the range that was tested. Give both.")
-    if output is not None and Path(output).exists():
-        for file in {Path(test.source) for test in tests}:
-            if file.exists() and file.samefile(output):
-                raise InputError(
-                    f"{output}: is one of the files being read. Choose another name for the output."
-                )
+    if output is not None:
+        check_netcdf_path(output, {test.source for test in tests})
     for note in record["notes"] + bound.notes:
         log.info(note)
     record |= {"model_name": str(model), "model_file": decode(read_bytes(model_path(model)))}

@@ -1,8 +1,8 @@
 """Turning a PyTensor graph into plain loops.
 
-PyTensor's Numba back end takes 15 to 30 s over these graphs.
-They use a dozen kinds of operation, so writing the loops directly takes a second or
-two. Every element is a double (truth is 0 or 1); a vector of lengths is a Python list.
+These graphs use a dozen kinds of operation, so their loops can be written directly, far sooner than
+PyTensor's Numba back end compiles them (see docs/performance.md). Every element is a double (truth
+is 0 or 1); a vector of lengths is a Python list.
 """
 
 import math

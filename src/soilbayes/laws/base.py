@@ -122,10 +122,9 @@ class Law:
         return dict(zip(names, np.broadcast_arrays(*(out[name] for name in names)), strict=True))
 
     def singular_at_zero(self, v: Values) -> bool:
-        """Whether the first output has no limit as the stress goes to zero, as with a line in log stress."""
-        zero, a, b, c = (
-            next(iter(self.evaluate(v | {self.drive: x}).values())) for x in (0.0, 1e-11, 1e-8, 1e-5)
-        )
+        """Whether strain (else the first output) has no limit at zero stress, as on a line in log stress."""
+        states = [self.evaluate(v | {self.drive: x}) for x in (0.0, 1e-11, 1e-8, 1e-5)]
+        zero, a, b, c = (out.get("eps1", next(iter(out.values()))) for out in states)
         with np.errstate(invalid="ignore"):
             endless = (np.abs(b - a) > 0.95 * np.abs(c - b)) | (np.isfinite(c) & ~np.isfinite(zero))
         return self.by_stress and bool(np.any(endless))

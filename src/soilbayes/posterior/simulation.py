@@ -46,7 +46,7 @@ def simulate(
     """
     rng, values = generator(seed), dict(values or {})
     if output is not None:
-        check_writable(output)
+        check_writable(output, [model.path if isinstance(model, Fit) else model])
     fit = load(model) if isinstance(model, Fit) or _is_fit_file(Path(model)) else None
     description = fit.model.description if fit else read_description(str(model))
     law = description.find_law()

@@ -1,7 +1,6 @@
 """A fit as input for finite element work: coherent sets of parameters, moduli and a check curve."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -137,9 +136,7 @@ def _check_request(fit: Fit, quantile: float | None, draws: int | None, output: 
     if draws is not None and not (isinstance(draws, int | np.integer) and 1 <= draws <= count):
         raise InputError(f"draws must be a whole number from 1 to {count}, which the fit has, not {draws}.")
     for path in targets(output) if output is not None else ():
-        check_writable(path)
-        if fit.path and path.exists() and fit.path.exists() and path.samefile(Path(fit.path)):
-            raise InputError(f"{path}: is the fit being read. Choose another name for the output.")
+        check_writable(path, [fit.path])
 
 
 def _default_points(model: Model, given: Values) -> np.ndarray:

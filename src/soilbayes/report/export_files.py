@@ -4,13 +4,12 @@ import csv
 import math
 import re
 from collections.abc import Iterable, Sequence
-from contextlib import ExitStack
 from pathlib import Path
 
 import xarray as xr
 
 from soilbayes.errors import InputError
-from soilbayes.files import PathLike, replacing, spreadsheet_text
+from soilbayes.files import PathLike, replacing, spreadsheet_text, write_netcdf
 
 # Each table of parameters, and the dimension that holds their names.
 TABLES = {"parameters": "parameter", "hardening_soil": "hs_parameter", "duncan_chang": "dc_parameter"}
@@ -42,18 +41,13 @@ def headline(result: xr.Dataset) -> str:
 
 def write(result: xr.Dataset, output: PathLike) -> None:
     paths = targets(output)
-    with ExitStack() as stack:
-        first, *rest = (stack.enter_context(replacing(path)) for path in paths)
-        if not rest:
-            result.to_netcdf(first, engine="h5netcdf")
-            return
-        comments = [
-            headline(result),
-            *result.attrs["warnings"].splitlines(),
-            *result.attrs["notes"].splitlines(),
-        ]
-        _write_csv(first, comments, _parameter_rows(result))
-        _write_csv(rest[0], comments[:1], _curve_rows(result))
+    if len(paths) == 1:
+        write_netcdf(result, output)
+        return
+    comments = [headline(result), *result.attrs["warnings"].splitlines(), *result.attrs["notes"].splitlines()]
+    with replacing(paths[0]) as parameters, replacing(paths[1]) as curve:
+        _write_csv(parameters, comments, _parameter_rows(result))
+        _write_csv(curve, comments[:1], _curve_rows(result))
 
 
 def _write_csv(path: Path, comments: list[str], rows: Iterable[Sequence[object]]) -> None:

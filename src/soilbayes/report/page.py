@@ -62,7 +62,7 @@ def write_report(
     findings = gather(fits if isinstance(fits, list | tuple) else [fits], read)  # type: ignore[list-item]
     if not findings.fits and not read:
         raise InputError("give at least one fit, or a site: soilbayes report fit.nc -o report.html")
-    _keep_inputs(Path(output), findings)
+    _check_output(Path(output), findings)
     soil = dict(given or {})
     doubts = _check_soil(soil, findings.fits)
     folder = None if tables is None else make_folder(tables)
@@ -94,11 +94,10 @@ def make_folder(path: PathLike) -> Path:
     return Path(path)
 
 
-def _keep_inputs(output: Path, findings: Findings) -> None:
+def _check_output(output: Path, findings: Findings) -> None:
     site = findings.site
     read = [fit.path for fit in findings.fits] + ([Path(site.source), *site.files] if site else [])
-    if output.exists() and any(path and path.exists() and output.samefile(path) for path in read):
-        raise InputError(f"{output}: is one of the files being read. Choose another name for the output.")
+    check_writable(output, read)
     if output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{output}: a report is a web page. End its name in .html.")
 
