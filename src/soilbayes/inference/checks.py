@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from arviz_stats.base import array_stats
 
+from soilbayes.inference.mixing import diagnose
 from soilbayes.laws.arrays import Values
 from soilbayes.model.hierarchy import Model
 from soilbayes.posterior.likelihood import residuals, spreads_of
@@ -27,11 +27,8 @@ def convergence(posterior: xr.Dataset, diverging: np.ndarray) -> dict[str, Any]:
     draws = np.concatenate([x.values.reshape(*x.shape[:2], -1) for x in posterior.values()], axis=-1)
     varies = draws.min((0, 1)) < draws.max((0, 1))
     varies[0] |= not varies.any()  # chains that never moved must fail, not pass for want of variables
-    draws = np.moveaxis(draws[..., varies], -1, 0)
-    with np.errstate(all="ignore"):  # chains that are stuck have no variance, and fail below
-        r_hat = np.minimum(np.nan_to_num(array_stats.rhat(draws), nan=99.0), 99.0)
-        bulk = np.nan_to_num(array_stats.ess(draws, method="bulk"))
-        tail = np.nan_to_num(array_stats.ess(draws, method="tail", prob=(0.05, 0.95)))
+    r_hat, bulk, tail = diagnose(np.moveaxis(draws, -1, 0)[varies])
+    r_hat, bulk, tail = np.fmin(r_hat, 99.0), np.nan_to_num(bulk), np.nan_to_num(tail)
     failing = (r_hat > R_HAT) | (bulk < ESS) | (tail < ESS)
     return {
         "converged": bool(not failing.any() and not diverging.any()),

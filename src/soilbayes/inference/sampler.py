@@ -2,13 +2,13 @@
 
 import ctypes
 import os
-from dataclasses import dataclass
+import sys
+from importlib.machinery import PathFinder
+from importlib.util import find_spec, module_from_spec
 from typing import Any, NamedTuple
 
 import numpy as np
-import nutpie
-from nutpie import _lib
-from nutpie.compile_pymc import CompiledPyMCModel
+import pyarrow
 
 from soilbayes.inference.native import Density
 
@@ -23,39 +23,41 @@ class Effort(NamedTuple):
     thin: int = 1
 
 
+def _core() -> Any:
+    """nutpie's compiled sampler, without its Python layer, which would import all of ArviZ."""
+    name = "nutpie._lib"
+    if name not in sys.modules:
+        package = find_spec("nutpie")
+        spec = package and PathFinder.find_spec(name, package.submodule_search_locations)
+        if not spec or not spec.loader:
+            raise ModuleNotFoundError(f"No module named '{name}'", name=name)
+        sys.modules[name] = module_from_spec(spec)
+        spec.loader.exec_module(sys.modules[name])
+    return sys.modules[name]
+
+
+_lib = _core()
+
+
 @ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, ctypes.c_uint64, *[ctypes.c_void_p] * 3)
 def _copy(size: int, expanded: int, position: int, out: int, table: int) -> int:
     ctypes.memmove(out, position, 8 * size)
     return 0
 
 
-@dataclass(frozen=True)
-class _Target(nutpie.compile_pymc.CompiledModel):
-    density: Any = None
-
-    @property
-    def n_dim(self) -> int:
-        return self.density.problem.size
-
-    @property
-    def coords(self) -> dict[str, Any]:
-        return {}
-
-    _make_sampler = CompiledPyMCModel._make_sampler
-
-    def _make_model(self, init_mean: np.ndarray) -> Any:
-        size, table = self.n_dim, self.density.table.ctypes.data
-        sizes: dict[str, int] = {}
-        return _lib.PyMcModel(
-            _lib.LogpFunc(self.density.code.address, table, self),
-            _lib.ExpandFunc(size, size, ctypes.cast(_copy, ctypes.c_void_p).value, table, self),
-            _lib.PyVariable.new_variables(["position"], ["float64"], [(size,)], sizes, {}),
-            size,
-            sizes,
-            {},
-            lambda seed: np.random.default_rng(seed).standard_normal(size),
-            None,
-        )
+def _target(density: Density) -> Any:
+    size, table = density.problem.size, density.table.ctypes.data
+    sizes: dict[str, int] = {}
+    return _lib.PyMcModel(
+        _lib.LogpFunc(density.code.address, table, density),
+        _lib.ExpandFunc(size, size, ctypes.cast(_copy, ctypes.c_void_p).value, table, density),
+        _lib.PyVariable.new_variables(["position"], ["float64"], [(size,)], sizes, {}),
+        size,
+        sizes,
+        {},
+        lambda seed: np.random.default_rng(seed).standard_normal(size),
+        None,
+    )
 
 
 def cores() -> int:
@@ -66,26 +68,32 @@ def sample(
     density: Density, effort: Effort, seed: int, progress: bool
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Positions (chain, draw, size) and the sampler's statistics. The core count changes neither."""
-    run = nutpie.sample(
-        _Target(dims={}, density=density),
-        draws=effort.draws * effort.thin,
-        tune=effort.tune,
-        chains=CHAINS,
-        cores=min(CHAINS, cores()),
-        seed=seed,
-        target_accept=effort.target_accept,
-        maxdepth=8,
-        progress_bar=progress,
-        save_warmup=False,
-        # A blocking call would swallow Ctrl-C and return the draws so far.
-        blocking=False,
+    settings = _lib.PyNutsSettings.Diag(seed)
+    settings.update(
+        {
+            "num_tune": effort.tune,
+            "num_draws": effort.draws * effort.thin,
+            "num_chains": CHAINS,
+            "target_accept": effort.target_accept,
+            "maxdepth": 8,
+        }
+    )
+    bar = _lib.ProgressType.indicatif(100) if progress else _lib.ProgressType.none()
+    run = _lib.PySampler.from_pymc(
+        settings, min(CHAINS, cores()), _target(density), bar, None, 100, _lib.PyStorage.arrow()
     )
     try:
-        trace = run.wait()
+        run.wait(None)
     except KeyboardInterrupt:
-        run.cancel()
+        run.abort()
         raise
-    statistics = {name: trace["sample_stats"][name].values for name in STATISTICS}
-    diverging = statistics["diverging"].reshape(CHAINS, -1, effort.thin).any(-1)
-    statistics = {name: x[:, :: effort.thin] for name, x in statistics.items()} | {"diverging": diverging}
-    return trace["posterior"]["position"].values[:, :: effort.thin], statistics
+    draws, records = run.take_results().get_arrow_trace()
+
+    def column(chains: list[Any], name: str) -> np.ndarray:
+        arrays = [pyarrow.array(chain.column(name))[effort.tune :] for chain in chains]
+        flat = [(x.flatten() if name == "position" else x).to_numpy(zero_copy_only=False) for x in arrays]
+        return np.reshape(flat, (CHAINS, effort.draws, effort.thin, -1))
+
+    statistics = {name: column(records, name)[:, :, 0, 0] for name in STATISTICS}
+    statistics["diverging"] = column(records, "diverging").any((2, 3))
+    return column(draws, "position")[:, :, 0], statistics
