@@ -1,5 +1,7 @@
 """The `soilbayes` command. Each subcommand is one call of the Python API, imported when it runs."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -73,9 +75,23 @@ def _messages() -> Iterator[None]:
         log.removeHandler(handler)
 
 
+def _hurry(arguments: Sequence[str]) -> None:
+    """Spare a process that runs one command the work that it does not need."""
+    # Libraries make many objects and little garbage as they load, and none need be swept at exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+    # xarray imports all of Dask to save a file, if it can find it.
+    if not any(argument.startswith("--scheduler") for argument in arguments):
+        for name in ("dask", "distributed"):
+            sys.modules.setdefault(name, None)  # type: ignore[arg-type]
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command: 0 for success, 2 for bad input, 3 for a saved fit that did not converge."""
-    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    if arguments is None:
+        arguments = sys.argv[1:]
+        _hurry(arguments)
+    arguments = list(arguments)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
