@@ -19,18 +19,23 @@ from soilbayes.posterior.fit import Fit
 from soilbayes.posterior.likelihood import context
 
 log = logging.getLogger("soilbayes")
-LIBRARIES = ("soilbayes", "pymc", "pytensor", "nutpie", "llvmlite", "arviz-stats", "numpy", "scipy", "xarray")
+LIBRARIES = ("soilbayes", "pymc", "pytensor", "nutpie", "llvmlite", "numpy", "scipy", "xarray")
 
 
 ATTEMPTS = 4
 # The share of proposals that the sampler aims to accept: the higher, the smaller its steps.
 ACCEPTANCE = (0.88, 0.97, 0.995, 0.9995)
+# From this many variables on, the first attempt glides (see `Effort`), which halves its cost. With fewer,
+# plain steps are long enough already, and fail the checks less often.
+GLIDE_FROM = 100
 
 
 def _harder(effort: Effort, verdict: dict[str, Any]) -> Effort:
     """Smaller steps after divergences, and longer runs for too few effective draws."""
     accept = ACCEPTANCE[ACCEPTANCE.index(effort.target_accept) + bool(verdict["divergences"])]
-    thin = min(effort.thin * (2 if verdict["divergences"] else 3), 9) if verdict["failing"] else effort.thin
+    nearly = verdict["r_hat"] < 1.015 and min(verdict["ess_bulk"], verdict["ess_tail"]) > 0.75 * checks.ESS
+    longer = 1 if not verdict["failing"] else 2 if verdict["divergences"] or nearly else 3
+    thin = min(effort.thin * longer, 9)
     return Effort(effort.tune + 100, effort.draws, accept, thin)
 
 
@@ -48,7 +53,7 @@ def calibrate(
     Warnings are put in the fit and not given. `record` adds to the fit's attributes.
     """
     density = start(model, pack(model, tests))
-    effort = Effort(250, draws, ACCEPTANCE[0])
+    effort = Effort(250, draws, ACCEPTANCE[0], glide=density.problem.size >= GLIDE_FROM)
     for attempt, own_seed in enumerate(np.random.SeedSequence(seed).generate_state(ATTEMPTS), start=1):
         log.info(
             "Sampling." if attempt == 1 else f"Not converged yet; trying harder ({attempt} of {ATTEMPTS})."

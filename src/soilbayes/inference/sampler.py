@@ -17,10 +17,13 @@ STATISTICS = ("diverging", "energy", "logp", "step_size", "n_steps")
 
 
 class Effort(NamedTuple):
+    """With `glide`, a step follows the normal part of the density exactly, so that it can be longer."""
+
     tune: int
     draws: int
     target_accept: float
     thin: int = 1
+    glide: bool = False
 
 
 def _core() -> Any:
@@ -76,6 +79,7 @@ def sample(
             "num_chains": CHAINS,
             "target_accept": effort.target_accept,
             "maxdepth": 8,
+            "exact_normal_trajectory": effort.glide,
         }
     )
     bar = _lib.ProgressType.indicatif(100) if progress else _lib.ProgressType.none()

@@ -64,7 +64,11 @@ def is_number(cell: str) -> bool:
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that these cells show beyond doubt."""
-    return {_mark(*parts[:2]) or "" for parts in map(_parts, cells) if parts} & {".", ","}
+    found: set[str] = set()
+    for cell in cells:
+        if not ("." in found and _SIMPLE.fullmatch(cell)) and (parts := _parts(cell)):
+            found.add(_mark(*parts[:2]) or "")
+    return found & {".", ","}
 
 
 def sample(cells: np.ndarray, size: int = 400) -> list[str]:
