@@ -179,10 +179,16 @@ def check_netcdf_path(path: PathLike, inputs: Iterable[PathLike | None] = ()) ->
 
 
 def write_netcdf(result: Any, path: PathLike) -> None:
-    """Save an xarray Dataset or DataTree."""
+    """Save an xarray Dataset or DataTree. `to_netcdf` would do the same, but first import all of Dask."""
+    import h5netcdf
+    import xarray as xr
+
     check_netcdf_path(path)
-    with replacing(path) as temporary:
-        result.to_netcdf(temporary, engine="h5netcdf")
+    nodes = result.subtree if isinstance(result, xr.DataTree) else ()
+    groups = {node.path: node.to_dataset(inherit=False) for node in nodes} or {"/": result}
+    with replacing(path) as temporary, h5netcdf.File(temporary, "w") as file:
+        for name, group in groups.items():
+            group.dump_to_store(xr.backends.H5NetCDFStore(file, name, mode="w"))
 
 
 @contextmanager

@@ -5,7 +5,7 @@ python -m tests.benchmarks.plain_pymc LAW ARRAYS.npz SAMPLER SEED RESULT.npz
 It is handed reduced readings, priors and a start at the posterior's mean, so it spends no time on
 files. The well-measured parameters are centred (both of `power`; the peak of `softening`), and the
 data are `pm.Data` so that PyTensor's cache serves new tests. Draws double until the population
-converges, unless that would pass `CAP` seconds.
+converges, unless that would pass `CAP` seconds. `sampling` is the last run's seconds, without compiling.
 """
 
 import sys
@@ -14,9 +14,10 @@ import time
 import arviz as az
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 
-CAP = 60.0
+CAP = 120.0
 
 
 def oedometer(a, own, noise, misfit):
@@ -24,11 +25,19 @@ def oedometer(a, own, noise, misfit):
     reference = pm.Data("reference", a["constant_sigma_ref"])
     exponent = 0.02 + 0.98 * pm.math.sigmoid(own[1])[:, None]
     f = reference / (exponent * pt.exp(own[0])[:, None]) * (x / reference) ** exponent
-    variance = pt.cumsum((misfit * pt.diff(f, axis=1)) ** 2 / step[:, 1:], axis=1)
-    covariance = pt.minimum(variance[:, :, None], variance[:, None, :]) + noise**2 * (
-        1 + pt.eye(x.shape[1] - 1)
+    rise = f[:, 1:] - f[:, :-1]
+    white = noise**2 + pm.Data("resolution", a["resolution_eps1"]) ** 2
+    # Steps of a random walk plus noise are a moving average, which one recursion makes independent.
+    # `pm.MvNormal` would be plainer, but Numba cannot compile its batched gradient, and it is far slower.
+    errors, variances = (y[:, 1:] - y[:, :-1] - rise).T, ((misfit * rise) ** 2 / step[:, 1:] + 2 * white).T
+    error, variance = pytensor.scan(
+        lambda e, v, before, spread, w: (e + w / spread * before, v - w**2 / spread),
+        sequences=[errors, variances],
+        outputs_info=[pt.zeros_like(errors[0]), pt.full_like(errors[0], 1e30)],
+        non_sequences=[white],
+        return_updates=False,
     )
-    pm.MvNormal("strain", f[:, 1:] - f[:, 0, None], covariance, observed=y[:, 1:])
+    pm.Potential("strain", pm.logp(pm.Normal.dist(0, pt.sqrt(variance)), error).sum())
 
 
 def triaxial(a, own, noise, misfit):
@@ -48,7 +57,8 @@ def triaxial(a, own, noise, misfit):
     rising = (x - beyond) / (at_peak * (1 - ratio) + ratio * (x - beyond))
     q = peak * (rising - fall * (1 - 1 / (1 + (pt.maximum(beyond, 1e-12) / half) ** (1 + shape))))
     rotated = (vectors * (y - q[:, 1:])[:, :, None]).sum(1)
-    deviation = pt.sqrt((misfit * q[:, 0, None]) ** 2 * values + noise**2)
+    white = noise**2 + pm.Data("resolution", a["resolution_q"]) ** 2
+    deviation = pt.sqrt((misfit * q[:, 0, None]) ** 2 * values + white)
     pm.Potential("q", pm.logp(pm.Normal.dist(0, deviation), rotated).sum())
 
 
@@ -67,16 +77,20 @@ def main(law, arrays, sampler, seed, result):
             own += [rest[:, i] for i in range(count - n)]
         start = {"centred": a["own"][:, :n], "standard": (a["u"] - a["prior_mean"]) / (a["prior_sd"] + 1e-9)}
         (oedometer if law == "power" else triaxial)(a, own, spreads[count], spreads[count + 1])
+        options = {"chains": 4, "cores": 2, "progressbar": False, "compute_convergence_checks": False}
+        if sampler == "compile":  # fill the cache for PyMC's own NUTS
+            pm.sample(5, tune=5, nuts_sampler="pymc", initvals=start, **options)
+            return
         began, draws = time.perf_counter(), 1000
         while True:
-            options = {"chains": 4, "cores": 2, "progressbar": False, "compute_convergence_checks": False}
             trace = pm.sample(draws, nuts_sampler=sampler, random_seed=int(seed), initvals=start, **options)
             found = trace["posterior"].dataset[["u"]].isel(u_dim_0=a["prior_sd"] > 0)
             ess = min(az.ess(found, method=method)["u"].min().item() for method in ("bulk", "tail"))
             if (ess >= 400 and az.rhat(found)["u"].max() <= 1.01) or time.perf_counter() - began > CAP / 2:
                 break
             draws *= 2
-    np.savez(result, u=found["u"].values)
+    sampling = (trace["sample_stats"].attrs | trace["posterior"].attrs)["sampling_time"]
+    np.savez(result, u=found["u"].values, sampling=sampling)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import soilbayes as sb
-from tests.cases import TABLES, edited
+from tests.cases import STRESS, TABLES, edited
 
 CSV = "specimen,Dr,sigma1 [kPa],eps1 [%]\n" + "".join(
     f"S{i},{dr},{stress},{(stress / 100) ** 0.6 / (1 + dr) * (1 + 0.01 * (stress % 7)):.4f}\n"
@@ -144,7 +144,7 @@ def test_ctrl_c_while_sampling_leaves_the_earlier_fit(tmp_path):
         with pytest.raises(subprocess.TimeoutExpired):
             process.wait(0.5)
         process.send_signal(signal.SIGINT)
-        assert "Traceback" not in process.stderr.read()
+        assert process.stderr.read() == "Interrupted. Earlier output files are as they were.\n"
     assert process.returncode == 130
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"fit.nc": "earlier"}
 
@@ -169,3 +169,15 @@ def test_only_commands_that_sample_import_pymc(simulated_power, tmp_path):
         "assert not {'pymc', 'pytensor', 'nutpie', 'arviz', 'matplotlib'} & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).returncode == 0
+
+
+def test_a_warm_fit_loads_no_heavy_library_and_leaves_nutpie_whole(simulated_power, tmp_path):
+    sb.simulate(simulated_power, at=STRESS, given={"Dr": [0.3, 0.6, 0.9]}, output=tmp_path / "new.csv")
+    script = (
+        "import sys; from soilbayes.cli import main; assert main() == 0;"
+        "assert not {'pymc', 'arviz', 'arviz_stats', 'dask', 'scipy.stats'} & set(sys.modules);"
+        "import nutpie; assert nutpie.sample and nutpie._lib.PySampler"
+    )
+    command = [sys.executable, "-c", script, "fit", "power", "new.csv", "-o", "fit.nc"]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr

@@ -43,15 +43,21 @@ def test_a_later_format_asks_for_an_upgrade(simulated_power, tmp_path):
 
 
 def test_an_interrupted_save_leaves_the_earlier_file(simulated_power, tmp_path, monkeypatch):
-    def interrupted(self, path, **_):
-        path.write_bytes(b"half")
+    def interrupted(self, store):
+        assert len(list(tmp_path.iterdir())) == 2
         raise KeyboardInterrupt
 
     (tmp_path / "fit.nc").write_bytes(b"earlier")
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    monkeypatch.setattr(xr.Dataset, "dump_to_store", interrupted)
     with pytest.raises(KeyboardInterrupt):
         simulated_power.save(tmp_path / "fit.nc")
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"fit.nc": b"earlier"}
+
+
+def test_the_file_is_what_xarray_itself_would_write(simulated_power, tmp_path):
+    simulated_power.tree.to_netcdf(tmp_path / "plain.nc", engine="h5netcdf")
+    sb.Fit(simulated_power.tree).save(tmp_path / "ours.nc")
+    xr.testing.assert_identical(*(xr.load_datatree(tmp_path / name) for name in ("ours.nc", "plain.nc")))
 
 
 def test_a_notebook_shows_the_summary(simulated_power):

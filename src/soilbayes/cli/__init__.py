@@ -47,6 +47,7 @@ def _app(arguments: Sequence[str]) -> App:
         version=_version,
         default_parameter=Parameter(negative=()),
         help_format="plaintext",
+        suppress_keyboard_interrupt=False,
     )
     wanted = [name for name in arguments[:1] if name in COMMANDS] or COMMANDS
     for order, name in enumerate(wanted):
@@ -75,23 +76,17 @@ def _messages() -> Iterator[None]:
         log.removeHandler(handler)
 
 
-def _hurry(arguments: Sequence[str]) -> None:
-    """Spare a process that runs one command the work that it does not need."""
-    # Libraries make many objects and little garbage as they load, and none need be swept at exit.
+def _sweep_less() -> None:
+    """Libraries make many objects and little garbage as they load, and none need be swept at exit."""
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
-    # xarray imports all of Dask to save a file, if it can find it.
-    if not any(argument.startswith("--scheduler") for argument in arguments):
-        for name in ("dask", "distributed"):
-            sys.modules.setdefault(name, None)  # type: ignore[arg-type]
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command: 0 for success, 2 for bad input, 3 for a saved fit that did not converge."""
     if arguments is None:
-        arguments = sys.argv[1:]
-        _hurry(arguments)
-    arguments = list(arguments)
+        _sweep_less()
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

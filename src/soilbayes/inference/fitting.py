@@ -45,7 +45,8 @@ def fit(
     `data` is a path, a glob, a campaign file, a DataFrame, what `inspect` or `simulate` returned, or
     a list of them; `reading` takes the options of `inspect`. `lowest` and `highest` replace the
     model's window on the stress or strain. `heavy_tails` lets a specimen lie far from the rest
-    without dragging them. `draws` is for each of four chains. Check `.converged` on the result.
+    without dragging them. `draws` is for each of four chains, and `progress` draws their bars in a
+    terminal. Check `.converged` on the result.
     """
     generator(seed)
     if not 10 <= draws <= 100_000:

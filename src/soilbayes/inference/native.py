@@ -28,6 +28,15 @@ from soilbayes.inference.problem import Problem
 log = logging.getLogger("soilbayes")
 SYMBOL = "log_density"
 _CALL = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
+# nutpie calls this to keep a draw. In Python it would hold the chains up at the interpreter's lock.
+_RECORD = """
+define i64 @record(i64 %size, i64 %kept, ptr %position, ptr %out, ptr %table) {
+  %bytes = shl i64 %size, 3
+  call void @llvm.memcpy.p0.p0.i64(ptr %out, ptr %position, i64 %bytes, i1 false)
+  ret i64 0
+}
+declare void @llvm.memcpy.p0.p0.i64(ptr, ptr, i64, i1)
+"""
 _loaded: dict[str, "Code"] = {}
 _lock = threading.Lock()
 
@@ -36,10 +45,11 @@ class Code:
     """Machine code, linked in an engine of its own so that no two models share a symbol."""
 
     def __init__(self, machine_code: bytes) -> None:
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), processor())
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(_RECORD), processor())
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(machine_code))
         self._engine.finalize_object()
         self.address = self._engine.get_function_address(SYMBOL)
+        self.record = self._engine.get_function_address("record")
 
 
 def processor() -> Any:

@@ -1,6 +1,5 @@
 """Running nutpie on a compiled density."""
 
-import ctypes
 import os
 import sys
 from importlib.machinery import PathFinder
@@ -42,18 +41,12 @@ def _core() -> Any:
 _lib = _core()
 
 
-@ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, ctypes.c_uint64, *[ctypes.c_void_p] * 3)
-def _copy(size: int, expanded: int, position: int, out: int, table: int) -> int:
-    ctypes.memmove(out, position, 8 * size)
-    return 0
-
-
 def _target(density: Density) -> Any:
     size, table = density.problem.size, density.table.ctypes.data
     sizes: dict[str, int] = {}
     return _lib.PyMcModel(
         _lib.LogpFunc(density.code.address, table, density),
-        _lib.ExpandFunc(size, size, ctypes.cast(_copy, ctypes.c_void_p).value, table, density),
+        _lib.ExpandFunc(size, size, density.code.record, table, density),
         _lib.PyVariable.new_variables(["position"], ["float64"], [(size,)], sizes, {}),
         size,
         sizes,

@@ -1,0 +1,60 @@
+"""What the parts of the sampling benchmark share: their data, and timing a process."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import soilbayes as sb
+from tests.cases import SAND
+
+SOFTENING = {"q_p_0": 210, "q_p_Dr": 0.7, "q_p_sigma3": 0.95, "scatter_q_p": 0.03, "misfit_q": 0.015}
+SOFTENING |= {"eps_p_0": 0.3, "eps_p_Dr": -2, "brittleness_0": 0.04, "brittleness_Dr": 2.8, "m_0": 0.1}
+
+
+def timed(*arguments, **environment):
+    """Seconds and peak megabytes of `python ARGUMENTS`; the memory is that of its largest process."""
+    began = time.perf_counter()
+    with tempfile.TemporaryFile() as log:
+        command = [sys.executable, *map(str, arguments)]
+        process = subprocess.Popen(command, env=os.environ | environment, stdout=log, stderr=log)
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode not in (0, 3):
+            log.seek(0)
+            sys.exit(f"{command} failed:\n{log.read().decode()}")
+    return time.perf_counter() - began, usage.ru_maxrss / 1024
+
+
+def simulated(law, folder, specimens=1, readings=1):
+    """A simulated campaign of the Karlsruhe one's size, or with so many times the specimens or readings."""
+    if law == "power":
+        at, given = {"sigma1": np.geomspace(10, 400, 84 * readings)}, {"Dr": np.linspace(0.1, 0.9, 12)}
+    else:
+        at = {"eps1": np.linspace(0, 0.25, 450 * readings)}
+        given = {"Dr": np.linspace(0.2, 0.9, 5), "sigma3": [50, 100, 200, 300, 400]}
+    path = folder / f"simulated-{law}-{specimens}-{readings}.csv"
+    values = SAND if law == "power" else SOFTENING
+    with warnings.catch_warnings(
+        action="ignore", category=sb.SoilbayesWarning
+    ):  # the rest are priors' medians
+        sb.simulate(law, at=at, given=given, values=values, repeats=specimens, output=path)
+    return path
+
+
+def data_of(law, folder):
+    """What the data are, the arguments that read them, and a specimen to leave out of the cold run."""
+    lab = (
+        Path(os.environ.get("SOILBAYES_LAB_DATA", ""))
+        / "karlsruhe"
+        / ("oedometer" if law == "power" else "drained")
+    )
+    files = sorted(lab.glob("*.dat"))
+    if files:
+        return "Karlsruhe", [*files, "--e-min", 0.677, "--e-max", 1.054], files[0].stem
+    return "simulated", [simulated(law, folder)], "simulated-1"

@@ -1,0 +1,34 @@
+"""The sampler's settings change its speed, and not the posterior."""
+
+import numpy as np
+import pytest
+
+from soilbayes.inference import sampler
+from soilbayes.inference.sampler import Effort, sample
+from soilbayes.inference.start import start
+from soilbayes.posterior.arrays import pack
+
+
+@pytest.fixture(scope="module")
+def density(simulated_power):
+    return start(simulated_power.model, pack(simulated_power.model, simulated_power.tests))
+
+
+def test_gliding_takes_longer_steps_to_the_same_posterior(density):
+    (plain, short), (glided, long) = (
+        sample(density, Effort(250, 4000, 0.95, glide=x), 0, False) for x in (False, True)
+    )
+    assert long["step_size"].mean() > 1.2 * short["step_size"].mean()
+    # Positions are near standard normal, so a tail quantile's Monte Carlo error is about 0.03.
+    np.testing.assert_allclose(
+        *(np.quantile(x, [0.05, 0.5, 0.95], (0, 1)) for x in (plain, glided)), atol=0.15
+    )
+
+
+def test_thinning_keeps_every_so_many_draws_on_any_number_of_cores(density, monkeypatch):
+    every, before = sample(density, Effort(100, 60, 0.9), 1, False)
+    monkeypatch.setattr(sampler, "cores", lambda: 1)
+    thinned, after = sample(density, Effort(100, 20, 0.9, thin=3), 1, False)
+    np.testing.assert_array_equal(thinned, every[:, ::3])
+    np.testing.assert_array_equal(after["logp"], before["logp"][:, ::3])
+    assert after["logp"][2, 7] == pytest.approx(density(thinned[2, 7])[0])
