@@ -15,6 +15,7 @@ from soilbayes.lab.sheet import COMMENT, Body, Comments, Row, Sheet, gather, row
 
 _SPACES, _TABS = " ", "\t+"
 _FILLED = re.compile(r'[^\s,;|"=_+:-]')  # not an empty row or a ruled line
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f\x7f](?:(?<=\x1b)\[[\d;]*m)?")  # with a terminal's colour codes
 _WORDS = re.compile(r"""(?:"[^"]*"|[^\s"]+)(?:\s+[\[(][^\[\]()]*[\])])?""")
 
 
@@ -26,7 +27,7 @@ def decode_text(raw: bytes, source: str) -> str:
         return sum(parse_heading(cell).name is not None for cell in cells)
 
     text = decode(raw, known).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    text, dropped = re.subn(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f]", "", text)
+    text, dropped = _CONTROL.subn("", text)
     if dropped > 10 + len(text) / 50 or raw.startswith(b"%PDF"):
         raise InputError(f"{source}: neither text nor a workbook. Export it as CSV or xlsx.")
     check_limit("rows", text.count("\n") - HEAD_ROWS, source)
@@ -72,9 +73,18 @@ def text_sheet(text: str, source: str, name: str, expected: Collection[str] = ()
     return Sheet(source, name, layout.headings, load, head[: layout.header], notes)
 
 
+def _each_line(text: str) -> Iterator[str]:
+    """`text.split`, a block at a time so that memory stays small."""
+    start = 0
+    while (end := text.find("\n", start + 65_536)) >= 0:
+        yield from text[start:end].split("\n")
+        start = end + 1
+    yield from text[start:].split("\n")
+
+
 def _lines(text: str) -> Iterator[tuple[int, str]]:
     """The filled lines and their numbers. A quoted cell may run over a few line ends."""
-    lines = enumerate((match[1] for match in re.finditer(r"([^\n]*)\n?", text)), 1)
+    lines = enumerate(_each_line(text), 1)
     position = 0
     for number, line in lines:
         position += len(line) + 1
