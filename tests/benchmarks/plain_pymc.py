@@ -3,9 +3,9 @@
 python -m tests.benchmarks.plain_pymc LAW ARRAYS.npz SAMPLER SEED RESULT.npz
 
 It is handed reduced readings, priors and a start at the posterior's mean, so it spends no time on
-files. The well-measured parameters are centred (both of `power`; the peak of `softening`), and the
-data are `pm.Data` so that PyTensor's cache serves new tests. Draws double until the population
-converges, unless that would pass `CAP` seconds. `sampling` is the last run's seconds, without compiling.
+files. The well-measured parameters are centred (both of `power`; the peak of `softening`). Draws
+double until the population converges, unless that would pass `CAP` seconds. `sampling` is the last
+run's seconds, without compiling.
 """
 
 import sys

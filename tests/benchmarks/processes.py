@@ -3,8 +3,6 @@
 import os
 import subprocess
 import sys
-import tempfile
-import time
 import warnings
 from pathlib import Path
 
@@ -15,20 +13,24 @@ from tests.cases import SAND
 
 SOFTENING = {"q_p_0": 210, "q_p_Dr": 0.7, "q_p_sigma3": 0.95, "scatter_q_p": 0.03, "misfit_q": 0.015}
 SOFTENING |= {"eps_p_0": 0.3, "eps_p_Dr": -2, "brittleness_0": 0.04, "brittleness_Dr": 2.8, "m_0": 0.1}
+# Linux starts a child's peak memory at its parent's, so a small process launches the one that is measured.
+LAUNCHER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+status = subprocess.call(sys.argv[1:], stdout=sys.stderr)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+sys.exit(status)
+"""
 
 
 def timed(*arguments, **environment):
     """Seconds and peak megabytes of `python ARGUMENTS`; the memory is that of its largest process."""
-    began = time.perf_counter()
-    with tempfile.TemporaryFile() as log:
-        command = [sys.executable, *map(str, arguments)]
-        process = subprocess.Popen(command, env=os.environ | environment, stdout=log, stderr=log)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode not in (0, 3):
-            log.seek(0)
-            sys.exit(f"{command} failed:\n{log.read().decode()}")
-    return time.perf_counter() - began, usage.ru_maxrss / 1024
+    command = [sys.executable, *map(str, arguments)]
+    launch = [sys.executable, "-c", LAUNCHER, *command]
+    done = subprocess.run(launch, env=os.environ | environment, capture_output=True, text=True)
+    if done.returncode not in (0, 3):
+        sys.exit(f"{command} failed:\n{done.stderr}")
+    return tuple(map(float, done.stdout.split()))
 
 
 def simulated(law, folder, specimens=1, readings=1):

@@ -57,7 +57,7 @@ def sampling_seconds(fit, seed):
 
 
 def one_race(law, data, left_out, seed, folder):
-    """Cold runs leave one specimen out, so that the warm ones are on data new to their caches."""
+    """Our cold run leaves one specimen out, so that the warm one is on new data. PyMC's are on the same."""
     fit, arrays, result, rows = folder / "fit.nc", folder / "arrays.npz", folder / "result.npz", {}
 
     def rival(*arguments, **environment):
@@ -72,8 +72,9 @@ def one_race(law, data, left_out, seed, folder):
         ours = sb.load(fit)
         reference = ours.tree["unconstrained_posterior"]["u"].values[..., ours.model.prior_sd > 0]
         rows[f"{OURS}, {state}"] = judged(cost, sampling_seconds(ours, seed), reference, reference)
-        plain_arrays(ours, arrays)
-        flags = f"base_compiledir={folder}/{law}-{seed}-pytensor"
+    plain_arrays(ours, arrays)
+    flags = f"base_compiledir={folder}/{law}-{seed}-pytensor"
+    for state in ("cold", "warm"):
         rows[f"{NUTPIE}, {state}"] = rival(*plain, "nutpie", PYTENSOR_FLAGS=flags)
     flags = f"base_compiledir={folder}/{law}-0-pytensor"
     if seed == 0:
