@@ -15,6 +15,7 @@ from tests.ground.fits import csr_fit, made_fit, power_fit
 pytestmark = pytest.mark.filterwarnings("ignore::soilbayes.SoilbayesWarning")
 DENSE = {"Dr": 0.7}
 STRAINS = np.linspace(0.01, 0.2, 10)
+HYPERBOLA = {"q_ult_0": 500, "q_ult_sigma3": 1.0, "eps_50_0": 0.01, "eps_50_sigma3": 0.0}
 
 
 def values(result, table):
@@ -73,6 +74,33 @@ def test_duncan_chang_is_read_back_from_its_curves():
     assert result["G_t"].values[0, 0] == pytest.approx(initial / 2.6, rel=1e-3)
 
 
+def test_pressures_that_are_nominally_one_give_no_friction_angle():
+    fit = made_fit("hyperbolic", HYPERBOLA, {"sigma3": [50.4, 51.0, 54.3]}, x=STRAINS, draws=20)
+    assert set(values(soilbayes.export(fit), "hardening_soil")) == {"p_ref", "E50_ref", "Rf"}
+
+
+def test_undrained_and_isotropic_tests_determine_neither_model():
+    sheared = {"sigma3": [100.0, 200.0, 400.0], "drainage": ["undrained"] * 3}
+    line = {"E_ref_0": 1e4, "inverse_B_0": 0.5}
+    for kind, fit in (
+        ("undrained", made_fit("hyperbolic", HYPERBOLA, sheared, x=STRAINS, draws=20)),
+        ("isotropic", made_fit("power", line, {"test_type": ["isotropic"] * 3}, draws=20)),
+    ):
+        result = soilbayes.export(fit)
+        assert not values(result, "hardening_soil") and not values(result, "duncan_chang")
+        assert f"The tests are {kind}" in result.attrs["warnings"]
+
+
+def test_the_reference_and_starting_stresses_are_held_to_the_tested_range():
+    low = made_fit(
+        "power", {"E_ref_0": 1e4, "inverse_B_0": 0.5}, {"e0": [0.8] * 3}, x=np.array([12.5, 25, 50])
+    )
+    assert "sigma1 = 100 is outside the tested range" in soilbayes.export(low).attrs["warnings"]
+    from_zero = soilbayes.export(power_fit(), given=DENSE | {"sigma1_start": 0})
+    assert "sigma1 = 0 is outside the tested range" in from_zero.attrs["warnings"]
+    assert "outside" not in soilbayes.export(power_fit(), given=DENSE).attrs["warnings"]
+
+
 @pytest.mark.parametrize("quantile", [0.05, 0.5, 0.95])
 def test_one_set_lies_at_the_quantile_of_the_response(quantile):
     fit, at = power_fit(scatter_E_ref=0.2), {"sigma1": [400]}
@@ -98,6 +126,7 @@ def test_files_and_json(tmp_path, capsys):
     assert main([*command, "--json", "-o", str(tmp_path / "soil.csv")]) == 0
     found = json.loads(capsys.readouterr().out)
     assert found["hardening_soil"]["m"] == pytest.approx(0.5)
+    assert found["given"] == {"Dr": 0.7, "sigma1_start": 12.5}
     assert found["hardening_soil"]["E50_ref"] is None
     assert "E50_ref" in found["not_determined"]["hardening_soil"]
     table = pd.read_csv(tmp_path / "soil.csv", comment="#").set_index(["model", "parameter"])

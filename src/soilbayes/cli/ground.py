@@ -2,6 +2,7 @@
 
 import math
 import sys
+from json import loads
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -133,6 +134,7 @@ def export(
             content["not_determined"][table] = result[axis].values[result[table].isnull().all("set")]
     content["curve"] = {name: sets[name].values for name in (result.attrs["drive"], *curve_names(result))}
     content |= result.attrs | {"simulated": bool(result.attrs["simulated"])}
+    content["given"] = loads(result.attrs["given"])
     print_json(content | {key: lines_of(result, key) for key in ("notes", "warnings")})
 
 

@@ -1,5 +1,6 @@
 """A fit as input for finite element work: coherent sets of parameters, moduli and a check curve."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -24,6 +25,8 @@ POINTS = 25
 MOST_VALUES = 10_000_000
 # A check curve that leaves the law's by more than this share of its range is warned of.
 CLOSE = 0.05
+# Cell pressures count as several if the highest is this many times the lowest.
+SEVERAL = 1.5
 
 
 def export(
@@ -61,7 +64,7 @@ def export(
     if span and "sigma3" not in asked:
         asked["sigma3"] = float(np.clip(models.REFERENCE_STRESS, *span))
     conditions, warnings = complete(model, asked | along)
-    warnings = fit.cautions + warnings + (outside(name, x, model.tested.drive) if model.tested.drive else [])
+    warnings = fit.cautions + warnings
     start = starting_stress(model, conditions, x)
     effects = None if population else fit.population.effects(rng, 1)
     response = next(key for key in ("eps1", *law.outputs) if key in law.outputs)
@@ -79,14 +82,27 @@ def export(
     v = specimens(rows)
     curves = _with_moduli(law, v, x, {key: value[rows] for key, value in every.items()})
     warnings += limit_warnings(law, v, name, x)
-    if not law.by_stress and response == "q":
+    counted = law.by_stress and bool(set(STRAINS) & set(curves))
+    reached = np.append(x, start) if counted else x
+    if unsuited := _unsuited(model, conditions):
+        found = models.Equivalent({}, {}, None, [])
+        warnings.append(unsuited)
+    elif not law.by_stress and response == "q":
         sigma3 = conditions.get("sigma3", _only_pressure(model))
-        found = models.from_shear(law, lambda pressure: specimens(rows, pressure), x, sigma3, span)
+        several = span if span and span[1] >= SEVERAL * span[0] else None
+        found = models.from_shear(law, lambda pressure: specimens(rows, pressure), x, sigma3, several)
     elif law.drive == "sigma1" and law.branch == "loading" and response == "eps1" and not along:
         found = models.from_compression(law, v, x, start)
+        reached = np.append(reached, models.REFERENCE_STRESS)
     else:
         found = models.Equivalent({}, {}, None, ["This law determines neither model's parameters."])
+    warnings += outside(name, np.unique(reached), model.tested.drive) if model.tested.drive else []
     notes = [*found.notes, "The law's misfit and the gap between laboratory and field are not included."]
+    if quantile != 0.5:
+        notes.append(
+            f"The quantile is that of {response} over the table. No single parameter of the set need lie at "
+            "it, so none is a characteristic value; --draws shows the spread of each."
+        )
     plain = _curves(law, v | dict(law.constants), x, start)[response]
     if not np.allclose(plain, curves[response], rtol=1e-9, atol=0):
         changed = (f"{key} = {y:g}" for key, y in model.constants.items() if y != law.constants[key])
@@ -110,11 +126,9 @@ def export(
     attrs = {"law": law.name, "of": "the population" if population else "a new specimen", "drive": name}
     attrs |= {"response": response, "notes": "\n".join(notes), "warnings": "\n".join(warnings)}
     stated = {key: np.asarray(y).item() for key, y in conditions.items() if key not in along}
-    if law.by_stress and set(STRAINS) & set(curves):
+    if counted:
         stated["sigma1_start"] = start
-    attrs["given"] = ", ".join(
-        f"{key}={y if isinstance(y, str) else format(y, 'g')}" for key, y in stated.items()
-    )
+    attrs["given"] = json.dumps(stated)
     numbers = {"simulated": int(fit.simulated), "seed": seed} | ({} if draws else {"quantile": quantile})
     result = xr.Dataset(variables, coords, attrs | numbers)
     if output is not None:
@@ -150,6 +164,24 @@ def _default_points(model: Model, given: Values) -> np.ndarray:
         return np.geomspace(np.clip(low, high / 1000, high / 2), high, POINTS)
     high = model.tested.drive[1] if model.tested.drive else models.FAILURE_STRAIN
     return high * np.linspace(0, 1, POINTS) ** 2
+
+
+def _unsuited(model: Model, conditions: Values) -> str:
+    """Why tests of this kind give neither model's parameters, if so."""
+
+    def has(name: str, level: str) -> bool:
+        if name in model.covariates:
+            return str(conditions[name]) == level
+        return level in model.tested.covariates.get(name, ())
+
+    if has("drainage", "undrained") and not model.law.by_stress:
+        return "The tests are undrained, so they do not determine either model's drained parameters."
+    if has("test_type", "isotropic") and "eps1" in model.law.outputs:
+        return (
+            "The tests are isotropic, so Eoed_ref and m are not determined. In the table, read sigma1 as p, "
+            "eps1 as the volumetric strain and E_oed as the bulk modulus."
+        )
+    return ""
 
 
 def _pressures(model: Model) -> tuple[float, float] | None:

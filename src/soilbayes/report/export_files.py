@@ -1,6 +1,7 @@
 """Writing an export as netCDF, or as two CSV files."""
 
 import csv
+import json
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -34,7 +35,10 @@ def headline(result: xr.Dataset) -> str:
     which = f"{result.sizes['set']} joint draws"
     if "quantile" in about:
         which = f"One joint draw at the {about['quantile']:g} quantile of {about['response']}"
-    given = f", at {about['given']}" if about["given"] else ""
+    stated = [
+        f"{key}={x if isinstance(x, str) else f'{x:g}'}" for key, x in json.loads(about["given"]).items()
+    ]
+    given = f", at {', '.join(stated)}" if stated else ""
     simulated = "; from simulated tests" if about["simulated"] else ""
     return f"{which}, of the law '{about['law']}' for {about['of']}{given}{simulated}."
 
