@@ -2,7 +2,11 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_noted: ContextVar[list[str]] = ContextVar("noted")
 
 
 class InputError(ValueError):
@@ -15,7 +19,19 @@ class SoilbayesWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Give a `SoilbayesWarning`; commands print it on standard error."""
-    warnings.warn(message, SoilbayesWarning, stacklevel=3)
+    if message not in (noted := _noted.get([])):
+        noted.append(message)
+        warnings.warn(message, SoilbayesWarning, stacklevel=3)
+
+
+@contextmanager
+def noting() -> Iterator[list[str]]:
+    """List the warnings that this thread gives in the block, where each is given only once."""
+    token = _noted.set([])
+    try:
+        yield _noted.get()
+    finally:
+        _noted.reset(token)
 
 
 def unknown(kind: str, name: str, allowed: Iterable[str]) -> str:

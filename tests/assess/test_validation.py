@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
+import xarray as xr
 from scipy import stats
 
 import soilbayes
 from soilbayes import InputError
 from soilbayes.assess.folds import balanced, deal
 from soilbayes.assess.least_squares import own_parameters
+from soilbayes.assess.validation import _verdict
 from soilbayes.lab.specimen import Curve
 from tests.assess import conjugate
 from tests.assess.conjugate import DR, NAMES, P2
@@ -28,6 +30,21 @@ def test_scores_of_a_regression(line):
     lines = [np.polyval(np.polyfit(np.delete(DR, i), np.delete(P2, i), 1), DR[i]) for i in range(len(DR))]
     assert result["baseline_error"] == pytest.approx(np.abs(lines - P2).mean() / size, rel=1e-6)
     assert result["surprise"].values == pytest.approx(2 * stats.norm.sf(np.abs(z)), abs=0.04)
+
+
+def test_ten_hits_of_ten_are_what_a_true_band_often_gives():
+    scores = {
+        "specimen_coverage": (("channel", "specimen"), np.ones((1, 10))),
+        "outlier": ("specimen", [False] * 10),
+    }
+    result = xr.Dataset(scores | {"error": 0.1, "baseline_error": 0.1}, {"channel": ["e"], "specimen": NAMES})
+    assert "as they should" in _verdict(result, heavy=False)  # 0.9 ** 10 is 35 %
+
+
+def test_folds_by_a_covariate_that_groups_nothing_say_so(line):
+    assert (
+        "10 specimens each have a Dr of their own" in soilbayes.validate(line, folds="Dr").attrs["warnings"]
+    )
 
 
 def test_bands_without_the_link_are_not_to_be_relied_on(level):

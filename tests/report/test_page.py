@@ -1,5 +1,6 @@
 import csv
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,10 @@ from pytest import approx
 import soilbayes as sb
 from soilbayes.cli import main
 from soilbayes.posterior.simulation import tidy
+from soilbayes.report.scenes import own_soil
 from tests.cases import simulate
 from tests.report.pages import NAMES, TITLE, Page
+from tests.studies.campaigns import OEDOMETER, bound
 
 pytestmark = pytest.mark.filterwarnings("ignore::soilbayes.SoilbayesWarning")
 OWN_LAW = '''
@@ -63,6 +66,7 @@ def test_the_answer_comes_first(page, site):
     assert "The probability of more than 60.0 mm" in summary
     assert "power.nc converged, on 5 simulated tests" in summary
     assert "The report lacks" not in text
+    assert "first reading used, typically at 20 kPa" in text.replace("\u00a0", " ")
 
 
 def test_the_record_can_repeat_the_fit(page, power):
@@ -171,6 +175,23 @@ def test_one_specimen_with_no_covariate_that_did_not_converge(tmp_path):
     assert "the scatter comes from the prior" in read.text
     assert "The report lacks" not in read.text
     assert "Try another soil" not in read.text
+
+
+def test_a_doubt_from_reading_the_files_is_said_once_and_reaches_the_page(oedometer, tmp_path):
+    with pytest.warns(sb.SoilbayesWarning) as given:
+        fit = sb.fit("power", oedometer, units={"sigma1": "psi"}, draws=100)
+    assert sum("is read in psi" in str(one.message) for one in given) == 1
+    assert "is read in psi" in Page(sb.write_report(fit, tmp_path / "r.html")).text
+
+
+def test_a_density_stands_for_the_void_ratio_that_the_tests_tie_to_it():
+    tied = {"e0": [0.9, 0.8, 0.7], "Dr": [0.25, 0.5, 0.75]}
+    model = bound(
+        "log-linear",
+        [dict(zip(tied, row, strict=True)) for row in zip(*tied.values(), strict=True)],
+        OEDOMETER,
+    )
+    assert own_soil(SimpleNamespace(model=model), {"Dr": 0.6}) == approx({"e0": 0.76})
 
 
 def test_a_site_of_known_soil_needs_no_fit(tmp_path, capsys):

@@ -129,8 +129,8 @@ def _verdict(result: xr.Dataset) -> str:
     # The nearest of the fits that cannot be told from the best, or else the second.
     rival = rest.isel(fit=int(apart.argmin()))
     margin = (
-        f"{rival['fit'].item()} by {rival['difference'].item():.1f} in elpd, with a standard error of "
-        f"{rival['difference_se'].item():.1f}"
+        f"{rival['fit'].item()} by {rival['difference'].item():.1f} in predictive score (elpd), with a "
+        f"standard error of {rival['difference_se'].item():.1f}"
     )
     if apart.all():
         return f"Use {name}: it predicts a new specimen best, and leads {margin}."

@@ -61,6 +61,11 @@ def validate(
     dealt = deal(fit, folds, rng)
     with Runner(scheduler) as runner:
         draws, warnings = refits(fit, dealt, runner, seed)
+    if isinstance(folds, str) and 2 * (alone := sum(len(fold) == 1 for fold in dealt)) > sum(map(len, dealt)):
+        warnings.append(
+            f"{alone} specimens each have a {folds} of their own, so they were left out alone, with their "
+            "neighbours kept. To leave out similar ones together, name the specimens of each fold."
+        )
     model = fit.model
     tests: list[Any] = fit.tests
     channels = _channels(model, tests)
@@ -209,7 +214,8 @@ def _verdict(result: xr.Dataset, heavy: bool) -> str:
         judged = "as they should, within chance" if len(each) >= FEW else "on too few specimens to judge"
         if held < 0.9 - 2 * error:
             judged = "too few: do not rely on them"
-        elif held > 0.9 + 2 * error:
+        # Curves that miss as a whole scatter by 0.3, which a campaign without a miss cannot show.
+        elif held > 0.9 + 2 * max(error, 0.3 / np.sqrt(len(each))):
             judged = "more than they need to: they are on the safe side"
         beside = one["baseline_error"].item()
         parts.append(

@@ -133,9 +133,11 @@ def validate(
         }
         print_json(content | _about(result))
         return
+    size = "curve's peak" + " (for e, its range)" * ("e" in channels)
+    size = size if result.sizes["reading"] > 1 else "column's mean"
     print(
         f"{result.sizes['specimen']} tests held out in {result['fold'].max().item()} folds. "
-        "Figures are in percent; widths and errors, of each curve's peak."
+        f"Figures are in percent; widths and errors, of each {size}."
     )
     for name, one in channels.items():
         print()

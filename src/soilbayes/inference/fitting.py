@@ -8,7 +8,7 @@ from typing import Any
 
 import xarray as xr
 
-from soilbayes.errors import InputError, unknown, warn
+from soilbayes.errors import InputError, noting, unknown, warn
 from soilbayes.files import PathLike, check_netcdf_path, decode, read_bytes, validated
 from soilbayes.lab.curves import Window, select_curves
 from soilbayes.lab.options import ReadOptions
@@ -59,19 +59,16 @@ def fit(
     description.data = validated(DataSection, description.data.model_dump() | window, "the window")
     if heavy_tails:
         description.tails = "heavy"
-    bound, tests, record = prepare(
-        description,
-        data,
-        [exclude] if isinstance(exclude, str) else list(map(str, exclude)),
-        reading,
-        str(model),
-    )
+    exclude = [exclude] if isinstance(exclude, str) else list(map(str, exclude))
+    with noting() as said:
+        bound, tests, record = prepare(description, data, exclude, reading, str(model))
     if not bound.channels and lowest is not None and not bound.tested.drive:
         raise InputError("for a table, --lowest and --highest state the range that was tested. Give both.")
     if output is not None:
         check_netcdf_path(output, {test.source for test in tests})
     for note in record["notes"] + bound.notes:
         log.info(note)
+    record["warnings"] += said
     record |= {"model_name": str(model), "model_file": decode(read_bytes(model_path(model)))}
 
     from soilbayes.inference.calibrate import calibrate
@@ -80,7 +77,8 @@ def fit(
     if output is not None:
         result.save(output)
     for message in result.warnings:
-        warn(message)
+        if message not in said:
+            warn(message)
     return result
 
 

@@ -49,16 +49,23 @@ def complete(model: Model, given: Mapping[str, Any]) -> tuple[Values, list[str]]
     return values, warnings
 
 
-def _from_tests(name: str, tested: Tested, given: Values) -> tuple[Any, str]:
-    """The value of `name`, and the covariate that it was taken from."""
-    if name in tested.covariates and tested.is_constant(name):
-        return tested.middle(name), name
+def implied(name: str, tested: Tested, given: Values) -> tuple[Any, str] | None:
+    """The value of `name` from a given covariate with which it lay on one straight line; and which."""
     if name in tested.covariates and not tested.is_text(name):
         y = tested.covariates[name]
         for other in (other for other in given if other in tested.covariates and not tested.is_text(other)):
             x = tested.covariates[other]
             if len(x) == len(y) and len(set(x)) > 2 and abs(np.corrcoef(x, y)[0, 1]) > 0.999:
-                return np.polyval(np.polyfit(x, y, 1), given[other]), other
+                return np.polyval(np.polyfit(x, y, 1), numbers(other, given[other])), other
+    return None
+
+
+def _from_tests(name: str, tested: Tested, given: Values) -> tuple[Any, str]:
+    """The value of `name`, and the covariate that it was taken from."""
+    if name in tested.covariates and tested.is_constant(name):
+        return tested.middle(name), name
+    if tie := implied(name, tested, given):
+        return tie
     hint = ""
     if name in tested.covariates:
         text = tested.is_text(name)

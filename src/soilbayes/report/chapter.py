@@ -73,6 +73,17 @@ class Chapter:
         ] + found
 
     @property
+    def origin(self) -> str:
+        """Where the strain of compression curves is counted from."""
+        model = self.fit.model
+        if model.law.branch == "unloading":
+            return "Strain is counted from the start of unloading."
+        if not model.channels or "sigma1_start" not in model.tested.covariates:
+            return "Strain is counted from the lowest stress drawn."
+        usual = style.amount("sigma1", model.tested.middle("sigma1_start"))
+        return f"Strain is counted from each test's first reading used, typically at {usual}."
+
+    @property
     def middle(self) -> str:
         return style.soil_words(scenes.middle_soil(self.fit))
 
@@ -98,7 +109,7 @@ def size(count: int, height: float) -> tuple[float, float]:
 def chapter(findings: Findings, fit: Fit, given: scenes.Soil, level: float, seed: int) -> Chapter:
     """`given` is the soil of the variance split and of the sliders' start, and supplies what tests lack."""
     found = Chapter(fit, findings.name(fit), f"fit{findings.fits.index(fit) + 1}")
-    given = {name: x for name, x in given.items() if name in fit.model.covariates}
+    given = scenes.own_soil(fit, given)
     found.tables["tests"] = tables.tests(fit, found.key, found.folder)
     parts: dict[str, Callable[[Chapter, scenes.Soil, float, int], None]] = {
         "bands": _bands,

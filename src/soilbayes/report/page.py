@@ -15,6 +15,7 @@ import jinja2
 import tomli_w
 import xarray as xr
 
+from soilbayes.assess.results import FEW
 from soilbayes.assess.sensitivity import variance_split
 from soilbayes.assess.settle import settle
 from soilbayes.errors import InputError, SoilbayesWarning, unknown, warn
@@ -105,11 +106,12 @@ def _check_output(output: Path, findings: Findings) -> None:
 def _check_soil(given: scenes.Soil, fits: list[Fit]) -> list[str]:
     """Refuse a soil that is not possible, and say where it lies outside the tests."""
     known = dict.fromkeys(name for fit in fits for name in fit.model.covariates)
-    for name in given.keys() - known:
-        raise InputError(unknown("condition", name, known))
+    for name, x in given.items():
+        if not any(scenes.own_soil(fit, {name: x}) for fit in fits):
+            raise InputError(unknown("condition", name, known))
     doubts = []
     for fit in fits:
-        if own := {name: x for name, x in given.items() if name in fit.model.covariates}:
+        if own := scenes.own_soil(fit, given):
             doubts += complete(fit.model, scenes.middle_soil(fit) | own)[1]
     return list(dict.fromkeys(doubts))
 
@@ -142,6 +144,7 @@ def _content(findings: Findings, given: scenes.Soil, level: float, seed: int) ->
         "unranked": unranked,
         "chapters": chapters,
         "warnings": _warnings(findings, chapters, results),
+        "few_specimens": FEW,
         "simulated": any(fit.simulated for fit in findings.fits),
         "tables": every + [table for one in chapters for table in one.tables.values()],
         "level": style.percent(level),

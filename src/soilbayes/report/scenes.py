@@ -12,7 +12,7 @@ from soilbayes.errors import InputError
 from soilbayes.lab.specimen import Curve, TableRow
 from soilbayes.laws.arrays import Values
 from soilbayes.posterior.bands import band, generator, predictive_draws
-from soilbayes.posterior.conditions import complete
+from soilbayes.posterior.conditions import complete, implied
 from soilbayes.posterior.fit import Fit
 from soilbayes.quantities import STRAINS
 
@@ -112,6 +112,13 @@ def middle_soil(fit: Fit) -> Soil:
         for name in varying(fit)
         for values in [tested.covariates[name]]
     }
+
+
+def own_soil(fit: Fit, given: Soil) -> Soil:
+    """`given` in the covariates that this fit follows: Dr stands for e0, say, where the tests tie the two."""
+    ties = {name: implied(name, fit.model.tested, given) for name in varying(fit) if name not in given}
+    own = {name: x for name, x in given.items() if name in fit.model.covariates}
+    return own | {name: float(tie[0]) for name, tie in ties.items() if tie}
 
 
 def in_order(fit: Fit) -> list[Test]:
