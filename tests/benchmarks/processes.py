@@ -42,9 +42,8 @@ def simulated(law, folder, specimens=1, readings=1):
         given = {"Dr": np.linspace(0.2, 0.9, 5), "sigma3": [50, 100, 200, 300, 400]}
     path = folder / f"simulated-{law}-{specimens}-{readings}.csv"
     values = SAND if law == "power" else SOFTENING
-    with warnings.catch_warnings(
-        action="ignore", category=sb.SoilbayesWarning
-    ):  # the rest are priors' medians
+    # The values that are not set are the priors' medians, as intended.
+    with warnings.catch_warnings(action="ignore", category=sb.SoilbayesWarning):
         sb.simulate(law, at=at, given=given, values=values, repeats=specimens, output=path)
     return path
 

@@ -34,16 +34,11 @@ class Case:
         return Model(Description.model_validate_json(self.description), Tested(**json.loads(self.tested)))
 
 
-def specimen_of(test: Any) -> str:
-    """The unit of cross-validation: a specimen's unloading branches are left out together."""
-    return getattr(test, "specimen", test.name)
-
-
 def specimens(fit: Fit) -> dict[str, list[Any]]:
-    """Each specimen's curves, or its row of a table."""
+    """Each specimen's curves, or its row of a table: what cross-validation leaves out together."""
     found: dict[str, list[Any]] = {}
     for test in fit.tests:
-        found.setdefault(specimen_of(test), []).append(test)
+        found.setdefault(test.specimen, []).append(test)
     return found
 
 
@@ -92,7 +87,7 @@ def refits(
     draws = int(np.clip(fit.tree["posterior"].sizes["draw"], 500, 1000))
     jobs = [
         (
-            Case.of(fit, [t for t in fit.tests if specimen_of(t) not in fold]),
+            Case.of(fit, [t for t in fit.tests if t.specimen not in fold]),
             draws,
             seed_for(seed, *sorted(fold)),
         )

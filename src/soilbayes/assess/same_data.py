@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from soilbayes.assess.marginal import Scoring
-from soilbayes.assess.refits import some, specimen_of, specimens
+from soilbayes.assess.refits import some, specimens
 from soilbayes.errors import InputError
 from soilbayes.lab.specimen import Curve, TableRow
 from soilbayes.model.hierarchy import Model
@@ -154,7 +154,7 @@ def _tables(fits: Sequence[Fit], labels: Sequence[str], rows: list[dict[str, Tab
                 f"parameters: {each}. {REMEDY} fix the same parameters, and give the same [scatter] keys."
             )
         for jacobian, s in zip(jacobians, slopes, strict=True):
-            jacobian[specimen_of(row)] = float(np.linalg.slogdet(s[:, s.any(0)])[1]) if square else 0.0
+            jacobian[row.specimen] = float(np.linalg.slogdet(s[:, s.any(0)])[1]) if square else 0.0
         scored |= dict.fromkeys(used[0])
     return Common(list(scored), [Scoring(())] * len(fits), jacobians, [])
 

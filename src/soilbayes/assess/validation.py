@@ -8,7 +8,7 @@ import xarray as xr
 from soilbayes.assess.folds import Folds, deal
 from soilbayes.assess.jobs import Runner
 from soilbayes.assess.least_squares import own_parameters, regressed
-from soilbayes.assess.refits import need_two, refits, seed_for, some, specimen_of
+from soilbayes.assess.refits import need_two, refits, seed_for, some
 from soilbayes.assess.results import FEW, described, percent
 from soilbayes.files import PathLike
 from soilbayes.lab.specimen import TableRow
@@ -72,7 +72,7 @@ def validate(
     own = [own_parameters(model, test) for test in tests]
     rows: dict[str, xr.Dataset] = {}
     for number, (fold, u) in enumerate(zip(dealt, draws, strict=True), start=1):
-        held = np.array([specimen_of(test) in fold for test in tests])
+        held = np.array([test.specimen in fold for test in tests])
         population = Population(model, model.named(np.resize(u, (CURVES, u.shape[1]))))
         for test, out, baseline in zip(tests, held, regressed(model, tests, own, ~held), strict=True):
             if out:

@@ -40,6 +40,11 @@ class TableRow:
     parameters: dict[str, float]
     flag: str = ""
 
+    @property
+    def specimen(self) -> str:
+        """Each row is a specimen of its own, where a `Curve` may be one of several."""
+        return self.name
+
 
 @dataclass(frozen=True)
 class Curve:

@@ -67,6 +67,13 @@ class Tested:
         low, high = self.span(name)
         return high - low <= CONSTANT * max(abs(low), abs(high))
 
+    def is_tied(self, name: str, other: str) -> bool:
+        """Whether `name` lay on one straight line with `other`, as e0 does with Dr."""
+        if any(key not in self.covariates or self.is_text(key) for key in (name, other)):
+            return False
+        x, y = self.covariates[other], self.covariates[name]
+        return len(x) == len(y) and len(set(x)) > 2 and bool(abs(np.corrcoef(x, y)[0, 1]) > 0.999)
+
     def references(self) -> dict[str, float]:
         """The reference stresses that suit these tests, for the laws that have such constants."""
         if "sigma3" in self.covariates and not self.is_text("sigma3"):

@@ -51,12 +51,10 @@ def complete(model: Model, given: Mapping[str, Any]) -> tuple[Values, list[str]]
 
 def implied(name: str, tested: Tested, given: Values) -> tuple[Any, str] | None:
     """The value of `name` from a given covariate with which it lay on one straight line; and which."""
-    if name in tested.covariates and not tested.is_text(name):
-        y = tested.covariates[name]
-        for other in (other for other in given if other in tested.covariates and not tested.is_text(other)):
-            x = tested.covariates[other]
-            if len(x) == len(y) and len(set(x)) > 2 and abs(np.corrcoef(x, y)[0, 1]) > 0.999:
-                return np.polyval(np.polyfit(x, y, 1), numbers(other, given[other])), other
+    for other in given:
+        if tested.is_tied(name, other):
+            line = np.polyfit(tested.covariates[other], tested.covariates[name], 1)
+            return np.polyval(line, numbers(other, given[other])), other
     return None
 
 

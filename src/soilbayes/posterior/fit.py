@@ -24,7 +24,7 @@ FORMAT_VERSION = 1
 
 def few_specimens(tests: list[Any]) -> list[str]:
     """The warning for a fit whose tests are too few to show their scatter."""
-    count = len({getattr(test, "specimen", test.name) for test in tests})
+    count = len({test.specimen for test in tests})
     if count >= 3:
         return []
     return [

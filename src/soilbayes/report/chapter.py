@@ -45,7 +45,7 @@ class Chapter:
 
     @property
     def specimens(self) -> int:
-        return len({getattr(test, "specimen", test.name) for test in self.fit.tests})
+        return len({test.specimen for test in self.fit.tests})
 
     @property
     def evidence(self) -> str:

@@ -97,7 +97,7 @@ def make_folder(path: PathLike) -> Path:
 
 def _check_output(output: Path, findings: Findings) -> None:
     site = findings.site
-    read = [fit.path for fit in findings.fits] + ([Path(site.source), *site.files] if site else [])
+    read = [fit.path for fit in findings.fits] + (site.files if site else [])
     check_writable(output, read)
     if output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{output}: a report is a web page. End its name in .html.")

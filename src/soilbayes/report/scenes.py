@@ -86,16 +86,9 @@ def varying(fit: Fit) -> list[str]:
     """The covariates that the tests vary and the model follows, less any that another of them fixes."""
     tested = fit.model.tested
     found: list[str] = []
-
-    def same(a: str, b: str) -> bool:
-        x, y = tested.covariates[a], tested.covariates[b]
-        if tested.is_text(a) or tested.is_text(b) or len(x) != len(y) or len(set(y)) < 3:
-            return False
-        return bool(abs(np.corrcoef(x, y)[0, 1]) > 0.999)
-
     for name in fit.model.covariates:
         if name in tested.covariates and not tested.is_constant(name):
-            found += [] if any(same(name, other) for other in found) else [name]
+            found += [] if any(tested.is_tied(name, other) for other in found) else [name]
     return found
 
 
