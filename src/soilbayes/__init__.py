@@ -3,16 +3,18 @@
 Names are imported on first use, so that a command loads only the libraries that it needs.
 """
 
+import sys
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from soilbayes.assess.comparison import compare
-    from soilbayes.assess.predict import predict
-    from soilbayes.assess.sensitivity import sensitivity
-    from soilbayes.assess.settle import settle
     from soilbayes.assess.validation import validate
+    from soilbayes.demo import demo
     from soilbayes.errors import InputError, SoilbayesWarning
+    from soilbayes.export.sets import export
+    from soilbayes.ground.settle import settle
     from soilbayes.inference.fitting import fit
     from soilbayes.lab.indices import relative_breakage, relative_density
     from soilbayes.lab.inspection import inspect
@@ -20,15 +22,15 @@ if TYPE_CHECKING:
     from soilbayes.laws.base import Law, Parameter, Working
     from soilbayes.laws.curve import curve, list_laws
     from soilbayes.laws.registry import register
+    from soilbayes.plots.curves import plot_bands, plot_residuals
+    from soilbayes.plots.parameters import plot_link, plot_priors
+    from soilbayes.plots.results import plot_comparison, plot_settlement, plot_variance
     from soilbayes.posterior.fit import Fit, load
     from soilbayes.posterior.simulation import simulate
     from soilbayes.posterior.summary import summary
-    from soilbayes.report.curve_plots import plot_bands, plot_residuals
-    from soilbayes.report.demo import demo
-    from soilbayes.report.export import export
+    from soilbayes.prediction import predict
     from soilbayes.report.page import write_report
-    from soilbayes.report.parameter_plots import plot_link, plot_priors
-    from soilbayes.report.result_plots import plot_comparison, plot_settlement, plot_variance
+    from soilbayes.sensitivity.study import sensitivity
 
 _HOMES = {
     "Fit": "posterior.fit",
@@ -39,27 +41,27 @@ _HOMES = {
     "Working": "laws.base",
     "compare": "assess.comparison",
     "curve": "laws.curve",
-    "demo": "report.demo",
-    "export": "report.export",
+    "demo": "demo",
+    "export": "export.sets",
     "fit": "inference.fitting",
     "inspect": "lab.inspection",
     "list_laws": "laws.curve",
     "load": "posterior.fit",
-    "plot_bands": "report.curve_plots",
-    "plot_comparison": "report.result_plots",
-    "plot_link": "report.parameter_plots",
-    "plot_priors": "report.parameter_plots",
-    "plot_residuals": "report.curve_plots",
-    "plot_settlement": "report.result_plots",
-    "plot_variance": "report.result_plots",
-    "predict": "assess.predict",
+    "plot_bands": "plots.curves",
+    "plot_comparison": "plots.results",
+    "plot_link": "plots.parameters",
+    "plot_priors": "plots.parameters",
+    "plot_residuals": "plots.curves",
+    "plot_settlement": "plots.results",
+    "plot_variance": "plots.results",
+    "predict": "prediction",
     "register": "laws.registry",
     "relative_breakage": "lab.indices",
     "relative_density": "lab.indices",
     "safe_log": "laws.arrays",
     "safe_power": "laws.arrays",
-    "settle": "assess.settle",
-    "sensitivity": "assess.sensitivity",
+    "settle": "ground.settle",
+    "sensitivity": "sensitivity.study",
     "simulate": "posterior.simulation",
     "summary": "posterior.summary",
     "validate": "assess.validation",
@@ -101,6 +103,16 @@ __all__ = [
     "validate",
     "write_report",
 ]
+
+
+class _Package(ModuleType):
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Importing the folder `export` must not hide the function `export`, and so for its like."""
+        if name not in _HOMES or not isinstance(value, ModuleType):
+            super().__setattr__(name, value)
+
+
+sys.modules[__name__].__class__ = _Package
 
 
 def __getattr__(name: str) -> Any:

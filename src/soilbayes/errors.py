@@ -1,12 +1,8 @@
 """The one error and the one warning that users meet."""
 
 import difflib
-import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-
-_noted: ContextVar[list[str]] = ContextVar("noted")
+from collections.abc import Iterable
+from typing import Any
 
 
 class InputError(ValueError):
@@ -14,24 +10,9 @@ class InputError(ValueError):
 
 
 class SoilbayesWarning(UserWarning):
-    """Something to know before relying on a result."""
+    """Something to know before relying on a result. `caution` has its `code` and `weight`."""
 
-
-def warn(message: str) -> None:
-    """Give a `SoilbayesWarning`; commands print it on standard error."""
-    if message not in (noted := _noted.get([])):
-        noted.append(message)
-        warnings.warn(message, SoilbayesWarning, stacklevel=3)
-
-
-@contextmanager
-def noting() -> Iterator[list[str]]:
-    """List the warnings that this thread gives in the block, where each is given only once."""
-    token = _noted.set([])
-    try:
-        yield _noted.get()
-    finally:
-        _noted.reset(token)
+    caution: Any = None
 
 
 def unknown(kind: str, name: str, allowed: Iterable[str]) -> str:

@@ -68,5 +68,5 @@ def unsampled(model, tests, u):
         "posterior": xr.Dataset({name: (("chain", "draw"), x) for name, x in model.named(u).items()}),
         "unconstrained_posterior": xr.Dataset({"u": (("chain", "draw", "unknown"), u)}),
     }
-    record = {"model_name": model.law.name, "simulated": 1, "checks": {"converged": True}, "warnings": []}
+    record = {"model_name": model.law.name, "simulated": 1, "checks": {"converged": True}}
     return Fit.assemble(model, tests, groups, record)

@@ -31,7 +31,7 @@ def unfitted(name, data, exclude=(), **window):
     """The model bound to the data, with the prior's medians for draws."""
     description = read_description(name)
     description.data = description.data.model_copy(update=window)
-    model, tests, _ = prepare(description, data, exclude, {}, str(name))
+    model, tests, *_ = prepare(description, data, exclude, {}, str(name))
     return unsampled(model, tests, np.tile(model.prior_mean, (4, 1)))
 
 

@@ -6,8 +6,8 @@ from scipy import stats
 
 import soilbayes
 from soilbayes import InputError
-from soilbayes.assess.sensitivity import variance_split
 from soilbayes.posterior.population import Population
+from soilbayes.sensitivity.study import variance_split
 from tests.assess import conjugate
 from tests.assess.conjugate import DR, E0, NAMES, P2, P3, SCATTER
 from tests.studies.campaigns import OEDOMETER, bound, curves

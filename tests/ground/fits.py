@@ -7,7 +7,7 @@ from soilbayes.lab.specimen import Curve
 from soilbayes.model.description import ParameterSection, read_description
 from soilbayes.model.hierarchy import Model
 from soilbayes.model.tested import Tested
-from soilbayes.posterior.fit import Fit
+from soilbayes.posterior.fit import Fit, few_specimens
 
 DENSITIES = {"Dr": [0.3, 0.6, 0.9]}
 STRESSES = 12.5 * 2.0 ** np.arange(7)
@@ -38,8 +38,8 @@ def made_fit(name, values, covariates=DENSITIES, *, x=STRESSES, draws=4000, heav
     }
     unknowns = {"u": (("chain", "draw", "unknown"), np.zeros((1, draws, len(values))))}
     groups = {"posterior": xr.Dataset(posterior), "unconstrained_posterior": xr.Dataset(unknowns)}
-    record = {"model_name": name, "simulated": 1, "notes": [], "warnings": [], "checks": {"converged": True}}
-    return Fit.assemble(model, tests, groups, record)
+    record = {"model_name": name, "simulated": 1, "notes": [], "checks": {"converged": True}}
+    return Fit.assemble(model, tests, groups, record, few_specimens(tests))
 
 
 def power_fit(*, heavy=False, draws=4000, **values):

@@ -7,7 +7,7 @@ from scipy.integrate import quad
 
 from soilbayes.errors import InputError
 from soilbayes.ground.calculation import Ground
-from soilbayes.ground.chance import Seeds
+from soilbayes.ground.draws import Seeds
 from soilbayes.ground.settlement import settle_site
 from tests.ground.fits import made_fit, power_fit
 from tests.ground.sites import ELASTIC, by_stage, clay, draws, layer, site

@@ -22,11 +22,11 @@ def test_bad_draws_are_explained_by_name(spoil, cause):
     posterior = xr.Dataset({"a1": (("chain", "draw"), good), "b1": (("chain", "draw"), spoil(good))})
     none = np.zeros((4, 1000), bool)
     assert checks.convergence(posterior[["a1"]], none)["converged"]
-    (message,) = checks.explain(checks.convergence(posterior, none))
+    (message,) = map(str, checks.explain(checks.convergence(posterior, none)))
     assert cause in message
     assert "The trouble is in b1." in message
     none[0, 0] = True
-    assert "divergences" in checks.explain(checks.convergence(posterior[["a1"]], none))[0]
+    assert "divergences" in checks.explain(checks.convergence(posterior[["a1"]], none))[0].sentence
 
 
 @pytest.mark.parametrize("count", [1, 2])

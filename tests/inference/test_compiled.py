@@ -8,9 +8,9 @@ import pytest
 import xarray as xr
 
 import soilbayes as sb
-from soilbayes.inference import native
 from soilbayes.inference.fitting import prepare
-from soilbayes.inference.graph import build
+from soilbayes.inference.native import code as native
+from soilbayes.inference.native.graph import build
 from soilbayes.inference.start import start
 from soilbayes.model.description import read_description
 from soilbayes.posterior.arrays import pack
@@ -20,7 +20,7 @@ from tests.cases import CASES, simulate
 
 def density_of(law, **changes):
     description = read_description(law).model_copy(update=changes)
-    model, tests, _ = prepare(description, simulate(law, specimens=3), [], {}, law)
+    model, tests, *_ = prepare(description, simulate(law, specimens=3), [], {}, law)
     density = start(model, pack(model, tests))
     return density, 0.5 * np.random.default_rng(0).standard_normal(density.problem.size)
 

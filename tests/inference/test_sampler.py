@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from soilbayes.inference import sampler
-from soilbayes.inference.sampler import Effort, sample
+from soilbayes.inference.native import sampler
+from soilbayes.inference.native.sampler import Effort, sample
 from soilbayes.inference.start import start
 from soilbayes.posterior.arrays import pack
 

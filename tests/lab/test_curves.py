@@ -11,8 +11,8 @@ from soilbayes.model.description import read_description
 
 
 def curves(model, table):
-    _, tests, record = prepare(read_description(model), pd.DataFrame(table), [], {}, model)
-    return tests, record
+    _, tests, record, cautions = prepare(read_description(model), pd.DataFrame(table), [], {}, model)
+    return tests, record | {"cautions": cautions}
 
 
 def test_compression_uses_first_loading_above_the_seating_stress_and_counts_the_rest():
@@ -62,4 +62,4 @@ def test_a_law_refuses_a_test_that_it_cannot_describe(model, extra, cause):
 
 def test_the_hyperbola_says_that_it_cannot_soften():
     _, record = curves("hyperbolic", SHEAR | {"q": SHEAR["q"] * (1 - 10 * STRAIN**2)})
-    assert "q falls by over 10 %" in record["doubts"][0]
+    assert "q falls by over 10 %" in record["cautions"][-1].sentence

@@ -16,7 +16,7 @@ from soilbayes.errors import InputError
 from soilbayes.lab.inspection import inspect
 from soilbayes.lab.options import ReadOptions
 from soilbayes.lab.read import read_specimens
-from soilbayes.report.inspection import plot_readings
+from soilbayes.plots.inspection import plot_readings
 
 MIXED = """specimen,origin,soil,e0,sigma1 [kPa],sigma3 [kPa],eps1 [%],epsv [%]
 =A1,simulated,[bold]silt,0.9,10,,0,

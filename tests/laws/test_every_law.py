@@ -6,7 +6,7 @@ import pytensor.tensor as pt
 import pytest
 
 import soilbayes as sb
-from soilbayes.inference.graph import XP
+from soilbayes.inference.native.graph import XP
 from soilbayes.laws.registry import _built_in
 from soilbayes.model.description import built_in_models, read_description
 from soilbayes.posterior.population import Population

@@ -16,7 +16,7 @@ SOILS = {
 
 def prior_ranks(model, data, options):
     """For every reading but the first, the share of prior predictions below it."""
-    bound, curves, _ = prepare(read_description(model), data, [], options, model)
+    bound, curves, *_ = prepare(read_description(model), data, [], options, model)
     rng = np.random.default_rng(0)
     prior, channel = Population.from_prior(bound, 2000, rng), next(iter(bound.channels))
     ranks = []

@@ -13,7 +13,7 @@ from tests.cases import CASES, simulate
 
 def at_the_truth(law):
     """The model, one simulated curve, its log likelihood, the spreads, and the law's own values."""
-    model, (curve,), _ = prepare(read_description(law), simulate(law, specimens=1), [], {}, law)
+    model, (curve,), *_ = prepare(read_description(law), simulate(law, specimens=1), [], {}, law)
     arrays, truth = pack(model, [curve]) | model.anchor_arrays, CASES[law].parameters
     found = log_likelihood(
         model, model.coordinates_of(truth, curve.covariates)[None], model.prior_mean, arrays
@@ -65,7 +65,7 @@ def test_a_triaxial_misfit_that_starts_from_zero():
 @pytest.mark.parametrize(("tails", "distribution"), [("normal", stats.norm()), ("heavy", stats.t(4))])
 def test_scatter(tails, distribution):
     description = read_description("power").model_copy(update={"tails": tails})
-    model, _, _ = prepare(description, simulate("power"), [], {}, "power")
+    model, _, *_ = prepare(description, simulate("power"), [], {}, "power")
     departure, sd = np.array([[0.3, -1.0]]), np.exp(model.prior_mean[:2])
     expected = distribution.logpdf(departure / sd) - np.log(sd)
     np.testing.assert_allclose(log_scatter(model, departure, model.prior_mean), expected)

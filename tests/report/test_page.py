@@ -9,8 +9,8 @@ from pytest import approx
 
 import soilbayes as sb
 from soilbayes.cli import main
+from soilbayes.plots.panels import own_soil
 from soilbayes.posterior.simulation import tidy
-from soilbayes.report.scenes import own_soil
 from tests.cases import simulate
 from tests.report.pages import NAMES, TITLE, Page
 from tests.studies.campaigns import OEDOMETER, bound

@@ -13,7 +13,7 @@ from scipy.stats import norm
 import soilbayes as sb
 from soilbayes.files import bundled
 from soilbayes.laws.registry import all_laws
-from soilbayes.report.style import _cjk_fonts
+from soilbayes.plots.style import _cjk_fonts
 
 pytestmark = pytest.mark.filterwarnings("ignore::soilbayes.SoilbayesWarning")
 

@@ -11,8 +11,9 @@ from PIL import Image
 
 import soilbayes as sb
 from soilbayes.laws.registry import all_laws
+from soilbayes.plots import style
 from soilbayes.quantities import STRAINS, quantity
-from soilbayes.report import style, svg
+from soilbayes.report import svg
 from tests.cases import CASES
 
 IMAGES = Path(__file__).parents[2] / "docs" / "images"

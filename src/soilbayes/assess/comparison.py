@@ -12,6 +12,7 @@ from soilbayes.assess.leave_out import leave_out, scores
 from soilbayes.assess.refits import need_two, some, specimens
 from soilbayes.assess.results import FEW, described
 from soilbayes.assess.same_data import common
+from soilbayes.cautions import doubt, remark
 from soilbayes.errors import InputError
 from soilbayes.files import PathLike
 from soilbayes.posterior.bands import generator
@@ -60,7 +61,7 @@ def unranked(fits: Sequence[Fit | PathLike], scheduler: str | None, seed: int) -
     shared = common(loaded, labels)
     need_two(loaded[0])
     names = list(specimens(loaded[0]))
-    warnings = [line for fit in loaded for line in fit.cautions if "bands" not in line] + shared.warnings
+    warnings = [line for fit in loaded for line in fit.cautions if line.code != "table"] + shared.warnings
     rows = []
     with Runner(scheduler) as runner:
         for fit, scoring, jacobian in zip(loaded, shared.scorings, shared.jacobians, strict=True):
@@ -75,12 +76,20 @@ def unranked(fits: Sequence[Fit | PathLike], scheduler: str | None, seed: int) -
     error = np.sqrt(count * behind.var(1, ddof=1))
     apart = behind.sum(1) > np.maximum(stdtrit(count - 1, 0.975) * error, SLIGHT)
     if count < FEW:
-        warnings.append(f"With {count} specimens the standard errors and the weights are themselves rough.")
+        warnings.append(
+            remark(
+                "rough-ranking",
+                f"With {count} specimens the standard errors and the weights are themselves rough.",
+            )
+        )
     for label, errors in zip(labels, mcse, strict=True):
         if unsure := [name for name, x in zip(names, errors, strict=True) if x > UNSURE]:
             warnings.append(
-                f"{label} predicts {some(unsure)} so badly that the score is rough, and probably too low. "
-                "Look for outliers with validate."
+                doubt(
+                    "rough-score",
+                    f"{label} predicts {some(unsure)} so badly that the score is rough, and probably too "
+                    "low. Look for outliers with validate.",
+                )
             )
     each = ("fit", "specimen")
     result = xr.Dataset(
@@ -139,11 +148,11 @@ def _verdict(result: xr.Dataset) -> str:
         f"{name} leads {margin}."
     ]
     wins = (best["specimen_elpd"] - rival["specimen_elpd"]).values
-    doubt = (wins - wins.mean()) ** 2
-    if count >= FEW and doubt.max() > 2 / 3 * doubt.sum() > SLIGHT:
+    variance = (wins - wins.mean()) ** 2
+    if count >= FEW and variance.max() > 2 / 3 * variance.sum() > SLIGHT:
         parts.append(
             f"It is the better of the two on {(wins > 0).sum()} specimens, and most of the doubt comes from "
-            f"{ranked['specimen'].values[doubt.argmax()]}: check that test."
+            f"{ranked['specimen'].values[variance.argmax()]}: check that test."
         )
     parts.append("Give them together to predict or settle, which weigh them, or take the simplest.")
     if worse := rest["fit"].values[apart].tolist():

@@ -48,7 +48,7 @@ def _code() -> str:
     """A digest of all the code that a job's result depends on."""
     package = Path(__file__).parents[1]
     parts = ("laws", "model", "posterior", "inference", "assess")
-    sources = [path.read_text("utf-8") for part in parts for path in sorted((package / part).glob("*.py"))]
+    sources = [path.read_text("utf-8") for part in parts for path in sorted((package / part).rglob("*.py"))]
     return digest(sources, [version(name) for name in ("nutpie", "numba", "pytensor", "numpy", "scipy")])
 
 
@@ -62,7 +62,7 @@ def _on_worker(code: str, function: Callable[..., Arrays], arguments: tuple[Any,
 
 
 def job_folder() -> Path:
-    from soilbayes.inference.native import cache_folder
+    from soilbayes.inference.native.code import cache_folder
 
     return cache_folder() / "jobs"
 

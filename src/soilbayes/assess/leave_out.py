@@ -9,6 +9,7 @@ from scipy.special import logsumexp
 from soilbayes.assess.jobs import Arrays, Runner
 from soilbayes.assess.marginal import Scoring, log_marginal
 from soilbayes.assess.refits import Case, refits, seed_for, specimens, thinned
+from soilbayes.cautions import Caution
 from soilbayes.lab.specimen import TableRow
 from soilbayes.posterior.fit import Fit
 
@@ -94,7 +95,7 @@ def log_densities(
     return dict(zip(draws, runner.run(f"Specimens of {fit.label}", _integrate, jobs), strict=True))
 
 
-def leave_out(fit: Fit, runner: Runner, seed: int) -> tuple[dict[str, Without], list[str]]:
+def leave_out(fit: Fit, runner: Runner, seed: int) -> tuple[dict[str, Without], list[Caution]]:
     """By importance sampling where its diagnostics pass, and else by an exact refit; and warnings."""
     u = thinned(fit.unknowns, DRAWS)
     everything = Scoring(tuple(fit.model.channels))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from soilbayes.assess.jobs import Arrays, Runner, digest
+from soilbayes.cautions import Caution, doubt
 from soilbayes.errors import InputError
 from soilbayes.model.description import Description
 from soilbayes.model.hierarchy import Model
@@ -82,7 +83,7 @@ def _refit(case: Case, draws: int, seed: int) -> Arrays:
 
 def refits(
     fit: Fit, folds: Sequence[Sequence[str]], runner: Runner, seed: int
-) -> tuple[list[np.ndarray], list[str]]:
+) -> tuple[list[np.ndarray], list[Caution]]:
     """The draws of `u` without each fold of specimens, and a warning if some did not converge."""
     draws = int(np.clip(fit.tree["posterior"].sizes["draw"], 500, 1000))
     jobs = [
@@ -95,8 +96,9 @@ def refits(
     ]
     results = runner.run(f"Refits of {fit.label}", _refit, jobs)
     failed = ["+".join(fold) for fold, result in zip(folds, results, strict=True) if not result["converged"]]
-    warning = (
+    warning = doubt(
+        "refit-not-converged",
         f"The refit of {fit.label} without {some(failed)} did not converge, so those figures are rough. "
-        "Fix or narrow the priors that the tests do not inform."
+        "Fix or narrow the priors that the tests do not inform.",
     )
     return [result["u"] for result in results], [warning] if failed else []

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import xarray as xr
 
-from soilbayes.errors import warn
+from soilbayes.cautions import Caution, as_attributes, warn
 from soilbayes.posterior.fit import Fit
 
 # With fewer specimens than this, their scatter is too unsure to judge by.
@@ -15,17 +15,15 @@ def described(
     result: xr.Dataset,
     meanings: Mapping[str, str],
     verdict: str,
-    warnings: Sequence[str],
+    warnings: Sequence[Caution],
     fits: Sequence[Fit],
 ) -> xr.Dataset:
     """`result` with each variable's meaning, its verdict and its warnings, which are also given."""
     for name, data in result.items():
         data.attrs["long_name"] = meanings[str(name)]
-    lines = list(dict.fromkeys(warnings))
-    for line in lines:
-        warn(line)
+    warn(*dict.fromkeys(warnings))
     simulated = int(any(fit.simulated for fit in fits))
-    return result.assign_attrs(verdict=verdict, warnings="\n".join(lines), simulated=simulated)
+    return result.assign_attrs(verdict=verdict, simulated=simulated, **as_attributes(warnings))
 
 
 def percent(share: float) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from soilbayes.assess.marginal import Scoring
 from soilbayes.assess.refits import some, specimens
+from soilbayes.cautions import Caution, remark
 from soilbayes.errors import InputError
 from soilbayes.lab.specimen import Curve, TableRow
 from soilbayes.model.hierarchy import Model
@@ -26,7 +27,7 @@ class Common:
     scored: list[str]
     scorings: list[Scoring]
     jacobians: list[dict[str, float]]
-    warnings: list[str]
+    warnings: list[Caution]
 
 
 def common(fits: Sequence[Fit], labels: Sequence[str]) -> Common:
@@ -91,10 +92,19 @@ def _curves(fits: Sequence[Fit], labels: Sequence[str], tests: list[dict[str, Cu
         own = tuple(name for name in model.channels if any(held[i] == name for held in sources.values()))
         scorings.append(Scoring(own, "e" in own and "e" not in sources, logged))
         if rest := [name for name in model.channels if name not in own]:
-            warnings.append(f"{label} also describes {' and '.join(rest)}, which the ranking does not score.")
+            warnings.append(
+                remark(
+                    "unlike-fits",
+                    f"{label} also describes {' and '.join(rest)}, which the ranking does not score.",
+                )
+            )
         along = [name for name in model.law.given if name in next(iter(tests[i].values())).values]
         if not all(set(along) <= set(other.law.given) for other in models):
-            warnings.append(f"{label} is given the measured {' and '.join(along)}; not every law is.")
+            warnings.append(
+                remark(
+                    "unlike-fits", f"{label} is given the measured {' and '.join(along)}; not every law is."
+                )
+            )
     names = [quantity(name).meaning for name in sources]
     return Common(names, scorings, [dict.fromkeys(specimens(fit), 0.0) for fit in fits], warnings)
 

@@ -10,6 +10,7 @@ from soilbayes.assess.jobs import Runner
 from soilbayes.assess.least_squares import own_parameters, regressed
 from soilbayes.assess.refits import need_two, refits, seed_for, some
 from soilbayes.assess.results import FEW, described, percent
+from soilbayes.cautions import doubt, remark
 from soilbayes.files import PathLike
 from soilbayes.lab.specimen import TableRow
 from soilbayes.laws.arrays import Values
@@ -63,8 +64,11 @@ def validate(
         draws, warnings = refits(fit, dealt, runner, seed)
     if isinstance(folds, str) and 2 * (alone := sum(len(fold) == 1 for fold in dealt)) > sum(map(len, dealt)):
         warnings.append(
-            f"{alone} specimens each have a {folds} of their own, so they were left out alone, with their "
-            "neighbours kept. To leave out similar ones together, name the specimens of each fold."
+            remark(
+                "lone-folds",
+                f"{alone} specimens each have a {folds} of their own, so they were left out alone, with "
+                "their neighbours kept. To leave out similar ones together, name the specimens of each fold.",
+            )
         )
     model = fit.model
     tests: list[Any] = fit.tests
@@ -93,10 +97,19 @@ def validate(
     for name in ("baseline_error", "baseline_last_error"):
         result[name] = result[name].where(~unsettled)
     if unsettled.any():
-        warnings.append("Without some fold, least squares and regression give no prediction to set beside.")
+        warnings.append(
+            remark(
+                "no-baseline",
+                "Without some fold, least squares and regression give no prediction to set beside.",
+            )
+        )
     if lost := [name for name in names if rows[name].attrs["lost"] > 0.01]:
         warnings.append(
-            f"Without {some(lost)}, a link leaves the law's domain there in some draws, which are not scored."
+            doubt(
+                "limit",
+                f"Without {some(lost)}, a link leaves the law's domain there in some draws, which are not "
+                "scored.",
+            )
         )
     if model.channels:
         result = result.set_coords("drive").rename(drive=model.law.drive)

@@ -9,7 +9,7 @@ from cyclopts import Parameter
 
 import soilbayes
 from soilbayes.cli.flags import Given, Json, Level, Output, Seed, assignments, single_values
-from soilbayes.cli.output import by_band, lines_of, number, print_json, print_table, save
+from soilbayes.cli.output import by_band, cautions, number, print_json, print_table, save
 from soilbayes.quantities import quantity
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def _check(output: Path | None, *inputs: Path) -> None:
 
 
 def _about(result: "xr.Dataset") -> dict[str, Any]:
-    return result.attrs | {"simulated": bool(result.attrs["simulated"]), "warnings": lines_of(result)}
+    return result.attrs | {"simulated": bool(result.attrs["simulated"])} | cautions(result)
 
 
 def _print_verdict(result: "xr.Dataset") -> None:

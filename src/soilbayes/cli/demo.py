@@ -8,7 +8,7 @@ from cyclopts import Parameter
 import soilbayes
 from soilbayes.cli.fitting import NOT_CONVERGED
 from soilbayes.cli.flags import Json, Seed
-from soilbayes.cli.output import by_band, lines_of, print_json
+from soilbayes.cli.output import by_band, cautions, lines_of, print_json
 
 
 def demo(
@@ -25,7 +25,8 @@ def demo(
         final = result["stage_settlement"].isel(stage=-1, point=0)
         print_json(
             {"settlement": by_band(final), "converged": bool(result.attrs["converged"])}
-            | {key: lines_of(result, key) for key in ("warnings", "files")}
+            | {"files": lines_of(result, "files")}
+            | cautions(result)
         )
     else:
         print(result.attrs["text"])

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 import soilbayes
+from soilbayes.cautions import warn
 from soilbayes.cli.flags import At, Given, Json, Level, Output, Seed, assignments, single_values
-from soilbayes.cli.output import by_band, lines_of, number, print_json, print_table
+from soilbayes.cli.output import by_band, cautions, lines_of, number, print_json, print_table
 from soilbayes.cli.reading import ReadFlags
-from soilbayes.errors import warn
 
 if TYPE_CHECKING:
     from soilbayes.posterior.fit import Fit
@@ -117,8 +117,7 @@ def summary(fit: Path, /, *, level: Level = 0.9, json: Json = False) -> None:
     """Show a fit's coefficients, scatter and checks."""
     loaded = soilbayes.load(fit)
     _print_summary(loaded, level, json)
-    for message in loaded.warnings:
-        warn(message)
+    warn(*loaded.own_cautions)
 
 
 def _print_summary(fit: "Fit", level: float, json: bool) -> None:
@@ -130,7 +129,7 @@ def _print_summary(fit: "Fit", level: float, json: bool) -> None:
     result = soilbayes.summary(fit, level=level)
     content: dict[str, Any] = dict(result.attrs)
     content |= {key: bool(content[key]) for key in ("converged", "simulated")}
-    content |= {key: lines_of(result, key) for key in ("uninformed", "notes", "warnings")}
+    content |= {key: lines_of(result, key) for key in ("uninformed", "notes")} | cautions(result)
     for part, dimension in PARTS.items():
         content[part] = {row[dimension].item(): by_band(row) for row in result[part]}
     print_json(content)
@@ -177,11 +176,11 @@ def predict(
     drive = next(str(name) for name in result.dims if name != "band")
     about = {str(key): x for key, x in result.attrs.items() if key not in result.variables}
     if json:
-        own = ("law", "of", "level", "simulated", "warnings", "weights")
+        own = ("law", "of", "level", "simulated", "warnings", "cautions", "weights")
         about = {key: about[key] for key in own if key in about} | {
             "given": {key: x for key, x in about.items() if key not in own}
         }
-        about |= {"simulated": bool(about["simulated"]), "warnings": lines_of(result)}
+        about |= {"simulated": bool(about["simulated"])} | cautions(result)
         print_json(
             {drive: result[drive].values} | {str(name): by_band(x) for name, x in result.items()} | about
         )

@@ -10,7 +10,7 @@ from cyclopts import Parameter
 
 import soilbayes
 from soilbayes.cli.flags import Given, Json, Output, Seed, assignments, single_values
-from soilbayes.cli.output import by_band, lines_of, number, print_json, print_table
+from soilbayes.cli.output import by_band, cautions, lines_of, number, print_json, print_table
 from soilbayes.ground import DRAWS
 
 if TYPE_CHECKING:
@@ -77,7 +77,7 @@ def _settlement_json(result: "xr.Dataset") -> dict[str, Any]:
     if "section_settlement" in result:
         content["section"] = {"x": result["x"].values, "settlement": by_band(result["section_settlement"])}
     content |= result.attrs | {"simulated": bool(result.attrs["simulated"])}
-    return content | {key: lines_of(result, key) for key in ("notes", "warnings")}
+    return content | {"notes": lines_of(result, "notes")} | cautions(result)
 
 
 def export(
@@ -109,7 +109,7 @@ def export(
     output
         NAME.csv, with the curves in NAME-curve.csv; or NAME.nc.
     """
-    from soilbayes.report.export_files import TABLES, curve_names, targets
+    from soilbayes.export.files import TABLES, curve_names, targets
 
     result = soilbayes.export(
         fit,
@@ -135,12 +135,12 @@ def export(
     content["curve"] = {name: sets[name].values for name in (result.attrs["drive"], *curve_names(result))}
     content |= result.attrs | {"simulated": bool(result.attrs["simulated"])}
     content["given"] = loads(result.attrs["given"])
-    print_json(content | {key: lines_of(result, key) for key in ("notes", "warnings")})
+    print_json(content | {"notes": lines_of(result, "notes")} | cautions(result))
 
 
 def _print_export(result: "xr.Dataset") -> None:
+    from soilbayes.export.files import NOT_DETERMINED, TABLES, curve_names, headline
     from soilbayes.quantities import quantity
-    from soilbayes.report.export_files import NOT_DETERMINED, TABLES, curve_names, headline
 
     print(headline(result))
     if result.sizes["set"] > 1:

@@ -92,7 +92,7 @@ def _write(specimens: "list[Specimen]", output: Path | None, plot: Path | None) 
     if output:
         write_tidy(specimens, output)
     if plot:
-        from soilbayes.report.inspection import inspection_figure
+        from soilbayes.plots.inspection import inspection_figure
 
         with replacing(plot) as temporary:
             inspection_figure(specimens).savefig(temporary, dpi=130)

@@ -30,8 +30,13 @@ def by_band(data: "xr.DataArray") -> dict[str, Any]:
     return dict(zip(data["band"].values.tolist(), data.transpose("band", ...).values, strict=True))
 
 
-def lines_of(result: "xr.Dataset", attribute: str = "warnings") -> list[str]:
+def lines_of(result: "xr.Dataset", attribute: str) -> list[str]:
     return str(result.attrs.get(attribute, "")).splitlines()
+
+
+def cautions(result: "xr.Dataset") -> dict[str, Any]:
+    """The keys `warnings`, with the sentences, and `cautions`, with the code and weight of each."""
+    return {"warnings": lines_of(result, "warnings"), "cautions": json.loads(result.attrs["cautions"])}
 
 
 def number(value: float) -> str:

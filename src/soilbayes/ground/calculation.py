@@ -7,8 +7,8 @@ import numpy as np
 
 from soilbayes.errors import InputError
 from soilbayes.ground import DRAWS
-from soilbayes.ground.chance import Chance, Seeds
 from soilbayes.ground.compression import increments
+from soilbayes.ground.draws import Chance, Seeds
 from soilbayes.ground.elastic import half_width
 from soilbayes.ground.history import history
 from soilbayes.ground.site import Load, SiteLike, read_site

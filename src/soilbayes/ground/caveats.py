@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from soilbayes.cautions import Caution, doubt
 from soilbayes.errors import InputError
 from soilbayes.ground.calculation import Ground
 from soilbayes.ground.compression import Step, cell_shares, steps
@@ -30,7 +31,7 @@ class Caveats(NamedTuple):
 
     outside: np.ndarray
     notes: list[str]
-    warnings: list[str]
+    warnings: list[Caution]
 
 
 class _Part(NamedTuple):
@@ -73,7 +74,7 @@ def caveats(ground: Ground) -> Caveats:
             )
     total = sum(part.total for part in parts) or 1.0
     general = _left_out(ground)
-    serious = [text for fit in ground.fits for text in fit.cautions]
+    serious = []
     if site.overfill and site.overfill.unit_weight:
         serious += [f"overfill: {text}" for text in _density(site.overfill.unit_weight)]
     for material in ground.materials:
@@ -83,7 +84,12 @@ def caveats(ground: Ground) -> Caveats:
     if ground.error > 1e-3:
         serious.append(f"The sublayers leave an error of about {ground.error:.1%}: check the law for a jump.")
     outside = sum((part.outside for part in parts), np.zeros(len(CAUSES))) / total
-    return Caveats(outside, general + _by_layer(notes), list(dict.fromkeys(serious)) + _by_layer(warnings))
+    inherited = [caution for fit in ground.fits for caution in fit.cautions]
+    return Caveats(
+        outside,
+        general + _by_layer(notes),
+        inherited + [doubt("site", text) for text in serious + _by_layer(warnings)],
+    )
 
 
 def _by_layer(found: list[tuple[Soil, str]]) -> list[str]:

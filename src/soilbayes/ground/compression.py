@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soilbayes.ground.chance import Chance, Specimens
+from soilbayes.ground.draws import Chance, Specimens
 from soilbayes.ground.history import History
 from soilbayes.ground.materials import Material
 from soilbayes.ground.soils import PEAK, RATIO, Soil

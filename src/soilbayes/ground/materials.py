@@ -73,7 +73,8 @@ class Material:
     def conditions(self, given: Values) -> tuple[Values, list[str]]:
         """`given`, checked and completed, and the warnings about it."""
         if self.fit:
-            return complete(self.fit.model, given)
+            values, cautions = complete(self.fit.model, given)
+            return values, [str(caution) for caution in cautions]
         for name in given:
             if name not in (*QUANTITIES, *self.needs):
                 raise InputError(unknown("condition", name, self.needs))

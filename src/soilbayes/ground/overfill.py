@@ -3,8 +3,8 @@
 import numpy as np
 
 from soilbayes.ground.calculation import Ground
-from soilbayes.ground.chance import Chance
 from soilbayes.ground.compression import increments
+from soilbayes.ground.draws import Chance
 from soilbayes.ground.history import cover_history, effective_weight
 from soilbayes.ground.site import Load, Site
 from soilbayes.ground.sublayers import Sublayers

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from soilbayes.cautions import as_attributes, doubt
 from soilbayes.errors import InputError
 from soilbayes.ground import DRAWS, overfill
 from soilbayes.ground.calculation import Ground, Settled
 from soilbayes.ground.caveats import CAUSES, caveats
-from soilbayes.ground.chance import Chance, Seeds
+from soilbayes.ground.draws import Chance, Seeds
 from soilbayes.ground.site import Overfill, Site, SiteLike
 from soilbayes.ground.soils import Weigh
 from soilbayes.ground.sublayers import NODES
@@ -82,7 +83,9 @@ def settle_site(
     variables["outside_share"] = _fraction(
         ["cause"], found.outside, "share from outside the calibrated range"
     )
-    attrs |= {"notes": "\n".join(found.notes), "warnings": "\n".join(warnings + found.warnings)}
+    attrs |= {"notes": "\n".join(found.notes)} | as_attributes(
+        [doubt("site", text) for text in warnings] + found.warnings
+    )
     return xr.Dataset(variables, coords, attrs)
 
 

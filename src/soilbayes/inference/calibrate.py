@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from soilbayes.cautions import Caution
 from soilbayes.inference import checks
+from soilbayes.inference.native.sampler import Effort, sample
 from soilbayes.inference.problem import Problem
-from soilbayes.inference.sampler import Effort, sample
 from soilbayes.inference.start import restart, start
 from soilbayes.lab.specimen import Curve, TableRow
 from soilbayes.model.hierarchy import Model
@@ -47,10 +48,11 @@ def calibrate(
     draws: int = 1000,
     progress: bool = False,
     record: dict[str, Any] | None = None,
+    cautions: Sequence[Caution] = (),
 ) -> Fit:
     """Fit `model` to `tests`, which may be fewer or other than those that it was bound to.
 
-    Warnings are put in the fit and not given. `record` adds to the fit's attributes.
+    Cautions are put in the fit, with `cautions`, and not given. `record` adds to the fit's attributes.
     """
     density = start(model, pack(model, tests))
     effort = Effort(250, draws, ACCEPTANCE[0], glide=density.problem.size >= GLIDE_FROM)
@@ -74,11 +76,9 @@ def calibrate(
         "model_name": model.law.name,
         "simulated": 0,
         "notes": [],
-        "warnings": [],
-        "doubts": [],
     }
     record = defaults | (record or {})
-    doubts = record["doubts"] + checks.prior_conflicts(model, flat)
+    doubts = checks.prior_conflicts(model, flat)
     if model.channels:
         doubts += checks.poor_fits(model, np.median(coordinates, (0, 1)), flat.mean(0), problem.arrays)
     notes = record["notes"] + model.notes
@@ -86,8 +86,7 @@ def calibrate(
         notes.append(
             f"The data did not inform {', '.join(verdict['uninformed'])}: these come from the prior."
         )
-    record |= {"seed": seed, "checks": verdict, "notes": notes, "doubts": doubts}
-    record["warnings"] = checks.explain(verdict) + doubts + record["warnings"]
+    record |= {"seed": seed, "checks": verdict, "notes": notes}
     record["versions"] = {name: version(name) for name in LIBRARIES}
     axes = {"chain": posterior["chain"], "draw": posterior["draw"]}
     groups = {
@@ -97,7 +96,7 @@ def calibrate(
             {"u": ((*axes, "unknown"), u)}, axes | {"unknown": model.names}
         ),
     }
-    return Fit.assemble(model, list(tests), groups, record)
+    return Fit.assemble(model, list(tests), groups, record, [*checks.explain(verdict), *doubts, *cautions])
 
 
 def _posterior(problem: Problem, positions: np.ndarray, names: list[str]) -> tuple[xr.Dataset, np.ndarray]:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from soilbayes.inference.mixing import diagnose
+from soilbayes.cautions import Caution, doubt, grave
+from soilbayes.inference.diagnostics import diagnose
 from soilbayes.laws.arrays import Values
 from soilbayes.model.hierarchy import Model
 from soilbayes.posterior.likelihood import residuals, spreads_of
@@ -40,7 +41,7 @@ def convergence(posterior: xr.Dataset, diverging: np.ndarray) -> dict[str, Any]:
     }
 
 
-def explain(checks: dict[str, Any]) -> list[str]:
+def explain(checks: dict[str, Any]) -> list[Caution]:
     """What is wrong with a fit that did not converge, and what to do."""
     if checks["converged"]:
         return []
@@ -53,9 +54,12 @@ def explain(checks: dict[str, Any]) -> list[str]:
         causes.append(f"the sampler lost its way {checks['divergences']} times (divergences)")
     which = f" The trouble is in {', '.join(checks['failing'][:6])}." if checks["failing"] else ""
     return [
-        f"The fit did not converge, so do not rely on it: {'; '.join(causes)}.{which} Look at the tests with "
-        "`soilbayes inspect --plot`, and leave out one that the law cannot follow (--exclude); fix or narrow "
-        "the prior of a parameter that they cannot determine; or ask for more draws (--draws)."
+        grave(
+            "not-converged",
+            f"The fit did not converge, so do not rely on it: {'; '.join(causes)}.{which} Look at the tests "
+            "with `soilbayes inspect --plot`, and leave out one that the law cannot follow (--exclude); fix "
+            "or narrow the prior of a parameter that they cannot determine; or ask for more draws (--draws).",
+        )
     ]
 
 
@@ -66,7 +70,7 @@ def uninformed(model: Model, u: np.ndarray) -> list[str]:
     return [name for name, both in zip(model.names, wide & unmoved, strict=True) if both]
 
 
-def prior_conflicts(model: Model, u: np.ndarray) -> list[str]:
+def prior_conflicts(model: Model, u: np.ndarray) -> list[Caution]:
     """A warning if the data push a coefficient or a scatter far into its prior's tail."""
     distance = (u.mean(0) - model.prior_mean) / np.where(model.prior_sd > 0, model.prior_sd, np.inf)
     count = len(model.spreads)
@@ -76,13 +80,16 @@ def prior_conflicts(model: Model, u: np.ndarray) -> list[str]:
     if not names:
         return []
     return [
-        f"The tests put {', '.join(names)} well outside what the model '{model.law.name}' expects of a soil. "
-        "The law may be at its limit, so try another; or a unit may be wrong; or the tests may be "
-        "of several soils. If none of these is so, widen the prior in the model file."
+        doubt(
+            "prior-conflict",
+            f"The tests put {', '.join(names)} well outside what the model '{model.law.name}' expects of a "
+            "soil. The law may be at its limit, so try another; or a unit may be wrong; or the tests may be "
+            "of several soils. If none of these is so, widen the prior in the model file.",
+        )
     ]
 
 
-def poor_fits(model: Model, coordinates: np.ndarray, u: np.ndarray, arrays: Values) -> list[str]:
+def poor_fits(model: Model, coordinates: np.ndarray, u: np.ndarray, arrays: Values) -> list[Caution]:
     """A warning for each channel that the law misses, even with each specimen's own parameters."""
     warnings, spreads = [], spreads_of(model, u)
     for name, (residual, _) in residuals(np, model, coordinates, spreads, arrays).items():
@@ -99,7 +106,11 @@ def poor_fits(model: Model, coordinates: np.ndarray, u: np.ndarray, arrays: Valu
             limit, how = POOR_FIT, "of the readings' size. Try"
         if miss > limit:
             warnings.append(
-                f"The law '{model.law.name}' does not follow the measured {quantity(name).meaning}: it "
-                f"typically misses by {miss:.0%} {how} another law."
+                doubt(
+                    "poor-fit",
+                    f"The law '{model.law.name}' does not follow the measured {quantity(name).meaning}: it "
+                    f"typically misses by {miss:.0%} {how} another law.",
+                    name,
+                )
             )
     return warnings

@@ -8,7 +8,8 @@ from typing import Any
 
 import xarray as xr
 
-from soilbayes.errors import InputError, noting, unknown, warn
+from soilbayes.cautions import Caution, doubt, noting, remark, warn
+from soilbayes.errors import InputError, unknown
 from soilbayes.files import PathLike, check_netcdf_path, decode, read_bytes, validated
 from soilbayes.lab.curves import Window, select_curves
 from soilbayes.lab.options import ReadOptions
@@ -61,30 +62,29 @@ def fit(
         description.tails = "heavy"
     exclude = [exclude] if isinstance(exclude, str) else list(map(str, exclude))
     with noting() as said:
-        bound, tests, record = prepare(description, data, exclude, reading, str(model))
+        bound, tests, record, cautions = prepare(description, data, exclude, reading, str(model))
     if not bound.channels and lowest is not None and not bound.tested.drive:
         raise InputError("for a table, --lowest and --highest state the range that was tested. Give both.")
     if output is not None:
         check_netcdf_path(output, {test.source for test in tests})
     for note in record["notes"] + bound.notes:
         log.info(note)
-    record["warnings"] += said
     record |= {"model_name": str(model), "model_file": decode(read_bytes(model_path(model)))}
 
     from soilbayes.inference.calibrate import calibrate
 
-    result = calibrate(bound, tests, seed=seed, draws=draws, progress=progress, record=record)
+    result = calibrate(
+        bound, tests, seed=seed, draws=draws, progress=progress, record=record, cautions=cautions + said
+    )
     if output is not None:
         result.save(output)
-    for message in result.warnings:
-        if message not in said:
-            warn(message)
+    warn(*(caution for caution in result.own_cautions if caution not in said))
     return result
 
 
 def prepare(
     description: Description, data: Any, exclude: Sequence[str], reading: dict[str, Any], source: str
-) -> tuple[Model, list[Any], dict[str, Any]]:
+) -> tuple[Model, list[Any], dict[str, Any], list[Caution]]:
     """Read the data and bind the model to it: all that can be refused before sampling."""
     law = description.find_law()
     options = validated(ReadOptions, reading, "the reading options")
@@ -105,46 +105,46 @@ def prepare(
         raise InputError("no test is left to calibrate on. Check the data and --exclude.")
     window = Window(description.data.lowest, description.data.upper, description.data.points)
     notes: list[str] = []
-    doubts: list[str] = []
     if table is not None:
-        tests, warnings = found, _flags(found)
+        tests, cautions = found, _flags(found)
     elif not description.channels:
         raise InputError(f"{source}: to fit curves, add a section such as [channels.{law.outputs[0]}].")
     else:
-        tests, notes, warnings, doubts = select_curves(found, law, list(description.channels), window)
+        tests, notes, cautions = select_curves(found, law, list(description.channels), window)
     tested = Tested.of(tests, law, list(description.channels))
     if table is not None and description.data.highest:
         tested = replace(tested, drive=(window.lowest, window.highest))
     model = Model(description, tested, source)
     arrays = pack(model, tests)
     if table is not None:
-        doubts, blank_rows = _blanks(model, tests, arrays["seen"])
-        warnings += blank_rows
+        cautions += _blanks(model, tests, arrays["seen"])
     elif missing := [name for name in description.channels if name not in model.channels]:
-        doubts.append(
-            f"No test measured {' or '.join(missing)}, so predictions of it rest on the prior alone."
+        cautions.append(
+            doubt(
+                "unmeasured",
+                f"No test measured {' or '.join(missing)}, so predictions of it rest on the prior alone.",
+            )
         )
     record = {
         "notes": notes,
-        "warnings": warnings + few_specimens(tests),
-        "doubts": doubts,
         "simulated": int(any(getattr(test, "simulated", False) for test in found)),
         "reading": {"exclude": list(exclude), **options.model_dump(mode="json", exclude_defaults=True)},
     }
-    return model, tests, record
+    return model, tests, record, few_specimens(tests) + cautions
 
 
-def _blanks(model: Model, rows: list[TableRow], seen: Any) -> tuple[list[str], list[str]]:
+def _blanks(model: Model, rows: list[TableRow], seen: Any) -> list[Caution]:
     """The warnings about a column, and about rows, that are blank throughout."""
     absent = ", ".join(name for name, column in zip(model.scattered, seen.T, strict=True) if not column.any())
     empty = ", ".join(row.name for row, given in zip(rows, seen, strict=True) if not given.any())
-    return (
-        [f"The table does not give {absent}, for which only the prior speaks."] * bool(absent),
-        [f"With their blanks, these rows determine no parameter of the model: {empty}."] * bool(empty),
-    )
+    return [
+        doubt("unmeasured", f"The table does not give {absent}, for which only the prior speaks.")
+    ] * bool(absent) + [
+        remark("blank-rows", f"With their blanks, these rows determine no parameter of the model: {empty}.")
+    ] * bool(empty)
 
 
-def _flags(rows: list[TableRow]) -> list[str]:
+def _flags(rows: list[TableRow]) -> list[Caution]:
     flags = dict.fromkeys(row.flag for row in rows if row.flag)
     names = {flag: ", ".join(row.name for row in rows if row.flag == flag) for flag in flags}
-    return [f"Flagged in the table, and used ({names[flag]}): {flag}." for flag in flags]
+    return [remark("flagged", f"Flagged in the table, and used ({names[flag]}): {flag}.") for flag in flags]

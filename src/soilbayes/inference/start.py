@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from soilbayes.errors import InputError
-from soilbayes.inference.native import Density, compiled
+from soilbayes.inference.native.code import Density, compiled
 from soilbayes.inference.problem import Problem
 from soilbayes.laws.arrays import Values
 from soilbayes.model.hierarchy import Model

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from soilbayes.errors import InputError, warn
+from soilbayes.cautions import remark, warn
+from soilbayes.errors import InputError
 from soilbayes.lab.limits import check_limit
 from soilbayes.lab.numbers import is_number
 from soilbayes.lab.sheet import Sheet, gather
@@ -119,7 +120,12 @@ def _number(value: Any) -> float | None:
 def _readings(records: list[Record], general: Record, name: str) -> Iterator[tuple[int, Any, Any]]:
     stated, first = _number(general.get("CONG_IVR")), _number(records[0].get("CONS_IVR"))
     if stated and first and not np.isclose(stated, first, atol=0.011):
-        warn(f"{name}: CONG_IVR is {stated:g} but the first CONS_IVR is {first:g}; the latter is used.")
+        warn(
+            remark(
+                "reading",
+                f"{name}: CONG_IVR is {stated:g} but the first CONS_IVR is {first:g}; the latter is used.",
+            )
+        )
     if first or stated:
         yield (records[0] if first else general)["line"], 0, first or stated
     for record, following in zip(records, [*records[1:], {}], strict=True):
@@ -127,8 +133,11 @@ def _readings(records: list[Record], general: Record, name: str) -> Iterator[tup
         end, start = _number(record["CONS_INCE"]), _number(following.get("CONS_IVR"))
         if end and start and abs(end - start) > 0.011:
             warn(
-                f"{name}, row {record['line']}: the increment ends at e = {end:g} but the next starts at "
-                f"{start:g}; the former is used."
+                remark(
+                    "reading",
+                    f"{name}, row {record['line']}: the increment ends at e = {end:g} but the next starts at "
+                    f"{start:g}; the former is used.",
+                )
             )
         finer = start and (not end or (end == round(end, 2) and abs(end - start) < 0.0051))
         yield record["line"], record["CONS_INCF"], start if finer else record["CONS_INCE"]

@@ -3,7 +3,8 @@
 import re
 from dataclasses import dataclass, replace
 
-from soilbayes.errors import InputError, unknown, warn
+from soilbayes.cautions import remark, warn
+from soilbayes.errors import InputError, unknown
 from soilbayes.lab.headings import Heading, parse_heading, squeeze
 from soilbayes.lab.options import ReadOptions
 from soilbayes.lab.sheet import Sheet
@@ -135,7 +136,12 @@ def _with_unit(column: Column, sheet: Sheet, options: ReadOptions, used: set[str
         used.add(f"units.{key}")
         unit = options.units[key]
         if column.unit and parse_unit(column.unit) not in (None, parse_unit(unit)):
-            warn(f"{sheet.source}: {column.label} is read in {unit}, as asked, not in {column.unit}.")
+            warn(
+                remark(
+                    "reading",
+                    f"{sheet.source}: {column.label} is read in {unit}, as asked, not in {column.unit}.",
+                )
+            )
         return replace(column, unit=unit, told=True)
     if sheet.own_units and column.unit is None and column.heading.text == name and name != "Dr":
         return replace(column, unit=OWN_UNIT.get(kind))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from soilbayes.cautions import Caution, doubt, remark
 from soilbayes.errors import InputError
 from soilbayes.lab.specimen import Covariates, Curve, Specimen
 from soilbayes.laws.base import Law
@@ -27,12 +28,11 @@ class Window:
 
 
 class Selection(NamedTuple):
-    """The curves; a note on the readings set aside; the specimens left out; doubts about the law."""
+    """The curves; a note on the readings set aside; cautions on the specimens and the law."""
 
     curves: list[Curve]
     notes: list[str]
-    warnings: list[str]
-    doubts: list[str]
+    cautions: list[Caution]
 
 
 class _UnusableError(Exception):
@@ -57,8 +57,8 @@ def select_curves(
         for curve, count in found:
             curves.append(curve)
             inside += count
-            if doubt := law.doubts and law.doubts(curve.covariates | curve.values):
-                doubted.setdefault(doubt, []).append(curve.name)
+            if why := law.doubts and law.doubts(curve.covariates | curve.values):
+                doubted.setdefault(why, []).append(curve.name)
     reasons = [
         f"{_some(names)}: {'in each case ' * (len(names) > 1)}{reason}" for reason, names in skipped.items()
     ]
@@ -73,18 +73,22 @@ def select_curves(
         f"{max(on_branch - inside, 0)} are blank or outside {_describe(window, law)}, and "
         f"{inside - used} repeat a load step or are thinned to at most {window.points} a curve."
     )
-    warnings = [f"Left out {reason}." for reason in reasons]
-    doubts = [f"In {_some(names)}, {doubt}." for doubt, names in doubted.items()]
-    return Selection(curves, [note], warnings, doubts + _copies(curves))
+    warnings = [remark("left-out", f"Left out {reason}.") for reason in reasons]
+    doubts = [doubt("unsuited", f"In {_some(names)}, {why}.") for why, names in doubted.items()]
+    return Selection(curves, [note], warnings + doubts + _copies(curves))
 
 
-def _copies(curves: list[Curve]) -> list[str]:
+def _copies(curves: list[Curve]) -> list[Caution]:
     """A test that was read twice makes the scatter look smaller than it is."""
     names: dict[bytes, list[str]] = {}
     for curve in curves:
         names.setdefault(b"".join(x.tobytes() for x in curve.values.values()), []).append(curve.name)
     twins = [" = ".join(group) for group in names.values() if len(group) > 1]
-    return [f"Some tests have the very same readings ({_some(twins)}). Leave copies out."] if twins else []
+    return (
+        [doubt("copies", f"Some tests have the very same readings ({_some(twins)}). Leave copies out.")]
+        if twins
+        else []
+    )
 
 
 def _some(names: list[str]) -> str:

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from soilbayes.errors import InputError, warn
+from soilbayes.cautions import remark, warn
+from soilbayes.errors import InputError
 from soilbayes.lab.specimen import Covariates
 
 
@@ -38,7 +39,7 @@ class Draft:
     def caution(self, message: str) -> None:
         """A note that is also a warning."""
         self.notes.append(message)
-        warn(f"{self.place}: {message}.")
+        warn(remark("reading", f"{self.place}: {message}."))
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.place}: {message}")

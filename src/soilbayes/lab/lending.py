@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from soilbayes.errors import InputError, warn
+from soilbayes.cautions import remark, warn
+from soilbayes.errors import InputError
 from soilbayes.lab.columns import Column
 from soilbayes.lab.headings import squeeze
 from soilbayes.lab.specimen import Specimen
@@ -50,7 +51,13 @@ class Lender:
             if others and not min(others) / 5 <= size <= max(others) * 5:
                 return False
         units = ", ".join(f"{column.name} in {column.unit}" for column in columns if column.name in _SIZED)
-        warn(f"{source} states no units; those of the other files with the same columns are used ({units}).")
+        warn(
+            remark(
+                "reading",
+                f"{source} states no units; those of the other files with the same columns are used "
+                f"({units}).",
+            )
+        )
         return True
 
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from soilbayes.errors import InputError, warn
+from soilbayes.cautions import remark, warn
+from soilbayes.errors import InputError
 from soilbayes.lab.columns import Column, identify, stated_above
 from soilbayes.lab.covariates import density
 from soilbayes.lab.dataset import from_dataset, is_inspected
@@ -76,7 +77,7 @@ def _specimens(source: Source, selection: Selection, lender: Lender) -> Iterator
         for specimen in from_dataset(source.item):
             if selection.wants(source, specimen.name):
                 covariates = specimen.covariates | selection.covariates(source, specimen.name)
-                density(covariates, warn, specimen.name)
+                density(covariates, lambda text: warn(remark("reading", text)), specimen.name)
                 yield replace(specimen, covariates=covariates)
         return
     skipped: list[tuple[Sheet, list[Column]]] = []
@@ -93,7 +94,7 @@ def _specimens(source: Source, selection: Selection, lender: Lender) -> Iterator
         raise _no_test(source, skipped)
     for sheet, columns in skipped:
         if any(role(column.name) == "channel" for column in columns) and not source.options.select:
-            warn(f"{_no_test(source, [(sheet, columns)])} The sheet was left out.")
+            warn(remark("reading", f"{_no_test(source, [(sheet, columns)])} The sheet was left out."))
     if skipped and found and isinstance(found[0], Specimen):
         note = f"sheets that hold no test: {', '.join(sheet.name for sheet, _ in skipped)}"
         found[0] = replace(found[0], notes=(*found[0].notes, note))

@@ -7,7 +7,8 @@ from itertools import batched, zip_longest
 
 import numpy as np
 
-from soilbayes.errors import InputError, warn
+from soilbayes.cautions import remark, warn
+from soilbayes.errors import InputError
 from soilbayes.lab.limits import check_limit
 from soilbayes.lab.numbers import TEXT, is_number
 
@@ -58,7 +59,11 @@ class Comments:
             notes.append(f"{row_list(self._rows)} set aside: comment")
         if self._doubtful:
             warn(
-                f"{source}: {row_list(self._doubtful)} set aside, for starting with a comment mark such as #."
+                remark(
+                    "reading",
+                    f"{source}: {row_list(self._doubtful)} set aside, for starting with a comment mark such "
+                    "as #.",
+                )
             )
 
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from soilbayes.errors import InputError, warn
+from soilbayes.cautions import remark, warn
+from soilbayes.errors import InputError
 from soilbayes.lab.draft import Draft, spread, together
 from soilbayes.lab.options import remedy
 from soilbayes.lab.stresses import NORMAL
@@ -82,8 +83,11 @@ def orient_volume(drafts: list[Draft], told: str | None, stated: int | None, own
     elif len(shapes) == 1 and not own_name:
         sign, why = shapes.pop(), "since the soil contracts first"
         warn(
-            f"{source}: {_POSITIVE[sign]} is taken as positive in the volume change, "
-            f"{why}. --epsv-sign confirms or changes that."
+            remark(
+                "reading",
+                f"{source}: {_POSITIVE[sign]} is taken as positive in the volume change, "
+                f"{why}. --epsv-sign confirms or changes that.",
+            )
         )
     else:
         raise InputError(

@@ -15,7 +15,8 @@ from xml.etree.ElementTree import ParseError
 import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from soilbayes.errors import InputError, warn
+from soilbayes.cautions import remark, warn
+from soilbayes.errors import InputError
 from soilbayes.lab.headings import parse_heading
 from soilbayes.lab.layout import HEAD_ROWS, find_layout, uncommented
 from soilbayes.lab.limits import check_limit
@@ -45,7 +46,7 @@ def workbook_sheets(raw: bytes, source: str, stem: str, expected: Collection[str
     for entry in entries:
         place = f"{source}, sheet '{entry.name}'"
         if entry.visible != SheetVisibleEnum.Visible:
-            warn(f"{place} is hidden and was not read. Unhide it if it holds a test.")
+            warn(remark("reading", f"{place} is hidden and was not read. Unhide it if it holds a test."))
             continue
         with _readable(place):
             cells = book.get_sheet_by_name(entry.name)
@@ -63,8 +64,11 @@ def _doubting_percents(sheet: Sheet) -> Body:
     for text, column in zip(sheet.headings, columns, strict=True):
         if "%" in text and 0 < np.nanmax(np.abs(to_numbers(column, set()).values), initial=0) < 1:
             warn(
-                f"{sheet.source}: column '{text}' stays below 1 %. If its cells are formatted as percent, "
-                "they hold fractions: save the workbook as xlsx."
+                remark(
+                    "reading",
+                    f"{sheet.source}: column '{text}' stays below 1 %. If its cells are formatted as "
+                    "percent, they hold fractions: save the workbook as xlsx.",
+                )
             )
     return rows, columns
 
@@ -113,7 +117,12 @@ def _sheet(rows: Iterator[Row], source: str, name: str, expected: Collection[str
     layout = find_layout([row for _, row in head], lambda index: uncommented(head[index][1]), expected)
     if layout is None:
         if any(sum(role(parse_heading(cell).name) == "channel" for cell in row) > 1 for _, row in head):
-            warn(f"{source} has headings but no numbers. If it holds formulas, recalculate and save it.")
+            warn(
+                remark(
+                    "reading",
+                    f"{source} has headings but no numbers. If it holds formulas, recalculate and save it.",
+                )
+            )
         return Sheet(source, name, [], Sheet.nothing)
     width = len(layout.headings)  # remarks beside the table are no part of it
     notes: list[str] = []

@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from soilbayes.errors import InputError, unknown, warn
+from soilbayes.cautions import as_attributes, doubt, remark, warn
+from soilbayes.errors import InputError, unknown
 from soilbayes.laws.arrays import Values
 from soilbayes.laws.base import Law
 from soilbayes.laws.registry import all_laws, get_law
@@ -144,17 +145,22 @@ def curve(
     if "eps1" in out and (out["eps1"] >= 1).any():
         limits["the strain is 100 % or more"] = out["eps1"] >= 1
     warnings = [
-        f"At {name} = {describe_points(x[np.broadcast_to(mask, x.shape)])}, {message}."
+        doubt(
+            "limit", f"At {name} = {describe_points(x[np.broadcast_to(mask, x.shape)])}, {message}.", message
+        )
         for message, mask in limits.items()
     ]
     used = (*found.conditions, *found.constants, "sigma1_start", "sigma_u")
-    warnings += [f"The law '{law}' does not depend on {key}." for key in given or {} if key not in used]
-    for message in warnings:
-        warn(message)
+    warnings += [
+        remark("unused", f"The law '{law}' does not depend on {key}.", key)
+        for key in given or {}
+        if key not in used
+    ]
+    warn(*warnings)
     return xr.Dataset(
         {key: (name, value.copy(), attributes(key)) for key, value in out.items()},
         {name: (name, x, attributes(name))},
-        {"law": law, "warnings": "\n".join(warnings)},
+        {"law": law} | as_attributes(warnings),
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from soilbayes.cautions import Caution, as_attributes, doubt, remark
 from soilbayes.errors import InputError, unknown
 from soilbayes.lab.specimen import Curve
 from soilbayes.laws.arrays import Values
@@ -68,7 +69,7 @@ def predictive_draws(
     specimen: str | None = None,
     population: bool = False,
 ) -> xr.Dataset:
-    """One curve for each draw of the fit. Warnings are in the attribute `warnings`, not yet given."""
+    """One curve for each draw of the fit. Warnings are in its attributes, not yet given."""
     model, law, draws = fit.model, fit.model.law, fit.population
     name, x, along = read_at(law, at)
     for key, value in given.items():
@@ -101,16 +102,18 @@ def predictive_draws(
         usual = starting_stress(model, conditions, np.array([np.inf]))
         if start < usual:
             warnings.append(
-                f"Strain is counted from {start:g} kPa, the lowest stress asked for, and not from {usual:g} "
-                "kPa, where the tests began. Give sigma1_start to choose."
+                remark(
+                    "start",
+                    f"Strain is counted from {start:g} kPa, the lowest stress asked for, and not from "
+                    f"{usual:g} kPa, where the tests began. Give sigma1_start to choose.",
+                )
             )
     attrs = {key: np.asarray(value).item() for key, value in conditions.items() if key not in along}
     attrs |= {
         "law": law.name,
         "of": specimen or ("the population" if population else "a new specimen"),
         "simulated": int(fit.simulated),
-        "warnings": "\n".join(fit.cautions + warnings),
-    }
+    } | as_attributes(fit.cautions + warnings)
     return xr.Dataset(
         {key: (("draw", name), value, attributes(key)) for key, value in out.items()},
         {name: (name, x, attributes(name))},
@@ -130,7 +133,7 @@ def _conditions_of(fit: Fit, specimen: str, x: np.ndarray) -> dict[str, Any]:
     return own
 
 
-def _invalid_states(model: Model, parameters: Values, name: str, x: np.ndarray, out: Values) -> list[str]:
+def _invalid_states(model: Model, parameters: Values, name: str, x: np.ndarray, out: Values) -> list[Caution]:
     law = model.law
     first = next(iter(out.values()))
     lost = float((~np.isfinite(first)).any(axis=1).mean())
@@ -145,11 +148,17 @@ def _invalid_states(model: Model, parameters: Values, name: str, x: np.ndarray, 
         raise InputError(f"in {lost:.0%} of the draws {reason}. Ask nearer the tested range: {spans}.")
     warnings = []
     if lost:
-        warnings.append(f"In {lost:.1%} of the draws {reason}. They are left out, so the band is too narrow.")
+        warnings.append(
+            doubt(
+                "limit",
+                f"In {lost:.1%} of the draws {reason}. They are left out, so the band is too narrow.",
+                "the law has no value in some draws",
+            )
+        )
     return warnings + limit_warnings(law, parameters, name, x)
 
 
-def limit_warnings(law: Law, parameters: Values, name: str, x: np.ndarray) -> list[str]:
+def limit_warnings(law: Law, parameters: Values, name: str, x: np.ndarray) -> list[Caution]:
     """Where along `x`, and in what share of the draws of `parameters`, each limit of the law is passed."""
     v = parameters | {law.drive: x}
     out = law.evaluate(v)
@@ -159,7 +168,13 @@ def limit_warnings(law: Law, parameters: Values, name: str, x: np.ndarray) -> li
         share = np.broadcast_to(mask, shape).mean(axis=0)
         if share.max() > NOTICEABLE:
             among = f" in up to {share.max():.0%} of the draws" if shape[0] > 1 else ""
-            warnings.append(f"At {name} = {describe_points(x[share > NOTICEABLE])}, {message}{among}.")
+            warnings.append(
+                doubt(
+                    "limit",
+                    f"At {name} = {describe_points(x[share > NOTICEABLE])}, {message}{among}.",
+                    message,
+                )
+            )
     return warnings
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from soilbayes.cautions import Caution, doubt, remark
 from soilbayes.errors import InputError, unknown
 from soilbayes.laws.arrays import Values
 from soilbayes.laws.curve import describe_points, numbers
@@ -13,7 +14,7 @@ from soilbayes.model.tested import CONSTANT, Tested, level_of
 from soilbayes.quantities import QUANTITIES, quantity
 
 
-def complete(model: Model, given: Mapping[str, Any]) -> tuple[Values, list[str]]:
+def complete(model: Model, given: Mapping[str, Any]) -> tuple[Values, list[Caution]]:
     """Every covariate that the model needs, and warnings about those given. Arrays pass through.
 
     One that is not given is taken from the tests where they settle it: when it was the same in all,
@@ -41,11 +42,23 @@ def complete(model: Model, given: Mapping[str, Any]) -> tuple[Values, list[str]]
     for name in given:
         if name not in tested.covariates:
             if name not in used:
-                warnings.append(f"The tests do not give {name}, so the prediction does not depend on it.")
+                warnings.append(
+                    remark(
+                        "unused",
+                        f"The tests do not give {name}, so the prediction does not depend on it.",
+                        name,
+                    )
+                )
         elif name != "sigma1_start" and not tested.is_text(name):
             warnings += outside(name, values[name], tested.span(name))
             if name not in used and (warnings or not tested.is_constant(name)):
-                warnings.append(f"The model has no link to {name}, so the prediction does not depend on it.")
+                warnings.append(
+                    remark(
+                        "unused",
+                        f"The model has no link to {name}, so the prediction does not depend on it.",
+                        name,
+                    )
+                )
     return values, warnings
 
 
@@ -82,7 +95,7 @@ def is_outside(value: Any, span: tuple[float, float]) -> np.ndarray:
     return np.asarray((value < span[0] - slack * abs(span[0])) | (value > span[1] + slack * abs(span[1])))
 
 
-def outside(name: str, value: Any, span: tuple[float, float]) -> list[str]:
+def outside(name: str, value: Any, span: tuple[float, float]) -> list[Caution]:
     """A warning that names the tested range, if some of `value` lies outside it."""
     value = np.atleast_1d(value)
     beyond = value[is_outside(value, span)]
@@ -90,6 +103,10 @@ def outside(name: str, value: Any, span: tuple[float, float]) -> list[str]:
     if not sides:
         return []
     return [
-        f"{name} = {' and '.join(map(describe_points, sides))} is outside the tested range, "
-        f"{_span(name, span)}: the result there is an extrapolation, and the band may not hold."
+        doubt(
+            "extrapolation",
+            f"{name} = {' and '.join(map(describe_points, sides))} is outside the tested range, "
+            f"{_span(name, span)}: the result there is an extrapolation, and the band may not hold.",
+            name,
+        )
     ]

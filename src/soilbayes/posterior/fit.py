@@ -1,6 +1,7 @@
 """A fit: the draws, the tests and the model, in one DataTree; saving it and loading it."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from soilbayes.cautions import Caution, Weight, as_attributes, cautions_of, doubt, grave, remark
 from soilbayes.errors import InputError
 from soilbayes.files import PathLike, check_format, validated, write_netcdf
 from soilbayes.lab.specimen import Curve, TableRow
@@ -22,14 +24,17 @@ from soilbayes.posterior.records import from_groups, to_groups
 FORMAT_VERSION = 1
 
 
-def few_specimens(tests: list[Any]) -> list[str]:
+def few_specimens(tests: list[Any]) -> list[Caution]:
     """The warning for a fit whose tests are too few to show their scatter."""
     count = len({test.specimen for test in tests})
     if count >= 3:
         return []
     return [
-        f"With {count} specimen{'s' * (count > 1)}, the scatter comes from the prior, not from the data. "
-        "Test at least three, and better six or more."
+        doubt(
+            "few-specimens",
+            f"With {count} specimen{'s' * (count > 1)}, the scatter comes from the prior, not from the data. "
+            "Test at least three, and better six or more.",
+        )
     ]
 
 
@@ -55,9 +60,14 @@ class Fit:
 
     @classmethod
     def assemble(
-        cls, model: Model, tests: list[Any], groups: dict[str, xr.Dataset], record: dict[str, Any]
+        cls,
+        model: Model,
+        tests: list[Any],
+        groups: dict[str, xr.Dataset],
+        record: dict[str, Any],
+        cautions: Sequence[Caution] = (),
     ) -> "Fit":
-        """`groups` holds the draws; `record` the seed, checks, notes, warnings and the like."""
+        """`groups` holds the draws; `record` the seed, checks, notes and the like."""
         # The constants that the tests set are written out, so that the file does not lean on that rule.
         description = model.description.model_copy(update={"constants": model.constants})
         attrs = {
@@ -68,6 +78,9 @@ class Fit:
             "tested": json.dumps(asdict(model.tested)),
         }
         attrs |= {key: x if isinstance(x, str | int) else json.dumps(x) for key, x in record.items()}
+        attrs["cautions"] = as_attributes(cautions)["cautions"]
+        attrs["warnings"] = json.dumps([str(one) for one in cautions])
+        attrs["doubts"] = json.dumps([str(one) for one in cautions if one.weight == Weight.DOUBT])
         return cls(xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups, **to_groups(tests)}))
 
     def save(self, path: PathLike) -> None:
@@ -99,22 +112,38 @@ class Fit:
         return str(self.path or self.tree.attrs["model_name"])
 
     @property
-    def cautions(self) -> list[str]:
-        """The warnings that every result from this fit repeats."""
+    def own_cautions(self) -> list[Caution]:
+        """What the calibration warned of, as values."""
+        if "cautions" in self.tree.attrs:
+            return cautions_of(self.tree)
+        # Format 1 kept sentences only. If the fit did not converge, the first says so.
+        doubts, few = json.loads(self.tree.attrs.get("doubts", "[]")), few_specimens(self.tests)
+        lines = [line for line in self.warnings if line not in map(str, few)]
+        failed = [] if self.converged else [grave("not-converged", lines.pop(0))]
+        return failed + few + [(doubt if line in doubts else remark)("format-1", line) for line in lines]
+
+    @property
+    def cautions(self) -> list[Caution]:
+        """Those that every result from this fit repeats."""
         found = []
         if not self.converged:
-            found.append(f"The fit {self.label} did not converge: do not rely on this result.")
+            found.append(
+                grave("not-converged", f"The fit {self.label} did not converge: do not rely on this result.")
+            )
         if self.simulated:
-            found.append(f"The fit {self.label} was calibrated on simulated tests.")
+            found.append(doubt("simulated", f"The fit {self.label} was calibrated on simulated tests."))
         if not self.model.channels:
             unbounded = (
                 "" if self.model.tested.drive else " Nor does it say up to what stress or strain they hold."
             )
             found.append(
-                f"The fit is to a table of parameters, so bands hold no misfit or reading noise.{unbounded}"
+                doubt(
+                    "table",
+                    "The fit is to a table of parameters, so bands hold no misfit or reading "
+                    f"noise.{unbounded}",
+                )
             )
-        found += few_specimens(self.tests) + json.loads(self.tree.attrs.get("doubts", "[]"))
-        return found
+        return found + [one for one in self.own_cautions if one.weight == Weight.DOUBT]
 
     @cached_property
     def model(self) -> Model:

@@ -10,7 +10,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from soilbayes.errors import InputError, unknown, warn
+from soilbayes.cautions import remark, warn
+from soilbayes.errors import InputError, unknown
 from soilbayes.files import PathLike, check_writable, read_bytes, replacing, spreadsheet_text
 from soilbayes.laws.arrays import Values
 from soilbayes.laws.curve import check_parameters, numbers, read_at, single
@@ -63,7 +64,12 @@ def simulate(
         truth = Population(bound, bound.named(bound.prior_mean[None]))
         unset = [name for name in bound.coefficients if name not in values]
         if unset and not _sets_the_law(bound, values):
-            warn(f"No value was set for {', '.join(unset)}; the medians of their priors are used.")
+            warn(
+                remark(
+                    "prior-medians",
+                    f"No value was set for {', '.join(unset)}; the medians of their priors are used.",
+                )
+            )
     result = simulated_tests(truth, design, x, rng, values)
     if output is not None:
         table = tidy(result).map(lambda cell: spreadsheet_text(cell) if isinstance(cell, str) else cell)

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from soilbayes.cautions import as_attributes
 from soilbayes.files import PathLike
 from soilbayes.laws.arrays import Values
 from soilbayes.posterior.bands import BAND, band
@@ -54,7 +55,7 @@ def summary(fit: Fit | PathLike, *, level: float = 0.9) -> xr.Dataset:
             **{key: checks[key] for key in ("r_hat", "ess_bulk", "ess_tail", "divergences")},
             "uninformed": "\n".join(checks["uninformed"]),
             "notes": "\n".join(fit.record("notes")),
-            "warnings": "\n".join(fit.warnings),
+            **as_attributes(fit.own_cautions),
         },
     )
 

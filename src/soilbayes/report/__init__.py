@@ -1,1 +1,1 @@
-"""What is handed on: plots, the HTML report, exports and the demo."""
+"""The HTML page."""

@@ -8,16 +8,20 @@ import xarray as xr
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from soilbayes.assess.sensitivity import variance_split
+from soilbayes.cautions import Caution
 from soilbayes.lab.specimen import Curve
+from soilbayes.plots import curves as curve_plots
+from soilbayes.plots import panels, style
+from soilbayes.plots import parameters as parameter_plots
+from soilbayes.plots.results import plot_variance
 from soilbayes.posterior.fit import Fit
 from soilbayes.quantities import quantity
-from soilbayes.report import curve_plots, parameter_plots, scenes, style, tables
+from soilbayes.report import tables
 from soilbayes.report.control import Control, control
 from soilbayes.report.findings import Findings
-from soilbayes.report.result_plots import plot_variance
 from soilbayes.report.svg import Picture, key, picture
 from soilbayes.report.tables import Table
+from soilbayes.sensitivity.study import variance_split
 
 # Inches, of a page ten wide. The style sheet gives each plot that share, so that all text is of one size.
 HALF, THIRD, SMALL, WIDE = (4.9, 3.3), (3.3, 2.5), (2.45, 1.8), 6.5
@@ -33,7 +37,7 @@ class Chapter:
     key: str
     bands: list[Picture] = field(default_factory=list)
     band_key: Markup | None = None
-    limits: list[str] = field(default_factory=list)
+    limits: list[Caution] = field(default_factory=list)
     control: Control | None = None
     each_test: dict[str, list[Picture]] = field(default_factory=dict)
     links: list[Picture] = field(default_factory=list)
@@ -85,7 +89,7 @@ class Chapter:
 
     @property
     def middle(self) -> str:
-        return style.soil_words(scenes.middle_soil(self.fit))
+        return style.soil_words(panels.middle_soil(self.fit))
 
     @property
     def links_in_thirds(self) -> bool:
@@ -106,12 +110,12 @@ def size(count: int, height: float) -> tuple[float, float]:
     return (HALF[0], height) if count > 1 else (WIDE, 1.1 * height)
 
 
-def chapter(findings: Findings, fit: Fit, given: scenes.Soil, level: float, seed: int) -> Chapter:
+def chapter(findings: Findings, fit: Fit, given: panels.Soil, level: float, seed: int) -> Chapter:
     """`given` is the soil of the variance split and of the sliders' start, and supplies what tests lack."""
     found = Chapter(fit, findings.name(fit), f"fit{findings.fits.index(fit) + 1}")
-    given = scenes.own_soil(fit, given)
+    given = panels.own_soil(fit, given)
     found.tables["tests"] = tables.tests(fit, found.key, found.folder)
-    parts: dict[str, Callable[[Chapter, scenes.Soil, float, int], None]] = {
+    parts: dict[str, Callable[[Chapter, panels.Soil, float, int], None]] = {
         "bands": _bands,
         "parameters": _parameters,
         "residuals": _residuals,
@@ -122,15 +126,15 @@ def chapter(findings: Findings, fit: Fit, given: scenes.Soil, level: float, seed
     return found
 
 
-def _soil(fit: Fit, given: scenes.Soil) -> scenes.Soil:
-    return scenes.middle_soil(fit) | given
+def _soil(fit: Fit, given: panels.Soil) -> panels.Soil:
+    return panels.middle_soil(fit) | given
 
 
-def _bands(found: Chapter, given: scenes.Soil, level: float, seed: int) -> None:
+def _bands(found: Chapter, given: panels.Soil, level: float, seed: int) -> None:
     fit = found.fit
     lacking = {name: x for name, x in given.items() if name not in fit.model.tested.covariates}
-    views = scenes.fitted_views(fit) + scenes.further_views(fit, _soil(fit, lacking))
-    predictions, tests = curve_plots.spanning(fit, views, lacking, level, seed), scenes.observed(fit, lacking)
+    views = panels.fitted_views(fit) + panels.further_views(fit, _soil(fit, lacking))
+    predictions, tests = curve_plots.spanning(fit, views, lacking, level, seed), panels.observed(fit, lacking)
     entries: style.Entries = {}
     for view in views:
         ax = style.axes(None, size(len(views), 3.3))
@@ -139,22 +143,25 @@ def _bands(found: Chapter, given: scenes.Soil, level: float, seed: int) -> None:
         found.bands.append(picture(ax, f"{style.sentence_case(up)} against {across}"))
     found.band_key = key(entries)
     for one in predictions:
-        soil = style.soil_words({name: one.soil[name] for name in scenes.varying(fit)})
-        found.limits += [f"For {soil}: {line[0].lower()}{line[1:]}" if soil else line for line in one.limits]
+        soil = style.soil_words({name: one.soil[name] for name in panels.varying(fit)})
+        found.limits += [
+            line.reworded(f"For {soil}: {line.sentence[0].lower()}{line.sentence[1:]}") if soil else line
+            for line in one.limits
+        ]
     found.tables["bands"] = tables.bands(fit, found.key, predictions, level)
     found.control = control(fit, given, tests, level, seed)
     if len(fit.tests) > len(style.PENS):
         _each_test(found, lacking, level, seed)
 
 
-def _each_test(found: Chapter, given: scenes.Soil, level: float, seed: int) -> None:
-    fit, views, names = found.fit, scenes.fitted_views(found.fit), scenes.varying(found.fit)
-    few, ordered = scenes.thinned(fit, 1000), scenes.in_order(fit)
+def _each_test(found: Chapter, given: panels.Soil, level: float, seed: int) -> None:
+    fit, views, names = found.fit, panels.fitted_views(found.fit), panels.varying(found.fit)
+    few, ordered = panels.thinned(fit, 1000), panels.in_order(fit)
     for i in np.unique(np.linspace(0, len(fit.tests) - 1, MOST_PANELS).round().astype(int)):
         test = ordered[i]
         if not isinstance(test, Curve):
             return
-        prediction = scenes.predict(few, views, given, test, level, seed)
+        prediction = panels.predict(few, views, given, test, level, seed)
         soil = style.soil_words({name: prediction.soil[name] for name in names})
         for view in (view for view in views if view.y in test.values):
             # Margins that are fixed keep the panels in line, and take no time to lay out.
@@ -163,7 +170,7 @@ def _each_test(found: Chapter, given: scenes.Soil, level: float, seed: int) -> N
             found.each_test.setdefault(quantity(view.y).meaning, []).append(picture(ax, test.name, soil))
 
 
-def _parameters(found: Chapter, given: scenes.Soil, level: float, seed: int) -> None:
+def _parameters(found: Chapter, given: panels.Soil, level: float, seed: int) -> None:
     fit = found.fit
     found.tables["parameters"] = tables.typical(fit, found.key, found.middle, level)
     found.tables["coefficients"] = tables.coefficients(fit, found.key, level, seed)
@@ -179,7 +186,7 @@ def _parameters(found: Chapter, given: scenes.Soil, level: float, seed: int) -> 
     found.priors = picture(parameter_plots.plot_priors(fit, level=level, seed=seed, ax=ax))
 
 
-def _residuals(found: Chapter, given: scenes.Soil, level: float, seed: int) -> None:
+def _residuals(found: Chapter, given: panels.Soil, level: float, seed: int) -> None:
     for name in found.fit.model.channels:
         ax = curve_plots.plot_residuals(
             found.fit, name, ax=style.axes(None, size(len(found.fit.model.channels), 2.7))
@@ -187,10 +194,10 @@ def _residuals(found: Chapter, given: scenes.Soil, level: float, seed: int) -> N
         found.residuals.append(picture(ax, style.sentence_case(quantity(name).meaning)))
 
 
-def _variance(found: Chapter, given: scenes.Soil, level: float, seed: int) -> None:
+def _variance(found: Chapter, given: panels.Soil, level: float, seed: int) -> None:
     fit = found.fit
     law, soil = fit.model.law, _soil(fit, given)
-    x, start = scenes.course(fit, soil, None, 1.0)
+    x, start = panels.course(fit, soil, None, 1.0)
     end = x[-1]
     result = variance_split(fit, at={law.drive: end}, given=soil | start, level=level, seed=seed)
     name = result.attrs["quantity"]

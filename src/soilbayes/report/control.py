@@ -10,10 +10,12 @@ from matplotlib.ticker import MaxNLocator
 from soilbayes.errors import InputError
 from soilbayes.laws.arrays import Values
 from soilbayes.model.tested import level_of
+from soilbayes.plots import curves as curve_plots
+from soilbayes.plots import panels, style
+from soilbayes.plots.panels import Prediction, Soil, View
 from soilbayes.posterior.fit import Fit
 from soilbayes.quantities import quantity
-from soilbayes.report import curve_plots, scenes, style, svg
-from soilbayes.report.scenes import Prediction, Soil, View
+from soilbayes.report import svg
 
 DRAWS = 1000
 # The most steps of each slider, when there are one, two and three. Further covariates are held.
@@ -40,7 +42,7 @@ class Control(NamedTuple):
 def _positions(fit: Fit, name: str, steps: int) -> list[Any]:
     """The categories, or round values inside the tested range."""
     tested = fit.model.tested
-    if scenes.is_category(fit, name):
+    if panels.is_category(fit, name):
         return [x for _, x in sorted({level_of(value): value for value in tested.covariates[name]}.items())]
     low, high = tested.span(name)
     slack = 0.01 * (high - low)
@@ -51,24 +53,24 @@ def _positions(fit: Fit, name: str, steps: int) -> list[Any]:
 
 def control(fit: Fit, given: Soil, tests: Mapping[str, Values], level: float, seed: int) -> Control | None:
     """None if the tests vary nothing that the model follows. The sliders start nearest `given`."""
-    soil = scenes.middle_soil(fit) | given
-    names = scenes.varying(fit)[: len(STEPS)]
+    soil = panels.middle_soil(fit) | given
+    names = panels.varying(fit)[: len(STEPS)]
     if not names:
         return None
     positions = [_positions(fit, name, STEPS[len(names) - 1]) for name in names]
     sliders = []
     for name, values in zip(names, positions, strict=True):
-        gaps = [x != soil[name] if scenes.is_category(fit, name) else abs(x - soil[name]) for x in values]
+        gaps = [x != soil[name] if panels.is_category(fit, name) else abs(x - soil[name]) for x in values]
         shown = quantity(name)
         label = f"{style.sentence_case(shown.meaning)} {shown.symbol * (shown.symbol != shown.meaning)}"
         sliders.append(Slider(label.strip(), [style.amount(name, x) for x in values], int(np.argmin(gaps))))
 
-    views, few = scenes.fitted_views(fit), scenes.thinned(fit, DRAWS)
+    views, few = panels.fitted_views(fit), panels.thinned(fit, DRAWS)
     soils = [soil | dict(zip(names, values, strict=True)) for values in itertools.product(*positions)]
     found: list[Prediction | None] = []
     for one in soils:
         try:
-            found.append(scenes.predict(few, views, one, None, level, seed))
+            found.append(panels.predict(few, views, one, None, level, seed))
         except InputError:  # a corner of the tested ranges in which the links leave the law's domain
             found.append(None)
     if not any(found):
@@ -76,7 +78,7 @@ def control(fit: Fit, given: Soil, tests: Mapping[str, Values], level: float, se
     frames: list[dict[str, Any]] = [
         {
             "paths": [],
-            "near": [i for i, t in enumerate(scenes.in_order(fit)) if scenes.distance(fit, t, one) <= NEAR],
+            "near": [i for i, t in enumerate(panels.in_order(fit)) if panels.distance(fit, t, one) <= NEAR],
         }
         | {"text": _reading(fit, views[0], prediction)}
         for one, prediction in zip(soils, found, strict=True)
@@ -92,7 +94,7 @@ def _reading(fit: Fit, view: View, found: Prediction | None) -> str:
     if not found:
         return "The law has no admissible curve for this soil."
     x, y = found.bands[view]
-    end = x[-1] if fit.model.law.branch == "unloading" else scenes.reach(fit)[1]
+    end = x[-1] if fit.model.law.branch == "unloading" else panels.reach(fit)[1]
     order = np.argsort(x)
     low, median, high = (float(np.interp(end, x[order], row[order])) for row in y)
     shown = quantity(view.y)
@@ -123,7 +125,7 @@ def _picture(
     ]
     outline.set_gid(f"{svg.PART}band")
     line.set_gid(f"{svg.PART}median")
-    for i, test in enumerate(scenes.in_order(fit)):
+    for i, test in enumerate(panels.in_order(fit)):
         if drawn := curve_plots.draw_test(ax, fit, view, tests[test.name], None):
             drawn.set(gid=f"{svg.PART}test-{i}", zorder=3)
     for one in bands:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from soilbayes.assess.comparison import compare
 from soilbayes.assess.same_data import common
+from soilbayes.cautions import Caution, doubt
 from soilbayes.errors import InputError
 from soilbayes.files import PathLike
 from soilbayes.ground.site import Site
@@ -42,7 +43,7 @@ class Findings:
     fits: list[Fit]
     site: Site | None
     under_site: list[Fit]
-    failures: list[str] = field(default_factory=list)
+    failures: list[Caution] = field(default_factory=list)
 
     def name(self, fit: Fit) -> str:
         """What the page calls a fit: its file's name, or more where that is not enough."""
@@ -69,7 +70,7 @@ class Findings:
         except Exception as error:  # a user's own law, or a refit, may raise anything
             log.debug("%s failed", what, exc_info=True)
             cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-            self.failures.append(self.short(f"The report lacks {what}: {cause}"))
+            self.failures.append(doubt("incomplete", self.short(f"The report lacks {what}: {cause}")))
             return None
 
     def rank(self, seed: int) -> tuple[list[xr.Dataset], list[str]]:

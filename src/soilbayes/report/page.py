@@ -6,7 +6,7 @@ import json
 import logging
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -16,19 +16,22 @@ import tomli_w
 import xarray as xr
 
 from soilbayes.assess.results import FEW
-from soilbayes.assess.sensitivity import variance_split
-from soilbayes.assess.settle import settle
-from soilbayes.errors import InputError, SoilbayesWarning, unknown, warn
+from soilbayes.cautions import Caution, cautions_of, doubt, warn
+from soilbayes.errors import InputError, SoilbayesWarning, unknown
 from soilbayes.files import PathLike, check_writable, decode, read_bytes, replacing
+from soilbayes.ground.settle import settle
 from soilbayes.ground.site import Site, SiteLike, read_site
 from soilbayes.ground.text import settlement_lines
+from soilbayes.plots import panels, style
+from soilbayes.plots import results as result_plots
 from soilbayes.posterior.bands import generator, quantiles
 from soilbayes.posterior.conditions import complete
 from soilbayes.posterior.fit import Fit
-from soilbayes.report import result_plots, scenes, style, svg
+from soilbayes.report import svg
 from soilbayes.report import tables as tabulate
 from soilbayes.report.chapter import WIDE, Chapter, chapter, size, variance_picture
 from soilbayes.report.findings import Findings, gather
+from soilbayes.sensitivity.study import variance_split
 
 log = logging.getLogger("soilbayes")
 CAPTIONS = {
@@ -78,8 +81,7 @@ def write_report(
             temporary.write_bytes(table.csv)
     with replacing(output) as temporary:
         temporary.write_text(text, "utf-8", "replace")
-    for message in content["warnings"]:
-        warn(message)
+    warn(*content["warnings"])
     return Path(output)
 
 
@@ -103,20 +105,20 @@ def _check_output(output: Path, findings: Findings) -> None:
         raise InputError(f"{output}: a report is a web page. End its name in .html.")
 
 
-def _check_soil(given: scenes.Soil, fits: list[Fit]) -> list[str]:
+def _check_soil(given: panels.Soil, fits: list[Fit]) -> list[Caution]:
     """Refuse a soil that is not possible, and say where it lies outside the tests."""
     known = dict.fromkeys(name for fit in fits for name in fit.model.covariates)
     for name, x in given.items():
-        if not any(scenes.own_soil(fit, {name: x}) for fit in fits):
+        if not any(panels.own_soil(fit, {name: x}) for fit in fits):
             raise InputError(unknown("condition", name, known))
     doubts = []
     for fit in fits:
-        if own := scenes.own_soil(fit, given):
-            doubts += complete(fit.model, scenes.middle_soil(fit) | own)[1]
+        if own := panels.own_soil(fit, given):
+            doubts += complete(fit.model, panels.middle_soil(fit) | own)[1]
     return list(dict.fromkeys(doubts))
 
 
-def _content(findings: Findings, given: scenes.Soil, level: float, seed: int) -> dict[str, Any]:
+def _content(findings: Findings, given: panels.Soil, level: float, seed: int) -> dict[str, Any]:
     ground = _ground(findings, findings.site, level, seed) if findings.site else None
     rankings, unranked = findings.rank(seed)
     log.info("Drawing the report.")
@@ -205,28 +207,35 @@ def _site_text(findings: Findings, site: Site) -> str:
     return tomli_w.dumps(content)
 
 
-def _warnings(findings: Findings, chapters: list[Chapter], results: list[xr.Dataset]) -> list[str]:
-    """Every warning once. One that concerns only some of the fits starts with their names."""
-    whose: dict[str, list[str]] = {}
+def _warnings(findings: Findings, chapters: list[Chapter], results: list[xr.Dataset]) -> list[Caution]:
+    """Every caution once. One that concerns only some of the fits starts with their names."""
+
+    def short(cautions: Iterable[Caution]) -> list[Caution]:
+        return [one.reworded(findings.short(str(one))) for one in dict.fromkeys(cautions)]
+
+    whose: dict[Caution, list[str]] = {}
     for one in chapters:
-        # A fit's own warning that it did not converge says more than the caution.
-        cautions = [line for line in one.fit.cautions if "did not converge" not in line]
-        for line in dict.fromkeys((*one.fit.warnings, *cautions)):
-            whose.setdefault(findings.short(line), []).append(one.name)
-    lines = [
-        line if len(names) == len(chapters) or names[0] in line else f"{', '.join(names)}: {line}"
-        for line, names in whose.items()
+        # A fit's own account of why it did not converge says more than the one that its results repeat.
+        repeated = [caution for caution in one.fit.cautions if caution.code != "not-converged"]
+        for caution in short((*one.fit.own_cautions, *repeated)):
+            whose.setdefault(caution, []).append(one.name)
+    found = [
+        one
+        if len(names) == len(chapters) or names[0] in str(one)
+        else one.reworded(f"{', '.join(names)}: {one}")
+        for one, names in whose.items()
     ]
     for one in chapters:
-        states = dict.fromkeys(re.findall(r"= [\d.e+ to-]+, ([^:]+?) in up to", "\n".join(one.limits)))
-        if one.limits:
-            what = "; ".join(states) or "the law has no value in some draws"
-            lines.append(
-                f"{one.name}: in part of the plotted range, {what}. The notes under its bands say where."
+        if what := "; ".join(dict.fromkeys(limit.subject for limit in one.limits)):
+            found.append(
+                doubt(
+                    "limit",
+                    f"{one.name}: in part of the plotted range, {what}. The notes under its bands say where.",
+                )
             )
-    said = {findings.short(line) for fit in findings.fits for line in fit.cautions}
-    more = [findings.short(line) for result in results for line in result.attrs["warnings"].splitlines()]
-    return list(dict.fromkeys([*lines, *(line for line in more if line not in said), *findings.failures]))
+    said = short(caution for fit in findings.fits for caution in fit.cautions)
+    more = short(caution for result in results for caution in cautions_of(result))
+    return list(dict.fromkeys([*found, *(one for one in more if one not in said), *findings.failures]))
 
 
 def _environment() -> jinja2.Environment:
@@ -239,7 +248,7 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     # A number keeps its unit on the same line.
-    environment.filters["prose"] = lambda text: re.sub(r"(?<=\d) (?=%|‰|mm\b|[kM]Pa\b)", "\u00a0", text)
+    environment.filters["prose"] = lambda text: re.sub(r"(?<=\d) (?=%|‰|mm\b|[kM]Pa\b)", "\u00a0", str(text))
     environment.filters["options"] = lambda content: ", ".join(
         f"{key} = {json.dumps(value, ensure_ascii=False, default=str)}"
         for key, value in content.items()

@@ -14,7 +14,7 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from soilbayes.report.style import INK, Entries, legend
+from soilbayes.plots.style import INK, Entries, legend
 
 # SVG is measured in points.
 DPI = 72

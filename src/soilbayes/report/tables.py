@@ -11,13 +11,13 @@ import xarray as xr
 
 from soilbayes.files import spreadsheet_text
 from soilbayes.lab.specimen import Curve
+from soilbayes.plots import style
+from soilbayes.plots.panels import Prediction, in_order
+from soilbayes.plots.parameters import prior_draws
 from soilbayes.posterior.bands import band
 from soilbayes.posterior.fit import Fit
 from soilbayes.posterior.summary import spread_unit, summary
 from soilbayes.quantities import quantity
-from soilbayes.report import style
-from soilbayes.report.parameter_plots import prior_draws
-from soilbayes.report.scenes import Prediction, in_order
 
 type Cell = str | int | float
 

@@ -10,9 +10,9 @@ from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.rewriting.basic import MergeOptimizer
 
-from soilbayes.inference.graph import build
-from soilbayes.inference.lowering import lower
-from soilbayes.inference.machine import POINTER, REAL, WHOLE, Machine, Memory, Number
+from soilbayes.inference.native.graph import build
+from soilbayes.inference.native.lowering import lower
+from soilbayes.inference.native.machine import POINTER, REAL, WHOLE, Machine, Memory, Number
 from soilbayes.laws.arrays import Values
 from soilbayes.model.hierarchy import Model
 

@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 
-from soilbayes.inference.kernels import departures, markov_log_density
+from soilbayes.inference.native.kernels import departures, markov_log_density
 from soilbayes.laws.arrays import Array, Values
 from soilbayes.model.hierarchy import HEAVY_TAILS, Model
 from soilbayes.posterior.likelihood import centres, residuals

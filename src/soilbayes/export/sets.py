@@ -8,7 +8,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from soilbayes.errors import InputError, warn
+from soilbayes.cautions import Caution, as_attributes, doubt, warn
+from soilbayes.errors import InputError
+from soilbayes.export import models
+from soilbayes.export.files import TABLES, targets, write
 from soilbayes.files import PathLike, check_writable
 from soilbayes.laws.arrays import Values
 from soilbayes.laws.base import Law
@@ -18,8 +21,6 @@ from soilbayes.posterior.bands import generator, limit_warnings, starting_stress
 from soilbayes.posterior.conditions import complete, outside
 from soilbayes.posterior.fit import Fit, load
 from soilbayes.quantities import STRAINS, attributes
-from soilbayes.report import export_models as models
-from soilbayes.report.export_files import TABLES, targets, write
 
 POINTS = 25
 MOST_VALUES = 10_000_000
@@ -86,7 +87,7 @@ def export(
     reached = np.append(x, start) if counted else x
     if unsuited := _unsuited(model, conditions):
         found = models.Equivalent({}, {}, None, [])
-        warnings.append(unsuited)
+        warnings.append(doubt("not-determined", unsuited))
     elif not law.by_stress and response == "q":
         sigma3 = conditions.get("sigma3", _only_pressure(model))
         several = span if span and span[1] >= SEVERAL * span[0] else None
@@ -112,11 +113,17 @@ def export(
         about = attributes(response) | {"long_name": f"{response} from the Hardening Soil parameters"}
         variables["check"] = (("set", name), np.broadcast_to(found.check, (len(rows), len(x))), about)
         gap = np.median(np.abs(found.check - curves[response]).max(1) / np.abs(curves[response]).max(1))
-        (warnings if gap > CLOSE else notes).append(
-            f"The Hardening Soil parameters miss the law's {response} by up to {gap:.1%} of its greatest."
-        )
+        miss = f"The Hardening Soil parameters miss the law's {response} by up to {gap:.1%} of its greatest."
+        if gap > CLOSE:
+            warnings.append(doubt("check-curve", miss))
+        else:
+            notes.append(miss)
     if uninformed := fit.record("checks").get("uninformed"):
-        warnings.append(f"The data did not inform {', '.join(uninformed)}: these come from the prior.")
+        warnings.append(
+            doubt(
+                "uninformed", f"The data did not inform {', '.join(uninformed)}: these come from the prior."
+            )
+        )
     coords: dict[str, Any] = {name: (name, x, attributes(name)), "posterior_draw": ("set", rows)}
     units = ({p.name: p.unit for p in law.parameters}, models.HARDENING_SOIL, models.DUNCAN_CHANG)
     for (table, axis), unit, values in zip(TABLES.items(), units, (v, *found[:2]), strict=True):
@@ -124,7 +131,7 @@ def export(
         variables[table] = (("set", axis), np.hstack(columns))
         coords |= {axis: list(unit), f"{axis}_unit": (axis, list(unit.values()))}
     attrs = {"law": law.name, "of": "the population" if population else "a new specimen", "drive": name}
-    attrs |= {"response": response, "notes": "\n".join(notes), "warnings": "\n".join(warnings)}
+    attrs |= {"response": response, "notes": "\n".join(notes)} | as_attributes(warnings)
     stated = {key: np.asarray(y).item() for key, y in conditions.items() if key not in along}
     if counted:
         stated["sigma1_start"] = start
@@ -133,8 +140,7 @@ def export(
     result = xr.Dataset(variables, coords, attrs | numbers)
     if output is not None:
         write(result, output)
-    for message in warnings:
-        warn(message)
+    warn(*warnings)
     return result
 
 
@@ -202,11 +208,11 @@ def _curves(law: Law, v: Values, x: np.ndarray, start: float) -> Values:
     return {key: y - origin[key] if origin and key in STRAINS else y for key, y in out.items()}
 
 
-def _lost(good: int, count: int, needed: int) -> list[str]:
+def _lost(good: int, count: int, needed: int) -> list[Caution]:
     text = f"{1 - good / count:.1%} of the draws a link leaves the law's domain for these conditions"
     if good < max(count / 2, needed):
         raise InputError(f"in {text}. Ask nearer the tested range, or for fewer draws.")
-    return [f"In {text}. They are left out."] if good < count else []
+    return [doubt("limit", f"In {text}. They are left out.")] if good < count else []
 
 
 def _at_quantile(law: Law, curves: Values, response: str, good: np.ndarray, quantile: float) -> np.ndarray:

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from soilbayes.assess.influence import Weighed
 from soilbayes.assess.marginal import Readings, Scoring
+from soilbayes.cautions import Caution
 from soilbayes.errors import InputError, unknown
 from soilbayes.lab.specimen import Covariates, Curve
 from soilbayes.model.hierarchy import HEAVY_TAILS, Model
@@ -22,6 +22,7 @@ from soilbayes.posterior.arrays import pack
 from soilbayes.posterior.conditions import complete
 from soilbayes.posterior.fit import Fit
 from soilbayes.posterior.likelihood import centres
+from soilbayes.sensitivity.influence import Weighed
 
 ADDED = (1, 3, 5)
 CAMPAIGNS = 1200
@@ -34,7 +35,7 @@ def _linked(model: Model) -> list[str]:
 
 def candidates(
     fits: Sequence[Fit], asked: Mapping[str, Any] | None
-) -> list[tuple[list[Covariates], list[str]]]:
+) -> list[tuple[list[Covariates], list[Caution]]]:
     """For each fit its candidates, and warnings about them. It takes the covariates that it knows."""
     known = [(*fit.model.covariates, *fit.model.tested.covariates) for fit in fits]
     allowed = dict.fromkeys(name for names in known for name in names)
@@ -50,7 +51,7 @@ def candidates(
     ]
 
 
-def _combined(model: Model, asked: dict[str, list[Any]]) -> tuple[list[Covariates], list[str]]:
+def _combined(model: Model, asked: dict[str, list[Any]]) -> tuple[list[Covariates], list[Caution]]:
     """Every combination of the values asked for, or else of steps through the tested ranges."""
     tested, linked, lists = model.tested, _linked(model), dict(asked)
     if not lists:
@@ -68,7 +69,9 @@ def _combined(model: Model, asked: dict[str, list[Any]]) -> tuple[list[Covariate
         raise InputError(
             f"candidates: {len(rows)} combinations are too many. Give at most {MOST_CANDIDATES}."
         )
-    warnings = [f"Among the candidates, {line}" for row in rows for line in _completed(model, row)[1]]
+    warnings = [
+        line.reworded(f"Among the candidates, {line}") for row in rows for line in _completed(model, row)[1]
+    ]
     return rows, warnings if asked else []
 
 
@@ -76,7 +79,7 @@ def label(candidate: Covariates) -> str:
     return ",".join(f"{name}={level_of(value)}" for name, value in candidate.items()) or "any"
 
 
-def _completed(model: Model, candidate: Covariates) -> tuple[Covariates, list[str]]:
+def _completed(model: Model, candidate: Covariates) -> tuple[Covariates, list[Caution]]:
     """A covariate that the candidate neither gives nor settles is in the middle of the tests."""
     middle = {name: model.tested.middle(name) for name in model.covariates if name in model.tested.covariates}
     try:

@@ -5,7 +5,7 @@ import pytest
 from arviz_stats.base import array_stats
 from scipy.signal import lfilter
 
-from soilbayes.inference.mixing import BATCH, diagnose
+from soilbayes.inference.diagnostics import BATCH, diagnose
 
 
 def chains(length):

@@ -4,8 +4,9 @@ import numpy as np
 
 from soilbayes.assess.jobs import Runner
 from soilbayes.assess.leave_out import leave_out, smoothed
-from soilbayes.assess.targets import Target
+from soilbayes.cautions import Caution
 from soilbayes.posterior.bands import quantiles
+from soilbayes.sensitivity.targets import Target
 
 POWERS = (0.5, 2.0)
 GRID = 400
@@ -32,7 +33,7 @@ class Weighed:
 
 def without_each(
     target: Target, index: int, whole: np.ndarray, level: float, runner: Runner, seed: int
-) -> tuple[dict[str, np.ndarray], list[str]]:
+) -> tuple[dict[str, np.ndarray], list[Caution]]:
     """The band without each specimen of one fit, given the `whole` one; and warnings."""
     without, warnings = leave_out(target.fits[index], runner, seed)
     found, shared = {}, None

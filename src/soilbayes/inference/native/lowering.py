@@ -18,9 +18,9 @@ from pytensor.graph.basic import Constant
 from pytensor.tensor.subtensor import get_idx_list
 
 from soilbayes.errors import InputError
-from soilbayes.inference.kernels import Kernel
-from soilbayes.inference.machine import Machine, Memory, Number
-from soilbayes.inference.schedule import TRANSPARENT, computes_elements, inputs_read, kind, schedule
+from soilbayes.inference.native.kernels import Kernel
+from soilbayes.inference.native.machine import Machine, Memory, Number
+from soilbayes.inference.native.schedule import TRANSPARENT, computes_elements, inputs_read, kind, schedule
 
 _INTRINSICS = {name: f"llvm.{name.lower()}.f64" for name in ("Exp", "Log", "Log2", "Log10", "Sqrt", "Pow")}
 _INTRINSICS |= {"Abs": "llvm.fabs.f64", "GammaLn": "lgamma", "ArcTan2": "atan2"}

@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 
 from soilbayes.assess.results import percent
-from soilbayes.assess.targets import Target
 from soilbayes.errors import InputError
 from soilbayes.posterior.bands import BAND, band
 from soilbayes.quantities import quantity
+from soilbayes.sensitivity.targets import Target
 
 # Heavy tails on a log scale have no variance, so the rarest draws are moved in to these quantiles.
 CLIPPED = (0.0002, 0.9998)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow
 
-from soilbayes.inference.native import Density
+from soilbayes.inference.native.code import Density
 
 CHAINS = 4
 STATISTICS = ("diverging", "energy", "logp", "step_size", "n_steps")

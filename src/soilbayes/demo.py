@@ -7,15 +7,15 @@ from pathlib import Path
 import xarray as xr
 from matplotlib.axes import Axes
 
-from soilbayes.assess.settle import settle
 from soilbayes.errors import SoilbayesWarning
 from soilbayes.files import PathLike, bundled, check_writable, replacing
+from soilbayes.ground.settle import settle
 from soilbayes.inference.fitting import fit
+from soilbayes.plots.curves import plot_bands
+from soilbayes.plots.results import plot_settlement
 from soilbayes.posterior.bands import generator
 from soilbayes.report import svg
-from soilbayes.report.curve_plots import plot_bands
 from soilbayes.report.page import make_folder, write_report
-from soilbayes.report.result_plots import plot_settlement
 
 log = logging.getLogger("soilbayes")
 

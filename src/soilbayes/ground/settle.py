@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from soilbayes.errors import warn
+from soilbayes.cautions import cautions_of, warn
 from soilbayes.files import PathLike, check_netcdf_path, write_netcdf
 from soilbayes.ground import DRAWS
 from soilbayes.ground.settlement import settle_site
@@ -15,7 +15,7 @@ from soilbayes.posterior.fit import Fit
 
 def _weigh(fits: Sequence[Fit], seed: int) -> np.ndarray:
     """Imported here, so that a site without stacking does not wait for it."""
-    from soilbayes.assess.predict import stacking_weights
+    from soilbayes.prediction import stacking_weights
 
     return stacking_weights(fits, seed)
 
@@ -46,6 +46,5 @@ def settle(
     result = settle_site(site, level=level, seed=seed, draws=draws, weigh=_weigh)
     if output is not None:
         write_netcdf(result, output)
-    for message in result.attrs["warnings"].splitlines():
-        warn(message)
+    warn(*cautions_of(result))
     return result

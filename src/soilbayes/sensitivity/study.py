@@ -7,18 +7,19 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from soilbayes.assess import planning, variance
-from soilbayes.assess.influence import POWERS, Weighed, power_scaled, without_each
 from soilbayes.assess.jobs import Arrays, Runner
 from soilbayes.assess.refits import some, specimens
 from soilbayes.assess.results import described, percent
-from soilbayes.assess.site_target import settlement
-from soilbayes.assess.targets import Target, curve_point
+from soilbayes.cautions import remark
 from soilbayes.errors import InputError
 from soilbayes.files import PathLike
 from soilbayes.ground.site import Site, SiteLike
 from soilbayes.posterior.bands import generator, quantiles
 from soilbayes.posterior.fit import Fit, load
+from soilbayes.sensitivity import planning, variance
+from soilbayes.sensitivity.influence import POWERS, Weighed, power_scaled, without_each
+from soilbayes.sensitivity.site_target import settlement
+from soilbayes.sensitivity.targets import Target, curve_point
 
 # A prior drives the answer if halving or doubling its weight moves the band by this share of its width.
 DRIVES = 0.05
@@ -118,8 +119,11 @@ def sensitivity(
                 effective.append(draws)
             if min(effective) < FEWEST_EFFECTIVE:
                 warnings.append(
-                    f"Five more specimens would teach {fit.label} so much that its draws cannot follow: "
-                    "the narrowing is rough, and overstated."
+                    remark(
+                        "rough-narrowing",
+                        f"Five more specimens would teach {fit.label} so much that its draws cannot follow: "
+                        "the narrowing is rough, and overstated.",
+                    )
                 )
             priors |= {whose + key: x for key, x in power_scaled(target, i, whole, outcomes[0]).items()}
             if len(specimens(fit)) > 1:

@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from soilbayes.errors import InputError, warn
+from soilbayes.cautions import as_attributes, cautions_of, warn
+from soilbayes.errors import InputError
 from soilbayes.files import PathLike, check_netcdf_path, write_netcdf
 from soilbayes.posterior.bands import bands, generator, predictive_draws, quantiles
 from soilbayes.posterior.fit import Fit, load
@@ -54,8 +55,7 @@ def predict(
         predictive_draws(one, at, given or {}, rng, specimen=specimen, population=population) for one in fits
     ]
     result = each[0] if len(fits) == 1 else _mixed(each, stacking_weights(fits, seed), rng)
-    for message in result.attrs["warnings"].splitlines():
-        warn(message)
+    warn(*cautions_of(result))
     result = result if curves else bands(result, level)
     if output is not None:
         write_netcdf(result, output)
@@ -70,6 +70,6 @@ def _mixed(each: list[xr.Dataset], weights: np.ndarray, rng: np.random.Generator
         one[shared].isel(draw=rng.permutation(one.sizes["draw"])[:count])
         for one, count in zip(each, counts, strict=True)
     ]
-    warnings = dict.fromkeys(line for one in each for line in one.attrs["warnings"].splitlines())
+    warnings = as_attributes(caution for one in each for caution in cautions_of(one))
     laws = ", ".join(one.attrs["law"] for one in each)
-    return xr.concat(parts, "draw").assign_attrs(law=laws, weights=weights, warnings="\n".join(warnings))
+    return xr.concat(parts, "draw").assign_attrs(law=laws, weights=weights, **warnings)

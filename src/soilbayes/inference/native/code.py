@@ -90,9 +90,9 @@ def cache_folder() -> Path:
 def _key(problem: Problem) -> str:
     """A digest of all that shapes the code: the model's structure, our source, libraries, processor."""
     model = problem.model
-    package = Path(__file__).parents[1]
+    package = Path(__file__).parents[2]
     sources = [
-        package / "inference" / f"{name}.py"
+        package / "inference" / "native" / f"{name}.py"
         for name in ("graph", "kernels", "compiler", "lowering", "schedule", "machine")
     ]
     sources += [package / "model" / "hierarchy.py", package / "model" / "scales.py"]
@@ -162,7 +162,7 @@ def _compiler() -> Any:
             tempfile.TemporaryFile(dir=Path.home() / ".pytensor").close()
         except (OSError, RuntimeError):
             os.environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={tempfile.mkdtemp()}".lstrip(",")
-    from soilbayes.inference import compiler
+    from soilbayes.inference.native import compiler
 
     return compiler
 

@@ -7,9 +7,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from soilbayes.assess.results import percent
-from soilbayes.assess.variance import WORDS
 from soilbayes.errors import InputError, unknown
-from soilbayes.report import style
+from soilbayes.plots import style
+from soilbayes.sensitivity.variance import WORDS
 
 type Kind = Literal["exceedance", "depth", "section"]
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from soilbayes.cautions import Caution, cautions_of
 from soilbayes.errors import InputError, unknown
 from soilbayes.laws.curve import read_at
 from soilbayes.model.hierarchy import Model
@@ -33,7 +34,7 @@ class Target:
     sources: tuple[str, ...]
     outcome: Callable[[Sequence[Population], Collection[str], int], np.ndarray]
     repeats: int
-    warnings: list[str]
+    warnings: list[Caution]
 
     def draws(
         self,
@@ -108,7 +109,7 @@ def curve_point(
         f"{key} = {value if isinstance(value, str) else format(value, '.4g')}" for key, value in soil.items()
     )
     sources = sources_of([fit], ("misfit", "noise"))
-    warnings = checked.attrs["warnings"].splitlines()
+    warnings = cautions_of(checked)
     return Target(of, f"{of} at {where}", [fit], sources, outcome, repeats=8, warnings=warnings)
 
 

@@ -12,11 +12,11 @@ from soilbayes.laws.arrays import Values
 from soilbayes.model.hierarchy import Model
 from soilbayes.model.links import Link
 from soilbayes.model.tested import level_of
+from soilbayes.plots import panels, style
 from soilbayes.posterior.bands import band, generator, quantiles
 from soilbayes.posterior.fit import Fit, load
 from soilbayes.posterior.population import Population
 from soilbayes.quantities import quantity
-from soilbayes.report import scenes, style
 
 PRIOR_DRAWS = 20_000
 # Specimens' names label an axis while they take no more letters than this.
@@ -25,12 +25,12 @@ LETTERS = 36
 
 def link_panels(fit: Fit) -> list[tuple[str, str | None]]:
     """Each linked parameter with each covariate of its link; a constant one with the first that varies."""
-    first = [*scenes.varying(fit), None][:1]
-    panels: list[tuple[str, str | None]] = [
+    first = [*panels.varying(fit), None][:1]
+    pairs: list[tuple[str, str | None]] = [
         (link.parameter.name, on) for link in fit.model.links for on in link.covariates or first
     ]
-    order = list(dict.fromkeys(on for _, on in panels))
-    return sorted(panels, key=lambda panel: order.index(panel[1]))
+    order = list(dict.fromkeys(on for _, on in pairs))
+    return sorted(pairs, key=lambda panel: order.index(panel[1]))
 
 
 def _value(model: Model, name: str, v: Values) -> np.ndarray:
@@ -46,8 +46,8 @@ def _tests(fit: Fit, link: Link, on: str | None, held: Values, level: float) -> 
     """Each test's own value, (band, test), moved along the link to the `held` values of other covariates."""
     coefficients = {name: np.median(x) for name, x in fit.population.values.items()}
     found = []
-    for test in scenes.in_order(fit):
-        soil = held | scenes.soil_of(fit, test)
+    for test in panels.in_order(fit):
+        soil = held | panels.soil_of(fit, test)
         draws = _value(fit.model, link.parameter.name, soil | fit.specimen_parameters(test.name))
         own = band(np.atleast_1d(draws), level)
         moved = held | ({on: soil[on]} if on else {})
@@ -64,7 +64,7 @@ def _held_soil(fit: Fit) -> Values:
     every = {
         name: tested.middle(name) if name in tested.covariates else np.nan for name in fit.model.covariates
     }
-    return every | scenes.middle_soil(fit)
+    return every | panels.middle_soil(fit)
 
 
 def plot_link(
@@ -100,7 +100,7 @@ def plot_link(
 def draw_link(ax: Axes, fit: Fit, link: Link, on: str | None, level: float, seed: int) -> style.Entries:
     """With no covariate to go `on`, the specimens stand side by side. The caller places the legend."""
     model, population, tested = fit.model, fit.population, fit.model.tested
-    held, name, tests = _held_soil(fit), link.parameter.name, scenes.in_order(fit)
+    held, name, tests = _held_soil(fit), link.parameter.name, panels.in_order(fit)
     effects = population.effects(generator(seed), 1)
 
     def bands(value: Any) -> np.ndarray:
@@ -119,7 +119,7 @@ def draw_link(ax: Axes, fit: Fit, link: Link, on: str | None, level: float, seed
         else:
             ax.locator_params("x", integer=True, min_n_ticks=1)
             ax.set_xlabel("Specimen, in the order of their names")
-    elif scenes.is_category(fit, on):
+    elif panels.is_category(fit, on):
         levels = {level_of(value): value for value in tested.covariates[on]}
         names = tested.levels(on)
         places = np.array([names.index(level_of(test.covariates[on])) for test in tests], dtype=float)
@@ -134,7 +134,7 @@ def draw_link(ax: Axes, fit: Fit, link: Link, on: str | None, level: float, seed
         low, high = tested.span(on)
         margin = 0.04 * (high - low or abs(high) or 1.0)
         grid = np.linspace(max(low - margin, 0.8 * low) if low > 0 else low - margin, high + margin, 25)
-        places = np.array([scenes.soil_of(fit, test)[on] for test in tests]) * quantity(on).factor
+        places = np.array([panels.soil_of(fit, test)[on] for test in tests]) * quantity(on).factor
         pieces = [(grid * quantity(on).factor, bands(grid))]
         if any(column.on == on and column.log for column in link.columns):
             style.logarithmic(ax, "x", grid[0], grid[-1])

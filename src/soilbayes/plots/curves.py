@@ -8,16 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from soilbayes.errors import InputError, unknown, warn
+from soilbayes.cautions import warn
+from soilbayes.errors import InputError, unknown
 from soilbayes.files import PathLike
 from soilbayes.lab.specimen import Curve
 from soilbayes.laws.arrays import Values
+from soilbayes.plots import panels, style
+from soilbayes.plots.panels import Band, Prediction, Soil, View
 from soilbayes.posterior.bands import quantiles
 from soilbayes.posterior.conditions import complete
 from soilbayes.posterior.fit import Fit, load
 from soilbayes.quantities import STRAINS, quantity
-from soilbayes.report import scenes, style
-from soilbayes.report.scenes import Band, Prediction, Soil, View
 
 DRAWS = 4000
 # A test is drawn in a band's colour when its covariates are this near, as a share of their tested range.
@@ -42,7 +43,7 @@ def plot_bands(
     """
     fit, soil = load(fit), dict(given or {})
     law = fit.model.law
-    view = View(x or law.drive, y or scenes.fitted_views(fit)[0].y)
+    view = View(x or law.drive, y or panels.fitted_views(fit)[0].y)
     for name, allowed in zip(view, ((law.drive, *law.outputs), law.outputs), strict=True):
         if name not in allowed:
             raise InputError(unknown("output", name, allowed))
@@ -51,7 +52,7 @@ def plot_bands(
     if chosen:
         for message in complete(fit.model, soil)[1]:
             warn(message)
-        found = [scenes.predict(scenes.thinned(fit, DRAWS), [view], soil, None, level, seed)]
+        found = [panels.predict(panels.thinned(fit, DRAWS), [view], soil, None, level, seed)]
     else:
         found = spanning(fit, [view], soil, level, seed)
     for message in dict.fromkeys([*fit.cautions, *(line for one in found for line in one.limits)]):
@@ -59,7 +60,7 @@ def plot_bands(
     # A figure of its own has room for the legend beside the curves.
     place = {} if ax else {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
     ax = style.axes(ax, (style.SIZE[0] + 1.8, style.SIZE[1]))
-    entries = draw_bands(ax, fit, view, found, scenes.observed(fit, soil))
+    entries = draw_bands(ax, fit, view, found, panels.observed(fit, soil))
     title = f"Median and {style.percent(level)} band"
     style.legend(ax, entries, title=title, title_fontsize="small", alignment="left", **place)
     return ax
@@ -67,8 +68,8 @@ def plot_bands(
 
 def spanning(fit: Fit, views: Sequence[View], given: Soil, level: float, seed: int) -> list[Prediction]:
     """Bands for up to three soils that span the tests."""
-    tests: Sequence[scenes.Test | None] = scenes.spanning_tests(fit, given) or [None]
-    return [scenes.predict(scenes.thinned(fit, DRAWS), views, given, test, level, seed) for test in tests]
+    tests: Sequence[panels.Test | None] = panels.spanning_tests(fit, given) or [None]
+    return [panels.predict(panels.thinned(fit, DRAWS), views, given, test, level, seed) for test in tests]
 
 
 def shown(view: View, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -104,7 +105,7 @@ def frame(ax: Axes, fit: Fit, view: View, bands: Sequence[Band]) -> bool:
         style.logarithmic(ax, "x", low, high)
     # A tangent modulus can have a pole: the medians set the limits, and a band may run off the plot.
     medians = np.concatenate([one.y[1] for one in bands]) * quantity(view.y).factor
-    if view not in scenes.fitted_views(fit) and np.isfinite(medians).any():
+    if view not in panels.fitted_views(fit) and np.isfinite(medians).any():
         least, most = np.nanquantile(medians, [0.03, 0.97])
         room = 1.5 * max(most - least, abs(most), abs(least))
         bottom, top = ax.get_ylim()
@@ -131,15 +132,15 @@ def frame(ax: Axes, fit: Fit, view: View, bands: Sequence[Band]) -> bool:
 def draw_bands(
     ax: Axes, fit: Fit, view: View, found: Sequence[Prediction], tests: Mapping[str, Values]
 ) -> style.Entries:
-    """Draw `found` over `tests`, which is what `scenes.observed` gave. The caller places the legend."""
+    """Draw `found` over `tests`, which is what `panels.observed` gave. The caller places the legend."""
     entries: style.Entries = {}
-    names, others = scenes.varying(fit), None
+    names, others = panels.varying(fit), None
     for one, pen in zip(found, style.PENS, strict=False):
         words = style.soil_words({name: one.soil[name] for name in names or one.soil if name in one.soil})
         entries[style.clipped(words, 48) or "New specimen"] = draw_band(ax, view, one.bands[view], pen)
     drawn = False
     for test in fit.tests:
-        alike = [i for i, one in enumerate(found) if scenes.distance(fit, test, one.soil) <= ALIKE]
+        alike = [i for i, one in enumerate(found) if panels.distance(fit, test, one.soil) <= ALIKE]
         line = draw_test(ax, fit, view, tests[test.name], style.PENS[alike[0]] if alike else None)
         drawn, others = drawn or bool(line and alike), others if alike else line or others
     measured = "Simulated" if fit.simulated else "Measured"
@@ -185,7 +186,7 @@ def plot_residuals(fit: Fit | PathLike, y: str | None = None, *, ax: Axes | None
     ax, lines = style.axes(ax), []
     for test in fit.tests:
         if isinstance(test, Curve) and view.y in test.values:
-            gap = test.values[view.y] - scenes.own_curve(fit, test, {})[view.y]
+            gap = test.values[view.y] - panels.own_curve(fit, test, {})[view.y]
             lines.append((test.name, *shown(view, test.values[drive], gap)))
     entries: dict[str, Any] = {}
     ranked = sorted(lines, key=lambda line: -np.nanmean(line[2] ** 2))

@@ -5,15 +5,16 @@ from functools import cache
 
 import numpy as np
 
-from soilbayes.assess.predict import stacking_weights
 from soilbayes.assess.refits import seed_for
-from soilbayes.assess.targets import DRAWS, Target, sources_of
+from soilbayes.cautions import remark
 from soilbayes.errors import InputError
 from soilbayes.ground.calculation import Ground
 from soilbayes.ground.caveats import caveats
-from soilbayes.ground.chance import Seeds
+from soilbayes.ground.draws import Seeds
 from soilbayes.ground.site import Site, SiteLike
 from soilbayes.posterior.population import Population
+from soilbayes.prediction import stacking_weights
+from soilbayes.sensitivity.targets import DRAWS, Target, sources_of
 
 
 def settlement(site: SiteLike, scheduler: str | None, seed: int) -> Target:
@@ -50,9 +51,14 @@ def settlement(site: SiteLike, scheduler: str | None, seed: int) -> Target:
             [used.draws(one, size, populations=ordered, **switches).settlement for one in seeds], 1
         )
 
-    warnings = list(caveats(ground).warnings)
+    warnings = caveats(ground).warnings
     if site.measurement:
-        warnings.append("The site's field measurements are not applied: this is the settlement before them.")
+        warnings.append(
+            remark(
+                "before-update",
+                "The site's field measurements are not applied: this is the settlement before them.",
+            )
+        )
     wording = f"the settlement at {site.point[0].name}"
     return Target("settlement", wording, ground.fits, sources, outcome, repeats=4, warnings=warnings)
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from soilbayes.cautions import Caution, cautions_of
 from soilbayes.errors import InputError
 from soilbayes.lab.specimen import Curve, TableRow
 from soilbayes.laws.arrays import Values
@@ -45,7 +46,7 @@ class Prediction(NamedTuple):
 
     soil: Soil
     bands: dict[View, Band]
-    limits: list[str]
+    limits: list[Caution]
 
 
 def thinned(fit: Fit, most: int) -> Fit:
@@ -225,7 +226,7 @@ def predict(
     if paths := [view for view in views if view.x != drive]:
         far = _draws(fit, soil, test, seed, FAR if fit.model.law.by_stress else 2.0)
         bands |= {view: _along(far, view, drive, reach(fit)[1], level) for view in paths}
-    limits = [line for line in draws.attrs["warnings"].splitlines() if "of the draws" in line]
+    limits = [caution for caution in cautions_of(draws) if caution.code == "limit"]
     return Prediction(soil, bands, limits)
 
 

@@ -1,0 +1,1 @@
+"""Parameters for finite element work."""

@@ -1,0 +1,1 @@
+"""What drives an answer, for a curve or a site, and what more testing would gain."""
