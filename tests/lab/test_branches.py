@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from soilbayes.lab.branches import compression_branches, shear_branches
+from soilbayes.lab.specimens.branches import compression_branches, shear_branches
 
 
 def runs(branch):

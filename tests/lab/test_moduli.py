@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from soilbayes.lab.moduli import unloading_moduli
 from soilbayes.lab.read import read_specimens
+from soilbayes.lab.specimens.moduli import unloading_moduli
 
 
 def measured(**columns):

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from soilbayes.errors import InputError, SoilbayesWarning
-from soilbayes.lab.headings import parse_heading
 from soilbayes.lab.read import read_specimens
+from soilbayes.lab.words.headings import parse_heading
 
 HEAD = "sigma1 [kPa],eps1 [%]\n"
 BODY = "12.5,0.5\n100,1.25\n1600,4.5\n"

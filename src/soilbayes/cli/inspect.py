@@ -45,9 +45,9 @@ def inspect(
     """
     from soilbayes.files import validated
     from soilbayes.lab.inspection import ParameterTable, describe, understand
+    from soilbayes.lab.new_campaign import write_campaign
     from soilbayes.lab.options import ReadOptions
     from soilbayes.lab.sources import sources
-    from soilbayes.lab.starter import write_campaign
 
     options = validated(ReadOptions, (reading or ReadFlags()).options(), "options")
     _check_outputs(output, plot, [Path(source.label) for source in sources(data, options)])

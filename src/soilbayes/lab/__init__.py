@@ -1,0 +1,1 @@
+"""From laboratory files to specimens, in three steps: `formats`, `meaning` and `specimens`."""

@@ -106,7 +106,7 @@ def _curves_of(
 ) -> Iterator[tuple[Curve, int]]:
     """Each curve, with the number of readings that it was reduced from."""
     if MODULI & set(channels):
-        from soilbayes.lab.moduli import unloading_moduli
+        from soilbayes.lab.specimens.moduli import unloading_moduli
 
         specimen = unloading_moduli(specimen)
     columns = _columns(specimen, law, channels)

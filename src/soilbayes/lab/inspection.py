@@ -10,8 +10,8 @@ import xarray as xr
 
 from soilbayes.errors import InputError
 from soilbayes.files import validated
-from soilbayes.lab.columns import identify
 from soilbayes.lab.dataset import to_dataset
+from soilbayes.lab.meaning.columns import identify
 from soilbayes.lab.options import ReadOptions
 from soilbayes.lab.read import read_specimens
 from soilbayes.lab.sources import Data, sheets, sources

@@ -10,23 +10,23 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from soilbayes.cautions import remark, warn
+from soilbayes.cautions import doubt, remark, warn
 from soilbayes.errors import InputError
-from soilbayes.lab.columns import Column, identify, stated_above
-from soilbayes.lab.covariates import density
 from soilbayes.lab.dataset import from_dataset, is_inspected
-from soilbayes.lab.derive import finish
-from soilbayes.lab.headings import stated_sign
-from soilbayes.lab.lending import Lender, UnitInDoubt
+from soilbayes.lab.formats.sheet import Sheet
 from soilbayes.lab.limits import check_limit
+from soilbayes.lab.meaning.borrowed_units import KnownUnits, UnitInDoubt
+from soilbayes.lab.meaning.columns import Column, identify, stated_above
+from soilbayes.lab.meaning.signs import orient_axial, orient_volume
+from soilbayes.lab.meaning.split import split
 from soilbayes.lab.options import ReadOptions, remedy
 from soilbayes.lab.selection import Selection
-from soilbayes.lab.sheet import Sheet
-from soilbayes.lab.signs import orient_axial, orient_volume
 from soilbayes.lab.sources import Data, Source, sheets, sources
 from soilbayes.lab.specimen import Specimen
-from soilbayes.lab.split import split
-from soilbayes.lab.vocabulary import role
+from soilbayes.lab.specimens.covariates import density
+from soilbayes.lab.specimens.derive import finish
+from soilbayes.lab.words.headings import stated_sign
+from soilbayes.lab.words.vocabulary import role
 
 
 class Waiting(NamedTuple):
@@ -41,11 +41,11 @@ class Waiting(NamedTuple):
 def read_specimens(data: Data, options: ReadOptions | None = None) -> list[Specimen]:
     """Read paths, globs, campaign files, DataFrames or the result of `inspect`, alone or in a list."""
     all_sources = sources(data, options or ReadOptions())
-    selection, lender = Selection(), Lender()
+    selection, known_units = Selection(), KnownUnits()
     found: list[tuple[Source, Specimen | Waiting]] = []
     readings = 0
     for source in all_sources:
-        for item in _specimens(source, selection, lender):
+        for item in _specimens(source, selection, known_units):
             found.append((source, item))
             readings += item.readings.sizes["reading"] if isinstance(item, Specimen) else item.rows
             check_limit("specimens", len(found), "the data")
@@ -54,30 +54,32 @@ def read_specimens(data: Data, options: ReadOptions | None = None) -> list[Speci
         (source, specimen)
         for source, item in found
         for specimen in (
-            [item] if isinstance(item, Specimen) else _in_lent_units(item, source, selection, lender)
+            [item] if isinstance(item, Specimen) else _in_borrowed_units(item, source, selection, known_units)
         )
     ]
     selection.check(all_sources)
     return _uniquely_named(specimens)
 
 
-def _in_lent_units(waiting: Waiting, source: Source, selection: Selection, lender: Lender) -> list[Specimen]:
-    columns = lender.lend(waiting.columns)
+def _in_borrowed_units(
+    waiting: Waiting, source: Source, selection: Selection, known_units: KnownUnits
+) -> list[Specimen]:
+    columns = known_units.lend(waiting.columns)
     if columns != waiting.columns:
         with suppress(InputError):
             specimens = _of_sheet(waiting.sheet, columns, source, selection)
-            if lender.confirm(columns, specimens, waiting.sheet.source):
+            if known_units.confirm(columns, specimens, waiting.sheet.source):
                 note = "the units are those of the other files with the same columns"
                 return [replace(specimen, notes=(note, *specimen.notes)) for specimen in specimens]
     raise waiting.error
 
 
-def _specimens(source: Source, selection: Selection, lender: Lender) -> Iterator[Specimen | Waiting]:
+def _specimens(source: Source, selection: Selection, known_units: KnownUnits) -> Iterator[Specimen | Waiting]:
     if isinstance(source.item, xr.Dataset) and is_inspected(source.item):
         for specimen in from_dataset(source.item):
             if selection.wants(source, specimen.name):
                 covariates = specimen.covariates | selection.covariates(source, specimen.name)
-                density(covariates, lambda text: warn(remark("reading", text)), specimen.name)
+                density(covariates, lambda code, text: warn(doubt(code, text)), specimen.name)
                 yield replace(specimen, covariates=covariates)
         return
     skipped: list[tuple[Sheet, list[Column]]] = []
@@ -87,14 +89,14 @@ def _specimens(source: Source, selection: Selection, lender: Lender) -> Iterator
         columns = identify(sheet, source.options, selection.used)
         if _holds_a_test(columns):
             tests += 1
-            found += _now_or_later(sheet, columns, source, selection, lender)
+            found += _now_or_later(sheet, columns, source, selection, known_units)
         else:
             skipped.append((replace(sheet, load=Sheet.nothing), columns))
     if not tests:
         raise _no_test(source, skipped)
     for sheet, columns in skipped:
         if any(role(column.name) == "channel" for column in columns) and not source.options.select:
-            warn(remark("reading", f"{_no_test(source, [(sheet, columns)])} The sheet was left out."))
+            warn(remark("sheet-left-out", f"{_no_test(source, [(sheet, columns)])} The sheet was left out."))
     if skipped and found and isinstance(found[0], Specimen):
         note = f"sheets that hold no test: {', '.join(sheet.name for sheet, _ in skipped)}"
         found[0] = replace(found[0], notes=(*found[0].notes, note))
@@ -102,7 +104,7 @@ def _specimens(source: Source, selection: Selection, lender: Lender) -> Iterator
 
 
 def _now_or_later(
-    sheet: Sheet, columns: list[Column], source: Source, selection: Selection, lender: Lender
+    sheet: Sheet, columns: list[Column], source: Source, selection: Selection, known_units: KnownUnits
 ) -> Sequence[Specimen | Waiting]:
     if not any(column.heading.unit for column in columns):
         sheet = replace(sheet, load=cache(sheet.load))
@@ -112,7 +114,7 @@ def _now_or_later(
         if any(column.heading.unit for column in columns):
             raise
         return [Waiting(sheet, columns, len(sheet.load()[0]), error.with_traceback(None))]
-    lender.learn(columns, specimens)
+    known_units.learn(columns, specimens)
     return specimens
 
 
@@ -150,22 +152,24 @@ def _of_sheet(sheet: Sheet, columns: list[Column], source: Source, selection: Se
     if not named and not selection.wants(source, sheet.name):
         return []
     columns = columns + stated_above(sheet, options, selection.used)
-    drafts = split(
+    tests = split(
         sheet, columns, options, lambda name: not named or selection.wants(source, name, sheet.name)
     )
-    for draft in drafts:
-        for name, value in selection.covariates(source, draft.name).items():
-            if draft.covariates.get(name, value) != value:
-                draft.caution(f"{name} is {value} as asked, not {draft.covariates[name]} as in the file")
-            draft.covariates[name] = value
-        orient_axial(draft)
+    for test in tests:
+        for name, value in selection.covariates(source, test.name).items():
+            if test.covariates.get(name, value) != value:
+                test.remark(
+                    "overridden", f"{name} is {value} as asked, not {test.covariates[name]} as in the file"
+                )
+            test.covariates[name] = value
+        orient_axial(test)
     volume = [column.heading for column in columns if column.name in ("epsv", "volume_change")]
     remarks = [heading.text for heading in volume] + [line for _, line in sheet.preamble]
     stated = next(filter(None, map(stated_sign, remarks)), None)
     orient_volume(
-        drafts, options.epsv_sign, stated, any(heading.title.casefold() == "epsv" for heading in volume)
+        tests, options.epsv_sign, stated, any(heading.title.casefold() == "epsv" for heading in volume)
     )
-    return [finish(draft) for draft in drafts]
+    return [finish(test) for test in tests]
 
 
 def _uniquely_named(found: list[tuple[Source, Specimen]]) -> list[Specimen]:

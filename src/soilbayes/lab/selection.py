@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 
 from soilbayes.cautions import remark, warn
 from soilbayes.errors import InputError
-from soilbayes.lab.scales import given_covariates
+from soilbayes.lab.meaning.scales import given_covariates
 from soilbayes.lab.sources import Source
 from soilbayes.lab.specimen import Covariates
 
@@ -56,4 +56,4 @@ class Selection:
             if option == "select":
                 names = ", ".join(list(dict.fromkeys(self.seen))[:40])
                 raise InputError(f"select: '{key}' matches no specimen or sheet. There are: {names}.")
-            warn(remark("reading", f"{option}: '{key}' matches nothing in the data; check its spelling."))
+            warn(remark("idle-option", f"{option}: '{key}' matches nothing in the data; check its spelling."))

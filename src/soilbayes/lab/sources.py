@@ -12,15 +12,15 @@ import xarray as xr
 
 from soilbayes.errors import InputError
 from soilbayes.files import PathLike, read_bytes
-from soilbayes.lab.ags import ags_sheet, is_ags
 from soilbayes.lab.campaign import Given, read_campaign
-from soilbayes.lab.frames import frame_sheet
-from soilbayes.lab.gds import gds_sheet, is_gds
+from soilbayes.lab.formats.ags import ags_sheet, is_ags
+from soilbayes.lab.formats.frames import frame_sheet
+from soilbayes.lab.formats.gds import gds_sheet, is_gds
+from soilbayes.lab.formats.sheet import Sheet
+from soilbayes.lab.formats.text import decode_text, text_sheet
+from soilbayes.lab.formats.workbook import is_workbook, workbook_sheets
 from soilbayes.lab.limits import check_limit
 from soilbayes.lab.options import ReadOptions
-from soilbayes.lab.sheet import Sheet
-from soilbayes.lab.text import decode_text, text_sheet
-from soilbayes.lab.workbook import is_workbook, workbook_sheets
 
 type Data = PathLike | pd.DataFrame | xr.Dataset | Iterable[PathLike | pd.DataFrame | xr.Dataset]
 

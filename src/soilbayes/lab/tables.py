@@ -8,21 +8,21 @@ import numpy as np
 import xarray as xr
 
 from soilbayes.errors import InputError
-from soilbayes.lab.cells import Cells
-from soilbayes.lab.columns import Column, identify
-from soilbayes.lab.covariates import density
 from soilbayes.lab.dataset import is_inspected
-from soilbayes.lab.draft import Draft
+from soilbayes.lab.formats.sheet import Sheet
 from soilbayes.lab.limits import check_limit
-from soilbayes.lab.numbers import BLANKS
+from soilbayes.lab.meaning.cells import Cells
+from soilbayes.lab.meaning.columns import Column, identify
+from soilbayes.lab.meaning.measured import Measured
+from soilbayes.lab.meaning.scales import check_range, drainage, factor, settle_unit, tidy_float
 from soilbayes.lab.options import ReadOptions
-from soilbayes.lab.scales import check_range, drainage, factor, settle_unit, tidy_float
 from soilbayes.lab.selection import Selection
-from soilbayes.lab.sheet import Sheet
 from soilbayes.lab.sources import Data, Source, sheets, sources
 from soilbayes.lab.specimen import TableRow
-from soilbayes.lab.units import OWN_UNIT, parse_unit
-from soilbayes.lab.vocabulary import TERMS, role
+from soilbayes.lab.specimens.covariates import density
+from soilbayes.lab.words.numbers import BLANKS
+from soilbayes.lab.words.units import OWN_UNIT, parse_unit
+from soilbayes.lab.words.vocabulary import TERMS, role
 
 
 def read_table(
@@ -108,14 +108,14 @@ def _rows(
         given = {name: value for name, column in rest.items() if (value := column[index]) is not None}
         name, flag = str(given.pop("specimen", f"row {number}")), str(given.pop("flag", ""))
         if selection.wants(source, name, sheet.name):
-            draft = Draft(
+            test = Measured(
                 name, sheet.source, cells.rows, covariates=given | selection.covariates(source, name)
             )
-            density(draft.covariates, draft.caution, draft.place)
+            density(test.covariates, test.doubt, test.place)
             fitted = {
                 key: tidy_float(column[index]) for key, column in values.items() if np.isfinite(column[index])
             }
-            rows.append(TableRow(name, sheet.source, number, draft.covariates, fitted, flag))
+            rows.append(TableRow(name, sheet.source, number, test.covariates, fitted, flag))
     return rows
 
 

@@ -5,10 +5,10 @@ import csv
 import numpy as np
 
 from soilbayes.files import PathLike, replacing, spreadsheet_text
-from soilbayes.lab.sheet import COMMENT
+from soilbayes.lab.formats.sheet import COMMENT
 from soilbayes.lab.specimen import Specimen
-from soilbayes.lab.units import OWN_UNIT
-from soilbayes.lab.vocabulary import CHANNELS, TERMS
+from soilbayes.lab.words.units import OWN_UNIT
+from soilbayes.lab.words.vocabulary import CHANNELS, TERMS
 
 _BATCH = 20_000
 

@@ -4,11 +4,11 @@ import re
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
-from soilbayes.lab.headings import parse_heading, squeeze
-from soilbayes.lab.numbers import is_number
-from soilbayes.lab.sheet import COMMENT
-from soilbayes.lab.units import parse_unit
-from soilbayes.lab.vocabulary import role
+from soilbayes.lab.formats.sheet import COMMENT
+from soilbayes.lab.words.headings import parse_heading, squeeze
+from soilbayes.lab.words.numbers import is_number
+from soilbayes.lab.words.units import parse_unit
+from soilbayes.lab.words.vocabulary import role
 
 HEAD_ROWS = 600  # the headings are looked for in this many filled rows
 

@@ -135,6 +135,7 @@ TERMS = {
 
 # What a specimen's readings hold, in the order in which they are shown.
 CHANNELS = ("sigma1", "sigma3", "q", "p", "eps1", "epsv", "e", "K0", "G", "K_bulk")
+NORMAL = ("sigma3", "sigma1", "p")  # the stresses that a pore pressure acts on
 
 # The same words name another quantity when the unit is of another kind.
 BY_UNIT = {

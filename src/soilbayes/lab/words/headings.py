@@ -5,8 +5,8 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
-from soilbayes.lab.units import parse_unit
-from soilbayes.lab.vocabulary import BY_UNIT, TERMS
+from soilbayes.lab.words.units import parse_unit
+from soilbayes.lab.words.vocabulary import BY_UNIT, TERMS
 
 _GREEK = str.maketrans({"σ": "sigma", "ε": "eps", "ɛ": "eps", "δ": "delta", "∆": "delta", "ρ": "rho"})
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(([^()]*)\)|【([^【】]*)】|\{([^{}]*)\}")

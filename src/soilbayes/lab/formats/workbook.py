@@ -15,15 +15,15 @@ from xml.etree.ElementTree import ParseError
 import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from soilbayes.cautions import remark, warn
+from soilbayes.cautions import doubt, remark, warn
 from soilbayes.errors import InputError
-from soilbayes.lab.headings import parse_heading
-from soilbayes.lab.layout import HEAD_ROWS, find_layout, uncommented
+from soilbayes.lab.formats.archive import percent_cells, survey
+from soilbayes.lab.formats.layout import HEAD_ROWS, find_layout, uncommented
+from soilbayes.lab.formats.sheet import COMMENT, Body, Comments, Row, Sheet, gather
 from soilbayes.lab.limits import check_limit
-from soilbayes.lab.numbers import to_numbers
-from soilbayes.lab.packed import percent_cells, survey
-from soilbayes.lab.sheet import COMMENT, Body, Comments, Row, Sheet, gather
-from soilbayes.lab.vocabulary import role
+from soilbayes.lab.words.headings import parse_heading
+from soilbayes.lab.words.numbers import to_numbers
+from soilbayes.lab.words.vocabulary import role
 
 _UNNAMED = re.compile(r"(sheet|tabelle|hoja|feuil|feuille|foglio|blad|planilha|лист|工作表) ?\d*", re.I)
 
@@ -46,7 +46,7 @@ def workbook_sheets(raw: bytes, source: str, stem: str, expected: Collection[str
     for entry in entries:
         place = f"{source}, sheet '{entry.name}'"
         if entry.visible != SheetVisibleEnum.Visible:
-            warn(remark("reading", f"{place} is hidden and was not read. Unhide it if it holds a test."))
+            warn(remark("hidden-sheet", f"{place} is hidden and was not read. Unhide it if it holds a test."))
             continue
         with _readable(place):
             cells = book.get_sheet_by_name(entry.name)
@@ -64,8 +64,8 @@ def _doubting_percents(sheet: Sheet) -> Body:
     for text, column in zip(sheet.headings, columns, strict=True):
         if "%" in text and 0 < np.nanmax(np.abs(to_numbers(column, set()).values), initial=0) < 1:
             warn(
-                remark(
-                    "reading",
+                doubt(
+                    "percent-format",
                     f"{sheet.source}: column '{text}' stays below 1 %. If its cells are formatted as "
                     "percent, they hold fractions: save the workbook as xlsx.",
                 )
@@ -119,7 +119,7 @@ def _sheet(rows: Iterator[Row], source: str, name: str, expected: Collection[str
         if any(sum(role(parse_heading(cell).name) == "channel" for cell in row) > 1 for _, row in head):
             warn(
                 remark(
-                    "reading",
+                    "sheet-left-out",
                     f"{source} has headings but no numbers. If it holds formulas, recalculate and save it.",
                 )
             )

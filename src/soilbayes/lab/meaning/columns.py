@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 from soilbayes.cautions import remark, warn
 from soilbayes.errors import InputError, unknown
-from soilbayes.lab.headings import Heading, parse_heading, squeeze
+from soilbayes.lab.formats.sheet import Sheet
 from soilbayes.lab.options import ReadOptions
-from soilbayes.lab.sheet import Sheet
-from soilbayes.lab.units import OWN_UNIT, parse_unit
-from soilbayes.lab.vocabulary import TERMS, role
+from soilbayes.lab.words.headings import Heading, parse_heading, squeeze
+from soilbayes.lab.words.units import OWN_UNIT, parse_unit
+from soilbayes.lab.words.vocabulary import TERMS, role
 
 STRAINS = ("eps1", "epsv", "eps3", "eps_u")
 IGNORE = "ignore"
@@ -138,7 +138,7 @@ def _with_unit(column: Column, sheet: Sheet, options: ReadOptions, used: set[str
         if column.unit and parse_unit(column.unit) not in (None, parse_unit(unit)):
             warn(
                 remark(
-                    "reading",
+                    "overridden",
                     f"{sheet.source}: {column.label} is read in {unit}, as asked, not in {column.unit}.",
                 )
             )

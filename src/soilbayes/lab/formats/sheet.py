@@ -10,7 +10,7 @@ import numpy as np
 from soilbayes.cautions import remark, warn
 from soilbayes.errors import InputError
 from soilbayes.lab.limits import check_limit
-from soilbayes.lab.numbers import TEXT, is_number
+from soilbayes.lab.words.numbers import TEXT, is_number
 
 type Row = tuple[int, Sequence[str]]
 type Body = tuple[np.ndarray, list[np.ndarray]]
@@ -60,7 +60,7 @@ class Comments:
         if self._doubtful:
             warn(
                 remark(
-                    "reading",
+                    "commented-readings",
                     f"{source}: {row_list(self._doubtful)} set aside, for starting with a comment mark such "
                     "as #.",
                 )

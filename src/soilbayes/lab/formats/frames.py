@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from soilbayes.lab.formats.sheet import Sheet
+from soilbayes.lab.formats.workbook import cell_text
 from soilbayes.lab.limits import check_limit
-from soilbayes.lab.numbers import TEXT
-from soilbayes.lab.sheet import Sheet
-from soilbayes.lab.workbook import cell_text
+from soilbayes.lab.words.numbers import TEXT
 
 
 def frame_sheet(frame: pd.DataFrame, source: str) -> Sheet:

@@ -10,11 +10,11 @@ import tomli_w
 
 from soilbayes.errors import InputError
 from soilbayes.files import PathLike, replacing
-from soilbayes.lab.columns import Column, identify
+from soilbayes.lab.meaning.columns import Column, identify
 from soilbayes.lab.options import ReadOptions, toml_key
 from soilbayes.lab.sources import Source, sheets, sources
-from soilbayes.lab.units import EXAMPLES
-from soilbayes.lab.vocabulary import TERMS, role
+from soilbayes.lab.words.units import EXAMPLES
+from soilbayes.lab.words.vocabulary import TERMS, role
 
 _HINTS = {
     "e_min": "0.6  # with e_max, gives Dr from e0",

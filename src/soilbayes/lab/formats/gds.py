@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from soilbayes.errors import InputError
-from soilbayes.lab.headings import parse_heading, squeeze
-from soilbayes.lab.numbers import decimal_marks, sample, to_numbers
+from soilbayes.lab.formats.sheet import Body, Sheet
 from soilbayes.lab.options import remedy
-from soilbayes.lab.sheet import Body, Sheet
+from soilbayes.lab.words.headings import parse_heading, squeeze
+from soilbayes.lab.words.numbers import decimal_marks, sample, to_numbers
 
 # Most of the other columns are zeros from transducers that are not fitted.
 _KEPT = ("stagenumber", "axialstrain", "effaxialstress", "effradialstress", "deviatorstress", "porepressure")

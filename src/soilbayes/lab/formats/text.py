@@ -7,11 +7,11 @@ from itertools import islice
 
 from soilbayes.errors import InputError
 from soilbayes.files import decode
-from soilbayes.lab.headings import parse_heading
-from soilbayes.lab.layout import HEAD_ROWS, find_layout, uncommented
+from soilbayes.lab.formats.layout import HEAD_ROWS, find_layout, uncommented
+from soilbayes.lab.formats.sheet import COMMENT, Body, Comments, Row, Sheet, gather, row_list
 from soilbayes.lab.limits import check_limit
-from soilbayes.lab.numbers import is_number
-from soilbayes.lab.sheet import COMMENT, Body, Comments, Row, Sheet, gather, row_list
+from soilbayes.lab.words.headings import parse_heading
+from soilbayes.lab.words.numbers import is_number
 
 _SPACES, _TABS = " ", "\t+"
 _FILLED = re.compile(r'[^\s,;|"=_+:-]')  # not an empty row or a ruled line

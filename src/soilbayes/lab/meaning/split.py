@@ -6,24 +6,24 @@ from dataclasses import replace
 import numpy as np
 
 from soilbayes.errors import InputError
-from soilbayes.lab.cells import Cells
-from soilbayes.lab.columns import STRAINS, Column, is_tidy, says_simulated
-from soilbayes.lab.draft import Draft, first, spread, together
-from soilbayes.lab.lending import UnitInDoubt
+from soilbayes.lab.formats.sheet import Sheet
 from soilbayes.lab.limits import check_limit
-from soilbayes.lab.numbers import BLANKS
+from soilbayes.lab.meaning.borrowed_units import UnitInDoubt
+from soilbayes.lab.meaning.cells import Cells
+from soilbayes.lab.meaning.columns import STRAINS, Column, is_tidy, says_simulated
+from soilbayes.lab.meaning.measured import Measured, first, spread, together
+from soilbayes.lab.meaning.scales import check_range, drainage, factor, settle_unit, tidy_float
 from soilbayes.lab.options import ReadOptions, remedy
-from soilbayes.lab.scales import check_range, drainage, factor, settle_unit, tidy_float
-from soilbayes.lab.sheet import Sheet
-from soilbayes.lab.units import EXAMPLES, OWN_UNIT, parse_unit
-from soilbayes.lab.vocabulary import TERMS, role
+from soilbayes.lab.words.numbers import BLANKS
+from soilbayes.lab.words.units import EXAMPLES, OWN_UNIT, parse_unit
+from soilbayes.lab.words.vocabulary import TERMS, role
 
-type Parts = list[tuple[Draft, np.ndarray]]
+type Parts = list[tuple[Measured, np.ndarray]]
 
 
 def split(
     sheet: Sheet, columns: list[Column], options: ReadOptions, wanted: Callable[[str], bool]
-) -> list[Draft]:
+) -> list[Measured]:
     """The `wanted` specimens of a table."""
     cells = Cells(sheet, options)
     columns = [_demoted(column, cells) for column in columns]
@@ -58,12 +58,12 @@ def split(
         and not _keep_other(column, cells, parts, tidy)
     ]
     simulated = any(says_simulated(line) for _, line in sheet.preamble)
-    for draft, _ in parts:
-        if labelled := str(draft.covariates.get("origin", "")).casefold() in ("simulated", "measured"):
-            draft.simulated = str(draft.covariates.pop("origin")).casefold() == "simulated"
-        draft.simulated |= simulated and not labelled
-        draft.notes[:0] = cells.notes + ([f"columns not used: {', '.join(unused)}"] if unused else [])
-    return [draft for draft, _ in parts]
+    for test, _ in parts:
+        if labelled := str(test.covariates.get("origin", "")).casefold() in ("simulated", "measured"):
+            test.simulated = str(test.covariates.pop("origin")).casefold() == "simulated"
+        test.simulated |= simulated and not labelled
+        test.notes[:0] = cells.notes + ([f"columns not used: {', '.join(unused)}"] if unused else [])
+    return [test for test, _ in parts]
 
 
 def _demoted(column: Column, cells: Cells) -> Column:
@@ -113,7 +113,7 @@ def _same(one: Column, other: Column, cells: Cells) -> bool:
 
 
 def _parts(sheet: Sheet, cells: Cells, column: Column | None, wanted: Callable[[str], bool]) -> Parts:
-    """An empty draft for each specimen, with the indices of its rows."""
+    """An empty test for each specimen, with the indices of its rows."""
     codes, names = cells.text(column) if column else (np.zeros(len(cells.rows), int), [])
     if not names:
         codes, names = np.zeros_like(codes), [sheet.name]
@@ -132,7 +132,7 @@ def _parts(sheet: Sheet, cells: Cells, column: Column | None, wanted: Callable[[
     codes = codes[chosen]
     order = np.argsort(codes, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(order) else []
-    return [(Draft(names[codes[index[0]]], sheet.source, cells.rows[index]), index) for index in groups]
+    return [(Measured(names[codes[index[0]]], sheet.source, cells.rows[index]), index) for index in groups]
 
 
 def _converted(known: dict[str, Column], cells: Cells, parts: Parts) -> list[tuple[Column, np.ndarray, str]]:
@@ -192,29 +192,29 @@ def _unit_by_void_ratio(strain: np.ndarray, e: np.ndarray) -> str | None:
 
 def _hand_out(column: Column, values: np.ndarray, origin: str, parts: Parts) -> None:
     name = column.name or ""
-    for draft, index in parts:
+    for test, index in parts:
         own = values[index]
         if np.isnan(own).all():
             continue
         if column.stated is not None:
-            draft.notes.append(f"{name} is from {column.label}")
+            test.notes.append(f"{name} is from {column.label}")
         if name == "sigma3" and (column.stated is not None or np.isfinite(own).sum() == 1 < len(own)):
-            draft.covariates[name] = tidy_float(first(own))
+            test.covariates[name] = tidy_float(first(own))
         elif role(name) == "channel":
-            draft.add(name, own, origin)
-            draft.effective |= {name} if column.effective else set()
+            test.add(name, own, origin)
+            test.effective |= {name} if column.effective else set()
         elif spread(own) <= 1e-9 * abs(first(own)):
-            draft.covariates[name] = tidy_float(first(own))
+            test.covariates[name] = tidy_float(first(own))
         elif name == "height":
-            draft.covariates[name] = tidy_float(first(own))
-            draft.add("displacement", first(own) - own, origin)
+            test.covariates[name] = tidy_float(first(own))
+            test.add("displacement", first(own) - own, origin)
         else:
-            raise _changes(draft, column, int(np.argmax(np.abs(own - first(own)) > 0)))
+            raise _changes(test, column, int(np.argmax(np.abs(own - first(own)) > 0)))
 
 
-def _changes(draft: Draft, column: Column, index: int) -> InputError:
-    return draft.error(
-        f"{column.label} changes at row {draft.rows[index]}, but {column.name} is one value a specimen. "
+def _changes(test: Measured, column: Column, index: int) -> InputError:
+    return test.error(
+        f"{column.label} changes at row {test.rows[index]}, but {column.name} is one value a specimen. "
         "If a new test starts there, name the column that tells tests apart with --columns HEADING=specimen; "
         f"otherwise correct the cell, or add {remedy('columns', {column.key: 'ignore'})}."
     )
@@ -227,7 +227,7 @@ def _keep_other(column: Column, cells: Cells, parts: Parts, tidy: bool) -> bool:
     taken = name in TERMS or name in ("reading", "row", "branch", "cycle")
     if not is_text and (taken or role(column.name) in ("channel", "covariate") or column.name == "stage"):
         return column.name == "stage"
-    if not name or any(name in draft.covariates or name in draft.channels for draft, _ in parts):
+    if not name or any(name in test.covariates or name in test.channels for test, _ in parts):
         return False
     if is_text or not cells.is_numeric(column):
         return _keep_text(name, column, cells, parts)
@@ -237,12 +237,12 @@ def _keep_other(column: Column, cells: Cells, parts: Parts, tidy: bool) -> bool:
     constant = all(spread(values[index]) == 0 for _, index in parts)
     if not constant and not (tidy and (column.heading.bracketed or column.told)):
         return False
-    for draft, index in parts:
+    for test, index in parts:
         if not constant:
-            draft.add(name, values[index], column.label)
-            draft.units[name] = unit or "1"
+            test.add(name, values[index], column.label)
+            test.units[name] = unit or "1"
         elif np.isfinite(values[index]).any():
-            draft.covariates[name] = tidy_float(first(values[index]))
+            test.covariates[name] = tidy_float(first(values[index]))
     return True
 
 
@@ -252,15 +252,15 @@ def _keep_text(name: str, column: Column, cells: Cells, parts: Parts) -> bool:
         np.array([text.casefold() in BLANKS - {"none"} for text in texts] + [True])[codes], -1, codes
     )
     found = []
-    for draft, index in parts:
+    for test, index in parts:
         own = [texts[code] for code in np.unique(codes[index]) if code >= 0]
         if name == "drainage":
-            own = list({drainage(text, f"{draft.place}, {column.label}") for text in own})
+            own = list({drainage(text, f"{test.place}, {column.label}") for text in own})
             if len(own) > 1:
-                raise _changes(draft, column, int(np.argmax(codes[index] != codes[index[0]])))
+                raise _changes(test, column, int(np.argmax(codes[index] != codes[index[0]])))
         if len(own) > 1:
             return False
-        found += [(draft, text) for text in own]
-    for draft, text in found:
-        draft.covariates[name] = text
+        found += [(test, text) for text in own]
+    for test, text in found:
+        test.covariates[name] = text
     return True

@@ -3,13 +3,13 @@
 import numpy as np
 
 from soilbayes.errors import InputError, unknown
-from soilbayes.lab.columns import STRAINS
-from soilbayes.lab.headings import parse_heading, squeeze
-from soilbayes.lab.numbers import TEXT, to_numbers
+from soilbayes.lab.meaning.columns import STRAINS
 from soilbayes.lab.options import remedy
 from soilbayes.lab.specimen import Covariates
-from soilbayes.lab.units import EXAMPLES, OWN_UNIT, parse_unit
-from soilbayes.lab.vocabulary import TERMS
+from soilbayes.lab.words.headings import parse_heading, squeeze
+from soilbayes.lab.words.numbers import TEXT, to_numbers
+from soilbayes.lab.words.units import EXAMPLES, OWN_UNIT, parse_unit
+from soilbayes.lab.words.vocabulary import TERMS
 
 _VOIDS = ("e", "e0", "e_min", "e_max")
 _RANGES = {

@@ -1,16 +1,16 @@
-"""A specimen while it is being worked out."""
+"""The columns of one test, in the product's units, to which the last step adds what follows from them."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from soilbayes.cautions import remark, warn
+from soilbayes.cautions import Caution, Weight, warn
 from soilbayes.errors import InputError
 from soilbayes.lab.specimen import Covariates
 
 
 @dataclass
-class Draft:
+class Measured:
     """`origins` says where each channel came from; `effective` names the stresses known to be so."""
 
     name: str
@@ -36,10 +36,13 @@ class Draft:
         value = self.covariates.get(name)
         return None if isinstance(value, str) else value
 
-    def caution(self, message: str) -> None:
+    def remark(self, code: str, message: str, weight: Weight = Weight.REMARK) -> None:
         """A note that is also a warning."""
         self.notes.append(message)
-        warn(remark("reading", f"{self.place}: {message}."))
+        warn(Caution(code, weight, f"{self.place}: {message}.", self.name))
+
+    def doubt(self, code: str, message: str) -> None:
+        self.remark(code, message, Weight.DOUBT)
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.place}: {message}")

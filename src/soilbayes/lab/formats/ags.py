@@ -9,9 +9,9 @@ import numpy as np
 
 from soilbayes.cautions import remark, warn
 from soilbayes.errors import InputError
+from soilbayes.lab.formats.sheet import Sheet, gather
 from soilbayes.lab.limits import check_limit
-from soilbayes.lab.numbers import is_number
-from soilbayes.lab.sheet import Sheet, gather
+from soilbayes.lab.words.numbers import is_number
 
 type Record = dict[str, Any]
 
@@ -122,7 +122,7 @@ def _readings(records: list[Record], general: Record, name: str) -> Iterator[tup
     if stated and first and not np.isclose(stated, first, atol=0.011):
         warn(
             remark(
-                "reading",
+                "void-ratios-differ",
                 f"{name}: CONG_IVR is {stated:g} but the first CONS_IVR is {first:g}; the latter is used.",
             )
         )
@@ -134,7 +134,7 @@ def _readings(records: list[Record], general: Record, name: str) -> Iterator[tup
         if end and start and abs(end - start) > 0.011:
             warn(
                 remark(
-                    "reading",
+                    "void-ratios-differ",
                     f"{name}, row {record['line']}: the increment ends at e = {end:g} but the next starts at "
                     f"{start:g}; the former is used.",
                 )

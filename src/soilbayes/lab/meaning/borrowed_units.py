@@ -7,10 +7,10 @@ import numpy as np
 
 from soilbayes.cautions import remark, warn
 from soilbayes.errors import InputError
-from soilbayes.lab.columns import Column
-from soilbayes.lab.headings import squeeze
+from soilbayes.lab.meaning.columns import Column
 from soilbayes.lab.specimen import Specimen
-from soilbayes.lab.units import parse_unit
+from soilbayes.lab.words.headings import squeeze
+from soilbayes.lab.words.units import parse_unit
 
 type Signature = tuple[str, ...]
 
@@ -19,7 +19,7 @@ class UnitInDoubt(InputError):
     """A table does not settle the unit of a column."""
 
 
-class Lender:
+class KnownUnits:
     """Lends only where all tables with the same columns agree, and the values are of like size."""
 
     def __init__(self) -> None:
@@ -53,7 +53,7 @@ class Lender:
         units = ", ".join(f"{column.name} in {column.unit}" for column in columns if column.name in _SIZED)
         warn(
             remark(
-                "reading",
+                "borrowed-units",
                 f"{source} states no units; those of the other files with the same columns are used "
                 f"({units}).",
             )

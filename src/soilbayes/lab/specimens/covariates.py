@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from soilbayes.errors import InputError
-from soilbayes.lab.draft import Draft, first, spread, together
-from soilbayes.lab.headings import squeeze
-from soilbayes.lab.scales import tidy_float
+from soilbayes.lab.meaning.measured import Measured, first, spread, together
+from soilbayes.lab.meaning.scales import tidy_float
 from soilbayes.lab.specimen import Covariates
+from soilbayes.lab.words.headings import squeeze
 
 
-def density(covariates: Covariates, caution: Callable[[str], None], place: str) -> None:
+def density(covariates: Covariates, doubt: Callable[[str, str], None], place: str) -> None:
     """Dr from e0, or e0 from Dr, with e_min and e_max, which are not kept as covariates."""
     low, high = (covariates.pop(name, None) for name in ("e_min", "e_max"))
     if low is None and high is None:
@@ -23,73 +23,76 @@ def density(covariates: Covariates, caution: Callable[[str], None], place: str) 
         found = (high - e0) / (high - low)
         covariates.setdefault("Dr", found)
         if isinstance(stated, float) and abs(stated - found) > 0.03:
-            caution(
-                f"Dr is given as {stated:g}, but e0, e_min and e_max give {found:.3f}; {stated:g} is kept"
+            doubt(
+                "contradiction",
+                f"Dr is given as {stated:g}, but e0, e_min and e_max give {found:.3f}; {stated:g} is kept",
             )
         elif not -0.1 <= found <= 1.1:
-            caution(f"e0 = {e0:.4g} lies outside e_min and e_max, so Dr is {found:.2f}; check them")
+            doubt(
+                "density-outside-limits",
+                f"e0 = {e0:.4g} lies outside e_min and e_max, so Dr is {found:.2f}; check them",
+            )
     elif isinstance(stated, float):
         covariates["e0"] = high - stated * (high - low)
 
 
-def drainage_evidence(draft: Draft) -> None:
+def drainage_evidence(test: Measured) -> None:
     """In shear, a change of volume means drained; a change of pore pressure alone means undrained."""
-    channels = draft.channels
-    if "drainage" in draft.covariates or not (draft.has("q") or draft.has("sigma1", "sigma3")):
+    channels = test.channels
+    if "drainage" in test.covariates or not (test.has("q") or test.has("sigma1", "sigma3")):
         return
     volume = (
-        spread(channels["epsv"])
-        if draft.has("epsv")
-        else spread(channels["e"]) / 2
-        if draft.has("e")
-        else None
+        spread(channels["epsv"]) if test.has("epsv") else spread(channels["e"]) / 2 if test.has("e") else None
     )
-    axial = spread(channels["eps1"]) if draft.has("eps1") else 0.0
+    axial = spread(channels["eps1"]) if test.has("eps1") else 0.0
     pore = channels.get("u", channels.get("u_excess"))
-    stress = next((abs(first(channels[name])) for name in ("sigma3", "p") if draft.has(name)), 0.0)
+    stress = next((abs(first(channels[name])) for name in ("sigma3", "p") if test.has(name)), 0.0)
     pressed = pore is not None and spread(pore) > max(0.1 * stress, 2.0)
     changed = volume is not None and volume > max(0.005 * axial, 1e-4)
-    stated = squeeze(str(draft.covariates.get("test_type", "")))
+    stated = squeeze(str(test.covariates.get("test_type", "")))
     if stated in ("cu", "ciu") or (not changed and (pressed or (volume == 0 and axial > 0 and pore is None))):
-        draft.covariates["drainage"] = "undrained"
+        test.covariates["drainage"] = "undrained"
     elif stated in ("cd", "cid") or (changed and not pressed):
-        draft.covariates["drainage"] = "drained"
+        test.covariates["drainage"] = "drained"
 
 
-def path_covariates(draft: Draft, kind: str, loading: np.ndarray) -> None:
+def path_covariates(test: Measured, kind: str, loading: np.ndarray) -> None:
     """`sigma3` of a shear test; `K` where sigma3 rises along a straight line."""
-    if not draft.has("sigma1", "sigma3"):
+    if not test.has("sigma1", "sigma3"):
         return
-    axial, radial = together(draft.channels["sigma1"][loading], draft.channels["sigma3"][loading])
+    axial, radial = together(test.channels["sigma1"][loading], test.channels["sigma3"][loading])
     if not len(radial):
         return
     if kind == "shear":
         low, middle, high = np.percentile(radial, [5, 50, 95])
-        if draft.covariates.get("drainage") == "undrained":
-            _settle(draft, "sigma3", float(radial[0]), 0.1 * abs(radial[0]) + 1)
+        if test.covariates.get("drainage") == "undrained":
+            _settle(test, "sigma3", float(radial[0]), 0.1 * abs(radial[0]) + 1)
         elif high - low <= 0.15 * middle + 1:
-            _settle(draft, "sigma3", float(middle), 0.1 * middle + 1)
+            _settle(test, "sigma3", float(middle), 0.1 * middle + 1)
         else:
-            draft.notes.append(
+            test.notes.append(
                 "sigma3 changes during shear; if the test was undrained, add --covariates drainage=undrained"
             )
-    elif len(radial) >= 3 and spread(axial) > 0 and not draft.has("K0"):
+    elif len(radial) >= 3 and spread(axial) > 0 and not test.has("K0"):
         slope, intercept = np.polyfit(axial - axial.mean(), radial, 1)
         misfit = np.std(radial - intercept - slope * (axial - axial.mean()))
         if slope > 0 and misfit < 0.015 * spread(radial):
-            _settle(draft, "K", round(float(slope), 6), 0.03)
+            _settle(test, "K", round(float(slope), 6), 0.03)
 
 
-def _settle(draft: Draft, name: str, found: float, tolerance: float) -> None:
-    stated = draft.covariates.setdefault(name, tidy_float(found))
+def _settle(test: Measured, name: str, found: float, tolerance: float) -> None:
+    stated = test.covariates.setdefault(name, tidy_float(found))
     if isinstance(stated, float) and abs(stated - found) > tolerance:
-        draft.caution(f"{name} is given as {stated:g}, but the stresses give {found:.4g}; {stated:g} is kept")
+        test.doubt(
+            "contradiction",
+            f"{name} is given as {stated:g}, but the stresses give {found:.4g}; {stated:g} is kept",
+        )
 
 
-def unloading_covariates(draft: Draft, kind: str, cycle: np.ndarray) -> None:
+def unloading_covariates(test: Measured, kind: str, cycle: np.ndarray) -> None:
     """Where a compression test unloads once, the stress and strain at which it does."""
     if kind != "shear" and cycle[-1] == 1:
         turn = int(cycle.argmax()) - 1
         for name, channel in (("sigma_u", "sigma1"), ("eps_u", "eps1")):
-            if draft.has(channel) and np.isfinite(value := draft.channels[channel][turn]):
-                draft.covariates.setdefault(name, tidy_float(value))
+            if test.has(channel) and np.isfinite(value := test.channels[channel][turn]):
+                test.covariates.setdefault(name, tidy_float(value))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soilbayes.lab.units import parse_unit
+from soilbayes.lab.words.units import parse_unit
 
 TEXT = np.dtypes.StringDType()
 BLANKS = frozenset(

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from soilbayes.errors import InputError
-from soilbayes.lab.columns import Column
-from soilbayes.lab.headings import parse_heading
-from soilbayes.lab.numbers import BLANKS, TEXT, Numbers, decimal_marks, is_number, sample, to_numbers
+from soilbayes.lab.formats.sheet import Sheet, row_list
+from soilbayes.lab.meaning.columns import Column
 from soilbayes.lab.options import ReadOptions, remedy
-from soilbayes.lab.sheet import Sheet, row_list
-from soilbayes.lab.units import parse_unit
-from soilbayes.lab.vocabulary import role
+from soilbayes.lab.words.headings import parse_heading
+from soilbayes.lab.words.numbers import BLANKS, TEXT, Numbers, decimal_marks, is_number, sample, to_numbers
+from soilbayes.lab.words.units import parse_unit
+from soilbayes.lab.words.vocabulary import role
 
 _SUMMARY = re.compile(
     r"((grand |sub)?totals?|sum|summe|mean|average|avg|mittelwert|max(imum)?|min(imum)?|std|合计|平均值?):?",

@@ -1,0 +1,1 @@
+"""The first step: from bytes to a table of cells."""

@@ -1,0 +1,1 @@
+"""The second step: from a table to named columns with units and signs, or to a question."""

@@ -1,0 +1,1 @@
+"""The third step: from columns to tests, with derived channels and branches."""

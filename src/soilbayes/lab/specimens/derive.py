@@ -1,0 +1,223 @@
+"""Everything that follows from what was read: stresses, strains, void ratio, the kind of test."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from soilbayes.lab.meaning.measured import Measured, first, spread, together
+from soilbayes.lab.options import remedy
+from soilbayes.lab.specimen import Specimen
+from soilbayes.lab.specimens.branches import compression_branches, shear_branches
+from soilbayes.lab.specimens.covariates import (
+    density,
+    drainage_evidence,
+    path_covariates,
+    unloading_covariates,
+)
+from soilbayes.lab.specimens.stresses import compare, complete_stresses, make_effective
+from soilbayes.lab.words.headings import squeeze
+from soilbayes.lab.words.vocabulary import CHANNELS, TERMS
+from soilbayes.quantities import attributes
+
+_TEST_TYPES = {
+    "oedometer": ("oedometer", "oed", "k0", "1d"),
+    "isotropic": ("isotropic", "iso"),
+    "shear": ("shear", "cd", "cid", "cu", "ciu"),
+}
+
+
+def finish(test: Measured) -> Specimen:
+    _from_measurements(test)
+    make_effective(test)
+    given = "drainage" in test.covariates
+    drainage_evidence(test)
+    complete_stresses(test)
+    kind = _kind(test)
+    channels = test.channels
+    if kind == "oedometer" and not test.has("q"):
+        channels.pop("p", None)  # "p" was the vertical pressure
+    if kind != "shear" and not given:
+        test.covariates.pop("drainage", None)
+    if kind == "shear":
+        branch, cycle = shear_branches(channels.get("eps1"), channels.get("q"), len(test.rows))
+    else:
+        branch, cycle = compression_branches(channels.get("sigma1"), len(test.rows))
+    _strains(test, kind, starts_unloading=len(branch) > 1 and branch[1] == "unloading")
+    names = [name for name in CHANNELS if test.has(name)] + [name for name in channels if name not in TERMS]
+    if len(names) < 2:
+        raise test.error(
+            f"only {', '.join(names) or 'blank cells'} could be read. Fill in its other readings."
+        )
+    if len(test.rows) == 1:
+        test.remark(
+            "one-reading", f"there is only one reading, in row {test.rows[0]}; check the specimen's name"
+        )
+    _check_one_test(test)
+    _check_tension(test)
+    path_covariates(test, kind, branch == "loading")
+    unloading_covariates(test, kind, cycle)
+    variables = {}
+    for name in names:
+        if test.origins[name].startswith("column") and (blank := int(np.isnan(channels[name]).sum())):
+            test.notes.append(f"{name} is blank in {blank} of {len(test.rows)} readings")
+        unit = {"units": test.units[name]} if name in test.units else {}
+        variables[name] = (
+            "reading",
+            channels[name],
+            attributes(name) | unit | {"origin": test.origins[name]},
+        )
+    coords = {"row": ("reading", test.rows), "branch": ("reading", branch), "cycle": ("reading", cycle)}
+    readings = xr.Dataset(variables, coords, {"test": kind})
+    return Specimen(test.name, test.source, test.covariates, readings, tuple(test.notes), test.simulated)
+
+
+def _size(test: Measured, name: str, purpose: str) -> float:
+    value = test.number(name)
+    if value is None:
+        raise test.error(
+            f"{purpose} needs the specimen's {name}. Add, with the true size, {remedy(name, '50mm')}."
+        )
+    return value
+
+
+def _from_measurements(test: Measured) -> None:
+    """Strain and stress from displacement, volume change and load, with the specimen's size."""
+    channels = test.channels
+    if test.has("porosity"):
+        test.add(
+            "e", channels["porosity"] / (1 - channels["porosity"]), test.origins["porosity"] + " (porosity)"
+        )
+    cell = channels.get("sigma3_total", channels.get("sigma3"))
+    sheared = (
+        "sigma3" in test.covariates if cell is None else spread(cell) < 0.2 * np.nanmax(cell) or test.has("u")
+    )
+    if test.has("displacement") and not test.has("eps1") and (not test.has("e") or sheared):
+        moved = channels["displacement"]
+        stress = next((channels[name] for name in ("sigma1", "load") if test.has(name)), None)
+        # Under a first load the reading is already a settlement; otherwise it is the dial's zero.
+        loaded = (
+            not sheared and stress is not None and first(stress) > 0 and 0 <= first(moved) < spread(moved)
+        )
+        strain = (moved - (0 if loaded else first(moved))) / _size(test, "height", "strain from displacement")
+        if np.nanmax(np.abs(strain)) >= 1:
+            raise test.error("the displacement exceeds the height. Check the units of both.")
+        test.add("eps1", strain, "displacement and height" + ("" if loaded else ", from the first reading"))
+    if test.has("volume_change") and not test.has("epsv") and not test.has("e"):
+        height, diameter = (_size(test, name, "strain from volume change") for name in ("height", "diameter"))
+        strain = (channels["volume_change"] - first(channels["volume_change"])) / (
+            math.pi / 4 * diameter**2 * height
+        )
+        if np.nanmax(np.abs(strain)) >= 1:
+            raise test.error(
+                "the volume change exceeds the volume. Check its unit, the height and the diameter."
+            )
+        test.add("epsv", strain, "volume change and size")
+    if test.has("eps1", "eps3"):
+        test.add("epsv", channels["eps1"] + 2 * channels["eps3"], "eps1 and eps3")
+    if test.has("load") and not any(test.has(name) for name in ("q", "sigma1", "sigma1_total")):
+        stress = channels["load"] / (math.pi / 4 * _size(test, "diameter", "stress from load") ** 2)
+        if sheared and test.has("eps1"):
+            with np.errstate(divide="ignore", invalid="ignore"):
+                growth = (1 - channels.get("epsv", 0.0)) / (1 - channels["eps1"])
+            test.add("q", stress / growth, "load, over the area of a right cylinder")
+        else:
+            test.add("sigma1", stress, "load and diameter")
+
+
+def _kind(test: Measured) -> str:
+    """One of "oedometer", "isotropic", "compression" (the radial stress rises too) and "shear"."""
+    stated = squeeze(str(test.covariates.get("test_type", "")))
+    for kind, words in _TEST_TYPES.items():
+        if stated in words:
+            return kind
+    channels = test.channels
+    if test.has("K0"):
+        return "oedometer"
+    if not test.has("q"):
+        if test.has("p"):
+            return "isotropic"
+        lateral = test.has("eps1", "epsv") and spread(channels["eps1"] - channels["epsv"]) > 0.05 * spread(
+            channels["eps1"]
+        )
+        return "compression" if "K" in test.covariates or lateral or not test.has("sigma1") else "oedometer"
+    if not test.has("sigma3") or test.covariates.get("drainage") == "undrained":
+        return "shear"
+    axial, radial = together(channels["sigma1"], channels["sigma3"])
+    if len(axial) < 2 or spread(radial) <= 0.1 * spread(axial) or spread(radial) < 0.2 * radial.max():
+        return "shear"
+    end = int(np.abs(axial - axial[0]).argmax()) + 1
+    along = (radial[:end] - radial[0]) * np.sign(axial[end - 1] - axial[0])
+    if along[-1] <= 0 or -along.min() > 0.03 * spread(radial):
+        return "shear"  # the radial stress falls as the axial one rises
+    return "isotropic" if np.abs(axial - radial).max() < 0.02 * axial.max() else "compression"
+
+
+def _strains(test: Measured, kind: str, starts_unloading: bool) -> None:
+    """Strain from void ratio and back; in an oedometer the volumetric strain is the axial one."""
+    channels = test.channels
+    measured = "epsv" if test.has("epsv") else "eps1" if kind == "oedometer" and test.has("eps1") else None
+    if test.has("e") and "e0" not in test.covariates:
+        e, strain = together(channels["e"], channels[measured] if measured else np.zeros(len(test.rows)))
+        if len(e) and strain[0] < 1 and (measured or not starts_unloading):
+            test.covariates["e0"] = float((e[0] + strain[0]) / (1 - strain[0]))
+    density(test.covariates, test.doubt, test.place)
+    e0 = test.number("e0")
+    if e0 is not None and test.has("e"):
+        if measured:
+            _check_void_ratio(test, measured, e0)
+        elif spread(channels["e"]) > 0:
+            test.add("epsv", (e0 - channels["e"]) / (1 + e0), "e and e0")
+    if kind == "oedometer":
+        for name, other in (("epsv", "eps1"), ("eps1", "epsv")):
+            if test.has(other):
+                origin = "e and e0" if test.origins[other] == "e and e0" else other
+                test.add(name, channels[other], f"{origin}, with no radial strain")
+    if e0 is not None and test.has("epsv"):
+        test.add("e", e0 - (1 + e0) * channels["epsv"], "strain and e0")
+    if test.has("eps1", "eps3", "epsv"):
+        tolerance = 0.05 * spread(channels["eps1"]) + 1e-4
+        compare(test, "epsv", channels["eps1"] + 2 * channels["eps3"], "eps1 and eps3", tolerance)
+
+
+def _check_void_ratio(test: Measured, name: str, e0: float) -> None:
+    strain, e = together(test.channels[name], test.channels["e"])
+    if spread(strain) == 0 or spread(e) == 0:
+        return
+    ratio = spread(strain) * (1 + e0) / spread(e)
+    if 70 < ratio < 140 or 70 < 1 / ratio < 140:
+        unit = "%" if ratio > 1 else "fraction"
+        raise test.error(
+            f"{name} and the void ratio differ a hundredfold. If the void ratio is right, "
+            f"add {remedy('units', {name: unit})}."
+        )
+    expected = e0 - (1 + e0) * test.channels[name]
+    compare(test, "e", expected, f"{name} and e0", 0.05 * spread(e) + 0.006)
+
+
+def _check_tension(test: Measured) -> None:
+    for name in ("sigma1", "p", "sigma3"):
+        values = test.channels.get(name)
+        if values is not None and np.nanmin(values) < -max(10.0, 0.1 * np.nanmax(values)):
+            test.doubt(
+                "tension",
+                f"{name} is {np.nanmin(values):g} kPa in row {test.rows[np.nanargmin(values)]}, but soil "
+                "carries no tension. If that marks a missing reading, empty the cell",
+            )
+            return
+
+
+def _check_one_test(test: Measured) -> None:
+    """Soil does not spring back to its first length in one step: that is the next test beginning."""
+    if test.has("eps1"):
+        strain = test.channels["eps1"] - first(test.channels["eps1"])
+        top = np.nanmax(strain)
+        back = np.flatnonzero(
+            (strain[:-3] > 0.5 * top) & (strain[1:-2] < 0.05 * top) & (strain[2:-1] < 0.5 * top)
+        )
+        if top > 0 and len(back):
+            test.doubt(
+                "strain-restarts",
+                f"the strain starts again at row {test.rows[back[0] + 1]}. If another test begins there, "
+                "name the column that tells them apart with --columns HEADING=specimen",
+            )

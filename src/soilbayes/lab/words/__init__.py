@@ -1,0 +1,1 @@
+"""What all three steps of reading share: laboratories' words for quantities, units and numbers."""
