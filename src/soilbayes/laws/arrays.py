@@ -1,6 +1,9 @@
 """Array helpers that keep gradients finite, for any namespace `xp` (NumPy or PyTensor)."""
 
+from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 type Array = Any
 type Namespace = Any
@@ -28,3 +31,23 @@ def ramp(xp: Namespace, x: Array, width: Array) -> Array:
 def held(xp: Namespace, x: Array) -> Array:
     """`x`, with no gradient through it."""
     return xp.held(x) if hasattr(xp, "held") else x
+
+
+def march(
+    xp: Namespace, step: Callable[[Namespace, Values], Values], state: Values, along: Values, fixed: Values
+) -> Values:
+    """The `state` after each turn of a loop over the last axis of the arrays in `along`.
+
+    `step(xp, v)` gives the next state, element by element, from `fixed`, the state, and one column of
+    `along`. The entries of `state` and `fixed` are numbers, or have a last axis of length one.
+    """
+    if hasattr(xp, "march"):
+        return xp.march(step, state, along, fixed)
+    count = next(iter(along.values())).shape[-1]
+    shape = np.broadcast_shapes(*map(np.shape, (*state.values(), *along.values(), *fixed.values())))
+    passed = {name: np.empty((count, *shape[:-1], 1)) for name in state}
+    for k in range(count):
+        state = step(np, fixed | state | {name: x[..., k, None] for name, x in along.items()})
+        for name, x in passed.items():
+            x[k] = state[name]
+    return {name: np.moveaxis(x[..., 0], 0, -1) for name, x in passed.items()}

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from soilbayes.laws.arrays import Array, Namespace, Values
+from soilbayes.laws.paths import refined
 from soilbayes.quantities import STRAINS
 
 type Equations = Callable[[Namespace, Values], Values]
@@ -70,6 +71,12 @@ class Law:
     misfit and noise carry over to them. `limits(v)` maps a message to the mask of the states where
     it applies. `refuses(v)` and `doubts(v)` see one test's readings and covariates, and return the
     reason why the law cannot, or may not, describe it. `isotropic` lets p stand for sigma1.
+    `undetermined(v)` sees draws of that test's own parameters too, and says what it left open.
+
+    A law with `memory` follows a path: the last axis of the drive, in the order of the test, with
+    unloading. It also gets `sigma_max`, the greatest stress so far, and `sigma1_start`. `defaults`
+    are the conditions that may be left out, each with a number or the condition that stands in.
+    One whose state must be stepped is made by `state_law`, and has in `kinds` a law for each kind of test.
     """
 
     name: str
@@ -87,6 +94,10 @@ class Law:
     limits: Callable[[Values], Values] | None = None
     refuses: Objection | None = None
     doubts: Objection | None = None
+    undetermined: Objection | None = None
+    memory: bool = False
+    defaults: Mapping[str, float | str] = field(default_factory=dict)
+    kinds: Mapping[str, "Law"] = field(default_factory=dict)
 
     @property
     def description(self) -> str:
@@ -106,14 +117,30 @@ class Law:
         """The conditions that a calibration needs of every test."""
         return tuple(dict.fromkeys((*self.given, *(self.working.given if self.working else ()))))
 
+    @property
+    def stepped(self) -> bool:
+        """Whether `equations` takes one step from each point of a path to the next."""
+        return self.memory and "steps" in self.constants
+
+    def optional(self, v: Values) -> Values:
+        """The conditions in `defaults`, as `v` has them or else by default."""
+        return {
+            name: v.get(name, v.get(usual, np.nan) if isinstance(usual, str) else usual)
+            for name, usual in self.defaults.items()
+        }
+
     def evaluate(self, v: Values, departures: Callable[[Values], Values] | None = None) -> Values:
         """Every output in NumPy, broadcast together. Strains are total, not counted from a start.
 
+        A stepped law has no strain before its start, so there the two are the same.
         `departures` alters what `equations` gave, before the derived outputs follow from it.
         """
         v = {**self.constants, **{name: np.asarray(value) for name, value in v.items()}}
         with np.errstate(all="ignore"):
-            out = self.equations(np, v)
+            v |= self.optional(v)
+            if self.memory:
+                v |= self._history(v)
+            out = self._stepped(v) if self.stepped else self.equations(np, v)
             if departures:
                 out = departures(out)
             if self.derived:
@@ -121,8 +148,24 @@ class Law:
         names = [name for name in self.outputs if name in out]
         return dict(zip(names, np.broadcast_arrays(*(out[name] for name in names)), strict=True))
 
+    def _history(self, v: Values) -> Values:
+        """Where a path of stress starts, by default at its first point, and its greatest value so far."""
+        if not self.by_stress:
+            return {}
+        x = np.atleast_1d(v[self.drive])
+        start = v.get("sigma1_start", x[..., :1])
+        peak = v["sigma_max"] if "sigma_max" in v else np.maximum(np.maximum.accumulate(x, -1), start)
+        return {"sigma1_start": start, "sigma_max": peak}
+
+    def _stepped(self, v: Values) -> Values:
+        x, start = np.broadcast_arrays(np.atleast_1d(v[self.drive]), v["sigma1_start"] if self.by_stress else 0.0)
+        path, where = refined(np.concatenate([start[..., :1], x], -1), self.by_stress, float(v["steps"]))
+        return {name: y[..., where[1:]] for name, y in self.equations(np, v | {self.drive: path}).items()}
+
     def singular_at_zero(self, v: Values) -> bool:
         """Whether strain (else the first output) has no limit at zero stress, as on a line in log stress."""
+        if self.stepped:
+            return self.by_stress
         states = [self.evaluate(v | {self.drive: x}) for x in (0.0, 1e-11, 1e-8, 1e-5)]
         zero, a, b, c = (out.get("eps1", next(iter(out.values()))) for out in states)
         with np.errstate(invalid="ignore"):

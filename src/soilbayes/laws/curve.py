@@ -14,11 +14,15 @@ from soilbayes.laws.base import Law
 from soilbayes.laws.registry import all_laws, get_law
 from soilbayes.quantities import QUANTITIES, STRAINS, attributes
 
+# Halving the step may change a curve by this share of its greatest value.
+RESOLVED = 0.005
 # The values that a condition can take at all. Percent given for a fraction falls outside.
 POSSIBLE = {
     "Dr": (-0.5, 1.5),
     "K": (0.0, 1.0),
     "e0": (0.01, 30.0),
+    "e_start": (0.01, 30.0),
+    "K_start": (0.05, 5.0),
     "e": (0.01, 30.0),
     "eps_ratio": (0.0, 1.0),
     "eps_u": (0.0, 1.0),
@@ -44,6 +48,10 @@ def list_laws(name: str | None = None) -> dict[str, dict[str, Any]]:
             "working_parameters": parameters(law.working_parameters),
             "constants": dict(law.constants),
             "source": law.source,
+            "tests": {
+                kind: {"drive": one.drive, "given": list(one.given), "outputs": list(one.outputs)}
+                for kind, one in law.kinds.items()
+            },
         }
         for law in ([get_law(name)] if name else all_laws().values())
     }
@@ -63,6 +71,21 @@ def numbers(name: str, value: Any) -> np.ndarray:
     return array
 
 
+def kind_asked(law: Law, at: Any, given: Mapping[str, Any] | None) -> str:
+    """The kind of test that `at` and `given` ask of a law with a state; for another law, nothing."""
+    if not law.kinds:
+        return ""
+    at, given = at if isinstance(at, Mapping) else {}, given or {}
+    drainage = str(np.ravel(given.get("drainage", "drained"))[0])
+    if drainage not in ("drained", "dry", "undrained"):
+        raise InputError(unknown("drainage", drainage, ["drained", "undrained"]))
+    if "eps1" in at:
+        return "undrained" if drainage == "undrained" else "drained"
+    if drainage == "undrained":
+        raise InputError("an undrained test is read at eps1. Write, say, --at eps1=0.01,0.05.")
+    return "isotropic" if "p" in at else "ratio" if "K" in given else "oedometer"
+
+
 def read_at(law: Law, at: Mapping[str, ArrayLike]) -> tuple[str, np.ndarray, Values]:
     """The name and the values at which a law is read, and any conditions that vary along them."""
     if not isinstance(at, Mapping):
@@ -80,6 +103,8 @@ def read_at(law: Law, at: Mapping[str, ArrayLike]) -> tuple[str, np.ndarray, Val
         raise InputError(f"{names[0]} must be a list of values, none negative: compression is positive.")
     if not law.by_stress and x.max() > 1:
         raise InputError(f"{names[0]} = {x.max():g} is over 100 %. Give strain as a fraction: 0.05 for 5 %.")
+    if law.stepped and along:
+        raise InputError(f"{', '.join(along)} is fixed at the start of a test. Put it in --given.")
     for name, value in along.items():
         if value.size not in (1, x.size):
             raise InputError(f"give one value of {name}, or one for each of {names[0]}.")
@@ -119,10 +144,13 @@ def curve(
 
     `at` holds the stresses or strains, as `{"sigma1": [100, 200]}`, and `given` the conditions, as
     `{"K": 0.4}`. Strain is counted from `sigma1_start` if `given` has it, else from zero stress, or
-    for a line in void ratio from e0. A state
+    for a line in void ratio from e0. A law with a memory passes the points in the order given, and
+    one with a state takes its kind of test from `at`, `drainage` and `K`. A state
     outside the law's validity gives a warning, which is also in the attribute `warnings`.
     """
     found = get_law(law)
+    if kind := kind_asked(found, at, given):
+        found, given = found.kinds[kind], {key: x for key, x in (given or {}).items() if key != "drainage"}
     name, x, along = read_at(found, at)
     for key in given or {}:
         if key not in (*QUANTITIES, *found.conditions, *found.constants):
@@ -131,8 +159,10 @@ def curve(
     v |= check_parameters(found, parameters) | {found.drive: x}
     if missing := [key for key in found.given if key not in v]:
         raise InputError(f"the law '{law}' needs {' and '.join(missing)}. Add --given {missing[0]}=VALUE.")
+    if found.memory and found.by_stress and found.singular_at_zero(v):
+        check_above_zero(found, v.setdefault("sigma1_start", x[0]), x)
     out = found.evaluate(v)
-    limits = found.outside_limits(v | out)
+    limits = found.outside_limits(v | out) | unresolved(found, v, out)
     if not np.isfinite(next(iter(out.values()))).all():
         causes = "; ".join(limits) or "check for a zero"
         raise InputError(f"the law '{law}' has no finite value with these parameters: {causes}.")
@@ -150,7 +180,8 @@ def curve(
         )
         for message, mask in limits.items()
     ]
-    used = (*found.conditions, *found.constants, "sigma1_start", "sigma_u")
+    used = (*found.conditions, *found.constants, *found.defaults, "sigma1_start", "sigma_u")
+    used += ("K_start",) * found.stepped
     warnings += [
         remark("unused", f"The law '{law}' does not depend on {key}.", key)
         for key in given or {}
@@ -164,10 +195,25 @@ def curve(
     )
 
 
+def unresolved(law: Law, v: Values, out: Values) -> Values:
+    """As a limit of a stepped law, the states at which halving the step changes what it gave."""
+    if not law.stepped:
+        return {}
+    name = law.outputs[0]
+    finer = law.evaluate(v | {"steps": 2 * v.get("steps", law.constants["steps"])})[name]
+    mask = np.abs(finer - out[name]) > RESOLVED * np.abs(finer).max(-1, keepdims=True) + 1e-12
+    return {"the steps are too long for so stiff a soil (raise the constant 'steps')": mask} if mask.any() else {}
+
+
+def check_above_zero(law: Law, start: float, x: np.ndarray) -> None:
+    if min(start, x.min()) <= 0:
+        raise InputError(f"the law '{law.name}' has no value at zero stress. Start and stay above zero.")
+
+
 def check_start(law: Law, start: float, x: np.ndarray) -> None:
     """Refuse stresses on the wrong side of the one that strain is counted from."""
     unloading = law.branch == "unloading"
-    if (x.max() > start) if unloading else (x.min() < start):
+    if not law.memory and ((x.max() > start) if unloading else (x.min() < start)):
         raise InputError(
             f"some of {law.drive} = {describe_points(x)} lies {'above' if unloading else 'below'} "
             f"sigma1_start = {start:g}, and the law describes {law.branch} only. Change one or the other."
