@@ -1,14 +1,14 @@
 """From specimens to the curves that a law is fitted to: the branch, the window, a few dozen readings."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from soilbayes.cautions import Caution, doubt, remark
 from soilbayes.errors import InputError
-from soilbayes.lab.specimen import Covariates, Curve, Specimen
+from soilbayes.lab.specimen import Covariates, Curve, Specimen, channels_of
 from soilbayes.laws.base import Law
 from soilbayes.quantities import STRAINS, quantity
 
@@ -16,6 +16,8 @@ FEWEST_READINGS = 3
 # Readings within 2 % of one stress are one load step, held while the soil creeps.
 HOLD = 0.02
 MODULI = {"G", "K_bulk"}
+# Shear that starts with q above this share of the cell pressure follows anisotropic consolidation.
+ANISOTROPIC = 0.15
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class Window:
     lowest: float
     highest: float
     points: int
+    # Whether a law with a memory is fitted to unloading and reloading too.
+    unloading: bool = True
 
 
 class Selection(NamedTuple):
@@ -46,14 +50,15 @@ def select_curves(
     skipped: dict[str, list[str]] = {}
     doubted: dict[str, list[str]] = {}
     total = on_branch = inside = 0
+    whole = law.memory and window.unloading
     for specimen in specimens:
         try:
-            found = list(_curves_of(specimen, law, channels, window))
+            found = list(_curves_of(specimen, *_seen_by(specimen, law, channels), window))
         except _UnusableError as reason:
             skipped.setdefault(str(reason), []).append(specimen.name)
             continue
         total += specimen.readings.sizes["reading"]
-        on_branch += int((specimen.readings["branch"] == law.branch).sum())
+        on_branch += int(((specimen.readings["branch"] == law.branch) | whole).sum())
         for curve, count in found:
             curves.append(curve)
             inside += count
@@ -71,11 +76,35 @@ def select_curves(
         f"{max(total - max(on_branch, inside), 0)} are not on "
         f"{'first loading' if law.branch == 'loading' else 'an unloading branch'}, "
         f"{max(on_branch - inside, 0)} are blank or outside {_describe(window, law)}, and "
-        f"{inside - used} repeat a load step or are thinned to at most {window.points} a curve."
+        f"{inside - used} repeat a load step or are thinned to at most {window.points} a "
+        f"{'branch' if whole else 'curve'}."
     )
     warnings = [remark("left-out", f"Left out {reason}.") for reason in reasons]
     doubts = [doubt("unsuited", f"In {_some(names)}, {why}.") for why, names in doubted.items()]
     return Selection(curves, [note], warnings + doubts + _copies(curves))
+
+
+def kind_of(specimen: Specimen) -> str:
+    """The kind of test, in the words of a law with a state."""
+    readings, covariates = specimen.readings, specimen.covariates
+    test = readings.attrs.get("test")
+    if test == "shear":
+        return "undrained" if covariates.get("drainage") == "undrained" else "drained"
+    if test == "isotropic":
+        return "isotropic"
+    both = "eps1" in readings and "epsv" in readings
+    confined = both and np.allclose(readings["eps1"], readings["epsv"], rtol=0.02, atol=1e-5, equal_nan=True)
+    return "ratio" if "K" in covariates and not confined else "oedometer"
+
+
+def _seen_by(specimen: Specimen, law: Law, channels: Sequence[str]) -> tuple[Law, Sequence[str]]:
+    """The law on this specimen's kind of test, and its channels there."""
+    if not law.kinds:
+        return law, channels
+    kind = kind_of(specimen)
+    if not (own := channels_of(kind, channels)):
+        raise _UnusableError(f"the model has no section such as [channels.{kind}_{law.kinds[kind].outputs[0]}]")
+    return law.kinds[kind], own
 
 
 def _copies(curves: list[Curve]) -> list[Caution]:
@@ -112,9 +141,11 @@ def _curves_of(
     columns = _columns(specimen, law, channels)
     x = columns[law.drive]
     first = next(columns[name] for name in channels if name in columns)
+    # With several kinds of test, the window is on the stress of those in compression.
+    window = window if law.by_stress or not law.stepped else replace(window, lowest=0.0, highest=np.inf)
     usable = np.isfinite(first) & (x >= window.lowest) & (x <= window.highest)
     # Only a strain can be counted from zero stress; a line in log stress has no value there.
-    usable &= (x > 0) | (law.by_stress and channels[0] in STRAINS)
+    usable &= (x > 0) | (law.by_stress and channels[0] in STRAINS and not law.memory)
     for name in set(law.given) & set(columns):
         usable &= np.isfinite(columns[name])
     branches = [
@@ -124,6 +155,9 @@ def _curves_of(
     count = 0
     for label, rows, turn in branches:
         kept = rows[reduce(x[rows], law.by_stress, window.points)] if len(rows) else rows
+        if law.memory and window.unloading and len(kept):
+            rows = np.flatnonzero(usable)
+            kept = _with_loops(specimen, kept, rows[rows >= kept.min()], x, law.by_stress, window.points)
         if len(kept) < FEWEST_READINGS:
             continue
         kept = kept[::-1] if law.branch == "unloading" else kept
@@ -134,6 +168,8 @@ def _curves_of(
         if law.by_stress:
             values |= {name: values[name] - values[name][0] for name in STRAINS if name in values}
             covariates["sigma1_start"] = float(x[kept[0]])
+        if law.memory:
+            covariates |= _start(specimen, law, values)
         if reason := law.refuses and law.refuses(covariates | values):
             raise _UnusableError(reason)
         name = f"{specimen.name} {label}" if len(branches) > 1 else specimen.name
@@ -147,13 +183,44 @@ def _curves_of(
         )
 
 
+def _with_loops(
+    specimen: Specimen, loading: np.ndarray, usable: np.ndarray, x: np.ndarray, by_stress: bool, points: int
+) -> np.ndarray:
+    """The readings `loading`, with every turn, and a third as many as `points` on each other branch."""
+    branch = specimen.readings["branch"].values[usable]
+    kept = [loading]
+    runs = np.split(np.arange(len(usable)), np.flatnonzero(branch[1:] != branch[:-1]) + 1)
+    for run in runs:
+        rows = usable[run]
+        if branch[run[0]] != "loading":
+            along = x[rows] if by_stress else np.abs(x[rows] - x[usable[max(run[0] - 1, 0)]])
+            kept += [rows[reduce(along, by_stress, max(points // 3, 2))], rows[-1:]]
+        elif run is not runs[-1]:
+            kept.append(rows[-1:])
+    return np.unique(np.concatenate(kept))
+
+
+def _start(specimen: Specimen, law: Law, values: dict[str, np.ndarray]) -> Covariates:
+    """The kind of test, and the state at which its path starts."""
+    found: Covariates = {"path": kind_of(specimen)} if law.stepped else {}
+    if law.by_stress and "e_start" in law.defaults and "e" in values and np.isfinite(values["e"][0]):
+        found["e_start"] = float(values["e"][0])
+    if "K_start" in law.defaults and "q" in specimen.readings and "sigma3" in specimen.covariates:
+        q, radial = float(specimen.readings["q"][0]), float(specimen.covariates["sigma3"])
+        if q > ANISOTROPIC * radial and abs(float(specimen.readings["eps1"][0])) < 1e-4:
+            found["K_start"] = radial / (radial + q)
+    if law.stepped and "e0" not in specimen.covariates:
+        raise _UnusableError("it has no e0, from which the law's state starts (give --covariates e0=VALUE)")
+    return found
+
+
 def _columns(specimen: Specimen, law: Law, channels: Sequence[str]) -> dict[str, np.ndarray]:
     """The drive, and those of the law's outputs and conditions that were measured along the test."""
     readings, covariates = specimen.readings, specimen.covariates
     held = {str(name): data.values for name, data in readings.items() if np.isfinite(data.values).any()}
     if law.isotropic and law.drive not in held and "p" in held:
         held[law.drive] = held["p"]
-    if law.isotropic and "eps1" not in held and "epsv" in held:
+    if law.isotropic and not law.stepped and "eps1" not in held and "epsv" in held:
         held["eps1"] = held["epsv"]
     for wanted in ([law.drive], channels):
         if not set(wanted) & set(held):
@@ -166,7 +233,7 @@ def _columns(specimen: Specimen, law: Law, channels: Sequence[str]) -> dict[str,
     compressed = "sigma3" not in covariates and ("sigma3" in held or "q" not in held)
     if not law.by_stress and compressed and covariates.get("drainage") != "undrained":
         raise _UnusableError("it is a compression test, and the law describes shear at one cell pressure")
-    along = [name for name in law.given if name not in covariates]
+    along = [name for name in law.given if name not in covariates and not law.stepped]
     return {name: held[name] for name in (law.drive, *law.outputs, *along) if name in held}
 
 

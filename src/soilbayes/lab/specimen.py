@@ -1,5 +1,6 @@
 """What the readers hand on: specimens, and tables of per-test parameters."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,7 +49,7 @@ class TableRow:
 
 @dataclass(frozen=True)
 class Curve:
-    """The reduced readings of one branch of one specimen: what a law is fitted to.
+    """The reduced readings of one branch of one specimen, or of its whole path: what a law is fitted to.
 
     `values` maps each channel to its readings, and `rows` gives their lines in the file.
     """
@@ -59,3 +60,13 @@ class Curve:
     covariates: Covariates
     values: dict[str, np.ndarray]
     rows: np.ndarray
+
+    @property
+    def kind(self) -> str:
+        """The kind of test, where the law has a state; else nothing."""
+        return str(self.covariates.get("path", ""))
+
+
+def channels_of(kind: str, keys: Iterable[str]) -> list[str]:
+    """The channels of one kind of test, out of keys such as `drained_q`."""
+    return [key.removeprefix(f"{kind}_") for key in keys if key.startswith(f"{kind}_")]

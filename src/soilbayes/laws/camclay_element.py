@@ -43,8 +43,8 @@ def cam_clay_element(xp: Namespace, v: Values) -> Response:
     elastic = bulk * normal_p**2 + shear * normal_q**2
     # Softening steeper than this would snap back.
     modulus = xp.maximum(elastic + v["M"] ** 2 * size * hardening, 0.1 * elastic)
-    # Flow sets in smoothly over the last `rounding` of the way to the yield surface.
-    inside = xp.minimum(xp.maximum((v["log_yield"] - xp.log(size)) / (v["rounding"] + 1e-9), 0.0), 1.0)
+    # Flow sets in smoothly over the last `onset` of the way to the yield surface.
+    inside = xp.minimum(xp.maximum((v["log_yield"] - xp.log(size)) / v["onset"], 0.0), 1.0)
     share = (1 - inside**2 * (3 - 2 * inside)) / modulus
     by_volume, by_shear = share * bulk * normal_p, share * shear * normal_q
 
@@ -65,7 +65,7 @@ CAM_CLAY_ELEMENT = state_law(
     start=_start,
     state=("log_yield",),
     at_rest=lambda xp, v: 1 - 3 * v["M"] / (6 + v["M"]),
-    constants={"rounding": 0.03, "steps": 1000},
+    constants={"rounding": 0.0, "onset": 0.03, "steps": 1000},
     working=Working(
         (M, LAMBDA, KAPPA_RATIO, NU, P_C),
         lambda xp, v: {"kappa": v["kappa_ratio"] * v["lambda"]},

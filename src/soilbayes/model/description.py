@@ -48,6 +48,13 @@ class Term(Section):
         return self
 
 
+class Multiple(Section):
+    """A prior as multiples of something that index tests give, for use where they do."""
+
+    of: Literal["e_min", "e_max", "e_min/e_max"]
+    prior: Range
+
+
 class ParameterSection(Term):
     """One parameter: fixed, or a link and its prior. `terms` are added to the first link."""
 
@@ -55,6 +62,7 @@ class ParameterSection(Term):
     scale: Literal["natural", "log", "logit"] | None = None
     prior: Range | None = None
     prior_of: str | None = None
+    times: Multiple | None = None
     terms: list[Term] = Field(default_factory=list)
 
     @model_validator(mode="after")
@@ -67,7 +75,7 @@ class ParameterSection(Term):
 class ChannelSection(Section):
     """One measured channel: the priors of its reading noise and of the law's misfit."""
 
-    form: Literal["walk", "scaled", "proportional", "absolute"]
+    form: Literal["walk", "scaled", "proportional", "absolute", "confined"]
     noise: Range
     misfit: Range
     length: Range = (0.5, 5.0)
@@ -77,6 +85,7 @@ class DataSection(Section):
     lowest: float = Field(default=0.0, ge=0)
     highest: float | None = Field(default=None, gt=0)
     points: int = Field(default=30, ge=3, le=200)
+    unloading: bool | None = None
 
     @property
     def upper(self) -> float:

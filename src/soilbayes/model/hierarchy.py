@@ -4,14 +4,19 @@ The unknowns form one vector `u`, with an independent normal prior on each entry
 the scatters, then those of each channel's noise, misfit and correlation length, then the links'
 weights. A specimen's `coordinates` are its parameters, on their own scales, in the set (the law's
 own or the working one) in which scatter is given.
+
+A law with a state is fitted to several kinds of test at once. On each kind the model has a `view`:
+an ordinary model of one curve, which shares all the unknowns.
 """
 
+import copy
 from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 
 from soilbayes.errors import InputError, unknown
+from soilbayes.lab.specimen import channels_of
 from soilbayes.laws.arrays import Array, Namespace, Values
 from soilbayes.laws.base import Parameter
 from soilbayes.model.description import ChannelSection, Description, ParameterSection
@@ -32,6 +37,8 @@ class Model:
     def __init__(self, description: Description, tested: Tested, source: str = "the model") -> None:
         self.description, self.tested = description, tested
         self.notes: list[str] = []
+        # In a view, what the names of its channels' spreads and of its arrays start with.
+        self.prefix = ""
         try:
             self.law = description.find_law()
             self._bind_parameters()
@@ -64,9 +71,8 @@ class Model:
         dropped: dict[str, None] = {}
         for name in (name for name in linked if name not in self.fixed):
             anchor = self._anchor(name, sections[name], working)
-            link, lost = bind_link(
-                self.known[name], sections[name], anchor, self.tested, description.drop_covariates
-            )
+            section = self._informed(name, sections[name])
+            link, lost = bind_link(self.known[name], section, anchor, self.tested, description.drop_covariates)
             self.links.append(link)
             dropped |= dict.fromkeys(lost)
         if not self.links:
@@ -110,6 +116,16 @@ class Model:
             )
         return sections
 
+    def _informed(self, name: str, section: ParameterSection) -> ParameterSection:
+        limits, times = self.tested.density_limits(), section.times
+        if not times or not limits:
+            return section
+        low, high = (end * limits[times.of] for end in times.prior)
+        if high >= self.known[name].upper:
+            return section
+        self.notes.append(f"From {times.of}, the prior of {name} is {low:.3g} to {high:.3g}.")
+        return section.model_copy(update={"prior": (low, high)})
+
     def _anchor(self, name: str, section: ParameterSection, working: Values) -> Parameter | None:
         if section.prior_of is None:
             return None
@@ -120,17 +136,24 @@ class Model:
             )
         return self.known[section.prior_of]
 
-    def _bind_unknowns(self) -> None:
-        law, description = self.law, self.description
-        for name, channel in description.channels.items():
-            if name not in law.outputs:
-                raise InputError("channels: " + unknown("channel", name, law.outputs))
+    def _check_channels(self) -> None:
+        laws = {f"{kind}_": law for kind, law in self.law.kinds.items()} or {"": self.law}
+        outputs = {prefix + name: (law, name) for prefix, law in laws.items() for name in law.outputs}
+        for key, channel in self.description.channels.items():
+            if key not in outputs:
+                raise InputError("channels: " + unknown("channel", key, outputs))
+            law, name = outputs[key]
+            usual = "confined" if law.stepped else "scaled"
             if channel.form == "walk" and not law.by_stress:
-                raise InputError(f'channels.{name}.form: "walk" is for laws driven by stress; use "scaled".')
+                raise InputError(f'channels.{key}.form: "walk" is for laws driven by stress; use "{usual}".')
             if channel.form != "walk" and law.by_stress and name in STRAINS:
-                raise InputError(
-                    f'channels.{name}.form: a strain counted from a starting stress needs "walk".'
-                )
+                raise InputError(f'channels.{key}.form: a strain counted from a starting stress needs "walk".')
+            if channel.form in ("confined", "scaled") and channel.form != usual:
+                raise InputError(f'channels.{key}.form: for this law, use "{usual}" in place of "{channel.form}".')
+
+    def _bind_unknowns(self) -> None:
+        description = self.description
+        self._check_channels()
         self.channels: dict[str, ChannelSection] = {
             name: description.channels[name] for name in self.tested.channels
         }
@@ -153,6 +176,41 @@ class Model:
         for name in self.coefficients:
             if self.names.count(name) > 1 or name in ("chain", "draw", "specimen") or not name or "/" in name:
                 raise InputError(f"parameters: '{name}' cannot name a coefficient, or names two. Rename it.")
+
+    def view(self, kind: str) -> "Model":
+        """The model on one kind of test. One that was not tested has the channels of the model file."""
+        if not self.law.kinds:
+            return self
+        view = copy.copy(self)
+        for cached in ("covariates", "views"):
+            vars(view).pop(cached, None)
+        view.law, view.tested, view.prefix = self.law.kinds[kind], self.tested.of_kind(kind), f"{kind}_"
+        keys = self.channels if kind in self.tested.kinds or not self.channels else self.description.channels
+        view.channels = {name: self.description.channels[view.prefix + name] for name in channels_of(kind, keys)}
+        return view
+
+    @cached_property
+    def views(self) -> list["Model"]:
+        """One for each kind of test that was fitted. A law without a state is its own only view."""
+        return [self.view(kind) for kind in self.tested.kinds] or [self]
+
+    @property
+    def kind(self) -> str:
+        return self.prefix.removesuffix("_")
+
+    def channel(self, key: str) -> tuple["Model", str]:
+        """The view that has the channel `key`, and the output that it measures."""
+        found = {view.prefix + name: (view, name) for view in self.views for name in view.channels}
+        return found.get(key, (self, key))
+
+    def own_spreads(self, spreads: Values) -> Values:
+        """`spreads`, with those of this view also under the plain names of its channels."""
+        return spreads | {
+            f"{part}_{name}": spreads[key]
+            for name in self.channels
+            for part in ("noise", "misfit", "length")
+            if (key := f"{part}_{self.prefix}{name}") in spreads
+        }
 
     @cached_property
     def covariates(self) -> list[str]:

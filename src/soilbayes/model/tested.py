@@ -7,18 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from soilbayes.lab.specimen import Covariates, Curve, TableRow
+from soilbayes.lab.specimen import Covariates, Curve, TableRow, channels_of
 from soilbayes.laws.base import Law
 
 # A covariate that varies by less than this share of its size counts as constant.
 CONSTANT = 0.02
+# Covariates that say nothing of a test of another kind.
+OF_THE_TEST = ("sigma1_start", "e_start", "K_start", "K", "drainage", "path")
 
 
 @dataclass(frozen=True)
 class Tested:
     """Each covariate's value in every test that has it, and the range of the driving stress or strain.
 
-    `channels` are those that were measured; a parameter table has none.
+    `channels` are those that were measured; a parameter table has none. For a law with a state, `kinds`
+    has the same of each kind of test, and a channel's name starts with its kind.
     """
 
     __test__ = False
@@ -26,6 +29,10 @@ class Tested:
     covariates: dict[str, list[Any]]
     drive: tuple[float, float] | None = None
     channels: list[str] = field(default_factory=list)
+    kinds: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.kinds.update({kind: Tested(**one) for kind, one in self.kinds.items() if isinstance(one, dict)})
 
     @classmethod
     def of(cls, tests: Sequence[Curve | TableRow], law: Law, channels: Sequence[str]) -> "Tested":
@@ -41,9 +48,35 @@ class Tested:
         covariates = {name: [row[name] for row in rows if name in row] for name in names}
         if not curves:
             return cls(covariates)
+        if law.kinds:
+            kinds = {
+                kind: cls.of(own, one, channels_of(kind, channels))
+                for kind, one in law.kinds.items()
+                if (own := [curve for curve in curves if curve.kind == kind])
+            }
+            return cls.of_kinds(covariates, kinds)
         x = np.concatenate([curve.values[law.drive] for curve in curves])
         measured = [name for name in channels if any(name in curve.values for curve in curves)]
         return cls(covariates, (float(x.min()) if law.by_stress else 0.0, float(x.max())), measured)
+
+    @classmethod
+    def of_kinds(cls, covariates: dict[str, list[Any]], kinds: dict[str, "Tested"]) -> "Tested":
+        measured = [f"{kind}_{name}" for kind, one in kinds.items() for name in one.channels]
+        return cls(covariates, kinds["oedometer"].drive if "oedometer" in kinds else None, measured, kinds)
+
+    def of_kind(self, kind: str) -> "Tested":
+        """What the tests of one kind covered; of a covariate that they lack, what all the tests did."""
+        own = self.kinds.get(kind, Tested({}))
+        shared = {name: x for name, x in self.covariates.items() if name not in OF_THE_TEST}
+        return Tested(shared | own.covariates, own.drive, own.channels)
+
+    def density_limits(self) -> dict[str, float]:
+        """The limiting void ratios, where they gave Dr from e0."""
+        if not self.is_tied("e0", "Dr"):
+            return {}
+        slope, loosest = np.polyfit(self.covariates["Dr"], self.covariates["e0"], 1)
+        found = {"e_min": loosest + slope, "e_max": loosest, "e_min/e_max": 1 + slope / loosest}
+        return found if 0 < found["e_min"] < loosest else {}
 
     def is_text(self, name: str) -> bool:
         return any(isinstance(value, str) for value in self.covariates[name])

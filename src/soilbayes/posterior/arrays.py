@@ -7,6 +7,7 @@ import numpy as np
 from soilbayes.errors import InputError
 from soilbayes.lab.specimen import Curve, TableRow
 from soilbayes.laws.arrays import Values
+from soilbayes.laws.paths import refined
 from soilbayes.model.hierarchy import Model
 from soilbayes.quantities import STRAINS
 
@@ -26,12 +27,16 @@ def steps(x: np.ndarray, by_stress: bool) -> np.ndarray:
         # 2 tanh(half the step in log stress): finite at zero stress.
         gaps = 2 * np.abs(np.diff(x)) / np.maximum(x[..., 1:] + x[..., :-1], 1e-300)
     else:
-        gaps = np.diff(x[..., 1:] ** 0.25, prepend=0.0)
+        gaps = np.abs(np.diff(x[..., 1:] ** 0.25, prepend=0.0))
     return np.concatenate([np.full((*x.shape[:-1], 1), 1e6 if by_stress else 0.0), gaps], axis=-1)
 
 
 def pack(model: Model, tests: Sequence[Curve | TableRow]) -> Values:
-    """Short curves are padded with their last reading, marked as unseen."""
+    """Short curves are padded with their last reading, marked as unseen.
+
+    Each view has only its own curves. Their places among the tests are in its `rows`, and the names
+    of its arrays carry its prefix: `drained_x`, `y_drained_q`.
+    """
     along = [name for name in model.law.given if any(name in getattr(test, "values", ()) for test in tests)]
     covariates = {name: _covariate(name, tests, model) for name in model.covariates if name not in along}
     middle = {name: model.tested.middle(name) for name in along}
@@ -41,7 +46,17 @@ def pack(model: Model, tests: Sequence[Curve | TableRow]) -> Values:
     }
     curves = [test for test in tests if isinstance(test, Curve)]
     rows = [test for test in tests if isinstance(test, TableRow)]
-    return arrays | (_pack_curves(model, curves, along) if curves else _pack_table(model, rows))
+    if not curves:
+        return arrays | _pack_table(model, rows)
+    for view in model.views:
+        places = [i for i, curve in enumerate(curves) if not view.prefix or curve.kind == view.kind]
+        if own := [curves[i] for i in places]:
+            arrays |= _pack_curves(view, own, along)
+            if view.prefix:
+                arrays[f"{view.prefix}rows"] = np.array(places, float)
+                for name in view.law.conditions:
+                    arrays[f"{view.prefix}given_{name}"] = _covariate(name, own, view).astype(float)
+    return arrays
 
 
 def _covariate(name: str, tests: Sequence[Curve | TableRow], model: Model) -> np.ndarray:
@@ -61,32 +76,44 @@ def _covariate(name: str, tests: Sequence[Curve | TableRow], model: Model) -> np
     return np.array(values, dtype=object if model.tested.is_text(name) else float)
 
 
+def _path(model: Model, curve: Curve) -> tuple[np.ndarray, np.ndarray]:
+    """The points at which the law is evaluated, and where the readings are among them."""
+    law, x = model.law, curve.values[model.law.drive]
+    lead = [] if law.by_stress else [0.0 if law.stepped else REFERENCE_STRAIN]
+    x = np.concatenate([lead, x])
+    x, where = refined(x, law.by_stress, model.constants["steps"]) if law.stepped else (x, np.arange(len(x)))
+    return x, where[len(lead) :]
+
+
 def _pack_curves(model: Model, curves: list[Curve], along: list[str]) -> Values:
-    law = model.law
-    lead = 0 if law.by_stress else 1
-    longest = max(len(curve.rows) for curve in curves)
+    law, prefix = model.law, model.prefix
+    paths = [_path(model, curve) for curve in curves]
+    longest = max(len(path) for path, _ in paths)
 
     def column(name: str, repeat: bool) -> np.ndarray:
-        matrix = np.full((len(curves), lead + longest), np.nan)
-        for row, curve in zip(matrix, curves, strict=True):
-            end = lead + len(curve.rows)
-            row[lead:end] = curve.values.get(name, curve.covariates.get(name, np.nan) if repeat else np.nan)
+        matrix = np.full((len(curves), longest), np.nan)
+        for row, curve, (_, where) in zip(matrix, curves, paths, strict=True):
+            row[where] = curve.values.get(name, curve.covariates.get(name, np.nan) if repeat else np.nan)
             if repeat:
-                row[:lead], row[end:] = row[lead], row[end - 1]
+                row[: where[0]], row[where[-1] :] = row[where[0]], row[where[-1]]
         return matrix
 
-    x = column(law.drive, repeat=True)
-    x[:, :lead] = REFERENCE_STRAIN
-    arrays = {"x": x, "step": steps(x, law.by_stress)}
-    arrays |= {f"given_{name}": column(name, repeat=True) for name in along}
+    x = np.array([np.pad(path, (0, longest - len(path)), "edge") for path, _ in paths])
+    arrays = {f"{prefix}x": x, f"{prefix}step": steps(x, law.by_stress)}
+    arrays |= {f"{prefix}given_{name}": column(name, repeat=True) for name in along}
+    for name in law.defaults:
+        arrays[f"{prefix}given_{name}"] = np.array([law.optional(curve.covariates)[name] for curve in curves])
+    if law.memory and not law.stepped:
+        arrays[f"{prefix}peak"] = np.maximum.accumulate(x, axis=1)
     for name, channel in model.channels.items():
         y = column(name, repeat=False)
         if law.by_stress and name in STRAINS:
             y[:, 0] = np.nan
         if channel.form == "proportional":
             y = np.log(np.where(y > 0, y, np.nan))
-        arrays[f"resolution_{name}"] = np.array(RESOLUTION * np.nanmax(np.abs(y), initial=0.0))
-        arrays |= {f"seen_{name}": np.isfinite(y) * 1.0, f"y_{name}": np.nan_to_num(y)}
+        key = prefix + name
+        arrays[f"resolution_{key}"] = np.array(RESOLUTION * np.nanmax(np.abs(y), initial=0.0))
+        arrays |= {f"seen_{key}": np.isfinite(y) * 1.0, f"y_{key}": np.nan_to_num(y)}
     return arrays
 
 

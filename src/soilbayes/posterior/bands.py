@@ -12,15 +12,20 @@ from soilbayes.errors import InputError, unknown
 from soilbayes.lab.specimen import Curve
 from soilbayes.laws.arrays import Values
 from soilbayes.laws.base import Law
-from soilbayes.laws.curve import check_start, describe_points, read_at
+from soilbayes.laws.curve import check_above_zero, check_start, describe_points, read_at, unresolved
 from soilbayes.model.hierarchy import Model
 from soilbayes.posterior.conditions import complete, outside
 from soilbayes.posterior.fit import Fit
+from soilbayes.posterior.views import asked, whole
 from soilbayes.quantities import STRAINS, attributes
 
 BAND = ("lower", "median", "upper")
 # A limit of the law is reported once this share of the draws passes it.
 NOTICEABLE = 0.01
+# Where a path starts if no test says, in kPa.
+SEAT = 10.0
+# The draws on which a stepped law's limits are looked for.
+PROBED = 400
 
 
 def generator(seed: int) -> np.random.Generator:
@@ -55,9 +60,11 @@ def starting_stress(model: Model, given: Values, x: np.ndarray) -> float:
         return float(given["sigma1_start"])
     if law.branch == "unloading":
         return max(float(given.get("sigma_u", 0.0)), x.max())
+    first = x[0] if law.memory else x.min()
     if "sigma1_start" in tested.covariates:
-        return min(tested.middle("sigma1_start"), x.min())
-    return min(model.constants.get("sigma_seat", 0.0), x.min())
+        return min(tested.middle("sigma1_start"), first)
+    seat = SEAT if law.memory else model.constants.get("sigma_seat", 0.0)
+    return min(seat, first)
 
 
 def predictive_draws(
@@ -70,6 +77,7 @@ def predictive_draws(
     population: bool = False,
 ) -> xr.Dataset:
     """One curve for each draw of the fit. Warnings are in its attributes, not yet given."""
+    fit = asked(fit, at, given)
     model, law, draws = fit.model, fit.model.law, fit.population
     name, x, along = read_at(law, at)
     for key, value in given.items():
@@ -80,7 +88,7 @@ def predictive_draws(
         if population:
             raise InputError("ask for a tested specimen or for the population curve, not for both.")
         own = _conditions_of(fit, specimen, x)
-        if clash := [key for key in given if key in own and key not in ("sigma1_start", *law.given)]:
+        if clash := [key for key in given if key in own and key not in ("sigma1_start", *law.given, *law.defaults)]:
             raise InputError(f"the specimen {specimen} has its own {clash[0]}. Leave that out of --given.")
         given = own | given
     conditions, warnings = complete(model, given | along)
@@ -89,6 +97,10 @@ def predictive_draws(
     parameters = draws.parameters(conditions, effects, ndim=2)
     if specimen is not None:
         parameters |= {key: value[:, None] for key, value in fit.specimen_parameters(specimen).items()}
+    if law.memory and law.by_stress:
+        parameters["sigma1_start"] = start
+        if min(start, x.min()) <= 0 and law.singular_at_zero(parameters):
+            check_above_zero(law, start, x)
     out = draws.curves(parameters, x, start, rng, misfit=not population, noise=not population)
 
     counted = law.by_stress and bool(set(STRAINS) & set(out))
@@ -122,12 +134,15 @@ def predictive_draws(
 
 
 def _conditions_of(fit: Fit, specimen: str, x: np.ndarray) -> dict[str, Any]:
-    tests = {test.name: test for test in fit.tests}
+    tests = {test.name: test for test in whole(fit).tests}
     if specimen not in tests:
         raise InputError(unknown("specimen", specimen, tests))
     test, model = tests[specimen], fit.model
     own = {key: value for key, value in test.covariates.items() if key in model.covariates}
-    if isinstance(test, Curve) and model.law.by_stress:
+    if isinstance(test, Curve) and model.law.memory:
+        keys = (*model.law.defaults, "sigma1_start") if test.kind == model.kind else ()
+        own |= {key: test.covariates[key] for key in keys if key in test.covariates}
+    elif isinstance(test, Curve) and model.law.by_stress:
         ends = np.append(x, test.covariates["sigma1_start"])
         own["sigma1_start"] = ends.max() if model.law.branch == "unloading" else ends.min()
     return own
@@ -161,10 +176,12 @@ def _invalid_states(model: Model, parameters: Values, name: str, x: np.ndarray, 
 def limit_warnings(law: Law, parameters: Values, name: str, x: np.ndarray) -> list[Caution]:
     """Where along `x`, and in what share of the draws of `parameters`, each limit of the law is passed."""
     v = parameters | {law.drive: x}
+    if law.stepped:
+        v = {key: y[:: len(y) // PROBED + 1] if np.ndim(y) == 2 else y for key, y in v.items()}
     out = law.evaluate(v)
     shape = np.atleast_2d(next(iter(out.values()))).shape
     warnings = []
-    for message, mask in law.outside_limits(v | out).items():
+    for message, mask in (law.outside_limits(v | out) | unresolved(law, v, out)).items():
         share = np.broadcast_to(mask, shape).mean(axis=0)
         if share.max() > NOTICEABLE:
             among = f" in up to {share.max():.0%} of the draws" if shape[0] > 1 else ""

@@ -24,6 +24,9 @@ def complete(model: Model, given: Mapping[str, Any]) -> tuple[Values, list[Cauti
     categories = {column.on for link in model.links for column in link.columns if column.level}
     allowed = dict.fromkeys((*model.covariates, *tested.covariates))
     values: Values = {}
+    # The drainage has chosen the view.
+    given = {name: value for name, value in given.items() if not (model.prefix and name == "drainage")}
+    starts = ("sigma1_start", *model.law.defaults, *("K_start",) * model.law.stepped)
     for name, value in given.items():
         if name not in (*allowed, *QUANTITIES, "drainage"):
             raise InputError(unknown("condition", name, allowed))
@@ -33,7 +36,7 @@ def complete(model: Model, given: Mapping[str, Any]) -> tuple[Values, list[Cauti
             values[name] = value
         else:
             values[name] = value if name == "drainage" else numbers(name, value)
-    used = {*model.covariates, "sigma1_start"}
+    used = {*model.covariates, *starts}
     for name in model.covariates:
         if name not in values:
             values[name], source = _from_tests(name, tested, values)
@@ -49,7 +52,7 @@ def complete(model: Model, given: Mapping[str, Any]) -> tuple[Values, list[Cauti
                         name,
                     )
                 )
-        elif name != "sigma1_start" and not tested.is_text(name):
+        elif name not in starts and not tested.is_text(name):
             warnings += outside(name, values[name], tested.span(name))
             if name not in used and (warnings or not tested.is_constant(name)):
                 warnings.append(

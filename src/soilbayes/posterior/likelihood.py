@@ -31,13 +31,16 @@ def is_first(step: Array) -> Array:
     return step > 3
 
 
-def yardstick(name: str, out: Values) -> str:
-    """The output whose steps set the size of a "walk" misfit of channel `name`.
+def yardstick(form: str, name: str, out: Values) -> Array:
+    """The law's values that set the size of the misfit of channel `name`.
 
     A step of volume change passes through zero where a soil turns to dilate, and its misfit does not,
-    so every strain is measured against the axial one.
+    so in a "walk" every strain is measured against the axial one. A "confined" misfit is a share of the
+    mean effective stress, half that at the start and half the present one, which may fall to nothing.
     """
-    return "eps1" if name in STRAINS and "eps1" in out else name
+    if form == "confined":
+        return (out["p"][..., 0, None] + abs(out["p"])) / 2
+    return out["eps1" if form == "walk" and name in STRAINS and "eps1" in out else name]
 
 
 def misfit_process(xp: Namespace, form: str, name: str, f: Array, step: Array, spreads: Values) -> Process:
@@ -51,6 +54,9 @@ def misfit_process(xp: Namespace, form: str, name: str, f: Array, step: Array, s
             variance = xp.where(is_first(step), (LEVEL * f) ** 2, variance)
         return Process(xp.ones_like(step), variance, noise)
     carry = xp.exp(-step / spreads[f"length_{name}"])
+    if form == "confined":
+        growth = f / xp.concatenate([f[..., :1], f[..., :-1]], axis=-1)
+        return Process(carry * growth, (misfit * f) ** 2 * (1 - carry**2), noise)
     size = misfit * f[..., 0, None] if form == "scaled" else misfit
     return Process(carry, size**2 * (1 - carry**2), noise)
 
@@ -59,7 +65,7 @@ def context(model: Model, arrays: Values, trailing: bool) -> Values:
     """Settings and conditions, one a specimen; with `trailing`, ready to broadcast along readings."""
     v = model.settings(arrays)
     for name in model.law.conditions:
-        value = arrays[f"given_{name}"]
+        value = arrays[f"{model.prefix}given_{name}"]
         if value.ndim == 1:
             v[name] = value[:, None] if trailing else value
         else:
@@ -84,26 +90,52 @@ def centres(xp: Namespace, model: Model, u: Array, arrays: Values) -> Array:
 def residuals(
     xp: Namespace, model: Model, coordinates: Array, spreads: Values, arrays: Values
 ) -> dict[str, tuple[Array, Process]]:
-    """For each channel, reading less law, and the process that this follows."""
+    """For each channel, reading less law, and the process that this follows.
+
+    With several kinds of test, a channel has the rows of its own kind only: see `among_all`.
+    """
+    found: dict[str, tuple[Array, Process]] = {}
+    for view in (view for view in model.views if f"{view.prefix}x" in arrays):
+        own = coordinates[..., arrays[f"{view.prefix}rows"].astype("int64"), :] if view.prefix else coordinates
+        found |= _residuals(xp, view, own, view.own_spreads(spreads), arrays)
+    return found
+
+
+def _residuals(
+    xp: Namespace, model: Model, coordinates: Array, spreads: Values, arrays: Values
+) -> dict[str, tuple[Array, Process]]:
+    law, x, step = model.law, arrays[f"{model.prefix}x"], arrays[f"{model.prefix}step"]
     columns = [coordinates[..., i, None] for i in range(len(model.coordinates))]
     v = model.parameters(xp, columns, context(model, arrays, trailing=True))
-    v[model.law.drive] = arrays["x"]
-    out = model.law.equations(xp, v)
-    if model.law.derived and set(model.channels) - set(out):
-        out |= model.law.derived(xp, v | out)
+    v[law.drive] = x
+    v |= {name: arrays[f"{model.prefix}given_{name}"][:, None] for name in law.defaults}
+    if f"{model.prefix}peak" in arrays:
+        v |= {"sigma_max": arrays[f"{model.prefix}peak"], "sigma1_start": x[:, 0, None]}
+    out = law.equations(xp, v)
+    if law.derived and set(model.channels) - set(out):
+        out |= law.derived(xp, v | out)
     found = {}
     for name, channel in model.channels.items():
+        key = model.prefix + name
         f = safe_log(xp, out[name]) if channel.form == "proportional" else out[name]
-        size = out[yardstick(name, out)] if channel.form == "walk" else f
-        process = misfit_process(xp, channel.form, name, size, arrays["step"], spreads)
-        process = process._replace(noise=process.noise + arrays[f"resolution_{name}"] ** 2)
-        if model.law.by_stress and name in STRAINS:
+        process = misfit_process(xp, channel.form, name, yardstick(channel.form, name, out), step, spreads)
+        process = process._replace(noise=process.noise + arrays[f"resolution_{key}"] ** 2)
+        if law.by_stress and name in STRAINS:
             # Strain is counted from the first reading, whose noise is then in all the others.
             f = f - f[..., 0, None]
-            first = is_first(arrays["step"])
-            process = process._replace(variance=xp.where(first, process.noise, process.variance))
-        found[name] = (arrays[f"y_{name}"] - f, process)
+            process = process._replace(variance=xp.where(is_first(step), process.noise, process.variance))
+        found[key] = (arrays[f"y_{key}"] - f, process)
     return found
+
+
+def among_all(model: Model, key: str, part: np.ndarray, arrays: Values) -> np.ndarray:
+    """An array (..., test, reading) of the channel `key`, with rows of zeros for the tests of other kinds."""
+    prefix = model.channel(key)[0].prefix
+    if not prefix:
+        return part
+    whole = np.zeros((*part.shape[:-2], len(arrays["design"]), part.shape[-1]))
+    whole[..., arrays[f"{prefix}rows"].astype(int), :] = part
+    return whole
 
 
 def whiten(residual: np.ndarray, process: Process, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -134,7 +166,10 @@ def innovations(
     """`whiten` for all channels, joined along the readings."""
     with np.errstate(all="ignore"):
         found = residuals(np, model, coordinates, spreads_of(model, u), arrays)
-        parts = [whiten(*found[name], arrays[f"seen_{name}"]) for name in found]
+        parts = [
+            [among_all(model, key, part, arrays) for part in whiten(*found[key], arrays[f"seen_{key}"])]
+            for key in found
+        ]
     white, log_sd = zip(*parts, strict=True)
     return np.concatenate(white, axis=-1), np.concatenate(log_sd, axis=-1)
 
@@ -142,7 +177,8 @@ def innovations(
 def log_likelihood(model: Model, coordinates: np.ndarray, u: np.ndarray, arrays: Values) -> np.ndarray:
     """Each specimen's log density of its readings; a "proportional" channel's is that of their logs."""
     white, log_sd = innovations(model, coordinates, u, arrays)
-    count = sum(arrays[f"seen_{name}"].sum(-1) for name in model.channels)
+    keys = [key for key in model.channels if f"seen_{key}" in arrays]
+    count = sum(among_all(model, key, arrays[f"seen_{key}"], arrays).sum(-1) for key in keys)
     return -(0.5 * white**2 + log_sd).sum(-1) - LOG_ROOT_2PI * count
 
 

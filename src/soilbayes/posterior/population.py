@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from soilbayes.laws.arrays import Values
-from soilbayes.model.hierarchy import HEAVY_TAILS, Model
+from soilbayes.laws.paths import refined
+from soilbayes.model.hierarchy import HEAVY_TAILS, NOTHING, Model
+from soilbayes.model.scales import LOG
 from soilbayes.posterior.arrays import REFERENCE_STRAIN, steps
 from soilbayes.posterior.likelihood import misfit_process, yardstick
 from soilbayes.quantities import STRAINS
@@ -34,6 +36,16 @@ class Population:
     def take(self, draws: np.ndarray) -> "Population":
         return Population(self.model, {name: value[draws] for name, value in self.values.items()})
 
+    def view(self, kind: str) -> "Population":
+        """The same draws on one kind of test. Misfit and noise that no test informed come from the prior."""
+        model, rng, values = self.model.view(kind), np.random.default_rng(0), dict(self.values)
+        for name, channel in model.channels.items():
+            for part in ("noise", "misfit", "length"):
+                if (key := f"{part}_{model.prefix}{name}") not in values:
+                    ends = (max(end, NOTHING) for end in getattr(channel, part))
+                    values[key] = np.exp(rng.normal(*LOG.normal((next(ends), next(ends)), key), len(self)))
+        return Population(model, model.own_spreads(values)) if model.prefix else self
+
     def shaped(self, ndim: int) -> Values:
         """The values, as arrays of `ndim` dimensions."""
         return {name: value.reshape(-1, *[1] * (ndim - 1)) for name, value in self.values.items()}
@@ -51,6 +63,7 @@ class Population:
         """
         model, values = self.model, self.shaped(ndim)
         context = model.constants | model.fixed | {name: given[name] for name in model.law.conditions}
+        context |= {name: given[name] for name in (*model.law.defaults, "K_start") if name in given}
         with np.errstate(all="ignore"):
             coordinates = model.centre(np, [link.value(values, given) for link in model.links], context)
             for i, name in enumerate(model.scattered if effects is not None else ()):
@@ -79,14 +92,16 @@ class Population:
             name: np.interp(grid, x[order], value[order]) if np.ndim(value) == 1 else value
             for name, value in parameters.items()
         }
-        v[law.drive] = np.broadcast_to(grid, (len(self), len(grid)))
+        v[law.drive] = grid[None] if law.memory else np.broadcast_to(grid, (len(self), len(grid)))
+        v |= {"sigma1_start": start} if law.memory else {}
         spreads, step = self.shaped(2), steps(grid, law.by_stress)
 
         def departures(out: Values) -> Values:
-            exact, out = out, dict(out)
+            exact = {name: np.broadcast_to(y, (len(self), len(grid))) for name, y in out.items()}
+            out = dict(exact)
             for name, channel in self.model.channels.items():
                 f = np.log(out[name]) if channel.form == "proportional" else out[name]
-                size = exact[yardstick(name, exact)] if channel.form == "walk" else f
+                size = yardstick(channel.form, name, exact)
                 process = misfit_process(np, channel.form, name, size, step, spreads)
                 path = rng.standard_normal(f.shape) * np.sqrt(process.variance) * misfit
                 for k in range(1, len(grid)):
@@ -104,6 +119,9 @@ class Population:
     def _grid(self, x: np.ndarray, start: float) -> tuple[np.ndarray, np.ndarray]:
         """The points that a test would pass, in its order, and where `x` is among them."""
         law = self.model.law
+        if law.memory:
+            grid, where = refined(np.append(start, x), law.by_stress, REFINEMENT)
+            return grid, where[1:]
         if not law.by_stress:
             grid, where = np.unique(x, return_inverse=True)
             return np.concatenate([[REFERENCE_STRAIN], grid]), where + 1

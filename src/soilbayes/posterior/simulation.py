@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from soilbayes.cautions import remark, warn
 from soilbayes.errors import InputError, unknown
 from soilbayes.files import PathLike, check_writable, read_bytes, replacing, spreadsheet_text
+from soilbayes.lab.specimen import channels_of
 from soilbayes.laws.arrays import Values
-from soilbayes.laws.curve import check_parameters, numbers, read_at, single
+from soilbayes.laws.curve import check_parameters, kind_asked, numbers, read_at, single
 from soilbayes.model.description import Description, read_description
 from soilbayes.model.hierarchy import Model
 from soilbayes.model.tested import Tested
@@ -51,16 +52,20 @@ def simulate(
     fit = load(model) if isinstance(model, Fit) or _is_fit_file(Path(model)) else None
     description = fit.model.description if fit else read_description(str(model))
     law = description.find_law()
+    if len(np.unique((given or {}).get("drainage", ""))) > 1 and law.kinds:
+        raise InputError("simulate one kind of test at a time: give one drainage.")
+    kind = kind_asked(law, at, given)
+    law = law.kinds.get(kind, law)
     _, x, along = read_at(law, at)
-    order = np.argsort(-x if law.branch == "unloading" else x, kind="stable")
+    order = np.arange(len(x)) if law.memory else np.argsort(-x if law.branch == "unloading" else x, kind="stable")
     x, along = x[order], {name: value[order] for name, value in along.items()}
     design = [row | along for row in _combinations(given or {}, repeats, MOST_READINGS // len(x))]
     if fit:
         truth = fit.population.take(rng.integers(len(fit.population), size=1))
     elif prior:
-        truth = Population.from_prior(design_model(description, design, x, str(model)), 1, rng)
+        truth = Population.from_prior(design_model(description, design, x, str(model), kind), 1, rng)
     else:
-        bound = design_model(description, design, x, str(model))
+        bound = design_model(description, design, x, str(model), kind)
         truth = Population(bound, bound.named(bound.prior_mean[None]))
         unset = [name for name in bound.coefficients if name not in values]
         if unset and not _sets_the_law(bound, values):
@@ -70,7 +75,7 @@ def simulate(
                     f"No value was set for {', '.join(unset)}; the medians of their priors are used.",
                 )
             )
-    result = simulated_tests(truth, design, x, rng, values)
+    result = simulated_tests(truth, design, x, rng, values, kind)
     if output is not None:
         table = tidy(result).map(lambda cell: spreadsheet_text(cell) if isinstance(cell, str) else cell)
         heading = f"# simulated with soilbayes from the law {law.name}, seed {seed}: not measurements\n"
@@ -102,9 +107,12 @@ def _combinations(given: Mapping[str, Any], repeats: int, most: int) -> list[Val
     ]
 
 
-def design_model(description: Description, design: list[Values], x: np.ndarray, source: str) -> Model:
+def design_model(
+    description: Description, design: list[Values], x: np.ndarray, source: str, kind: str = "oedometer"
+) -> Model:
     """The model as a fit would bind it to tests with these covariates, read at `x`."""
-    law = description.find_law()
+    whole = description.find_law()
+    law = whole.kinds.get(kind, whole)
     covariates = {name: [np.ravel(row[name])[0].item() for row in design] for name in design[0]}
     low = float(x[x >= description.data.lowest].min(initial=x.max())) if law.by_stress else 0.0
     if law.by_stress:
@@ -113,7 +121,9 @@ def design_model(description: Description, design: list[Values], x: np.ndarray, 
         raise InputError(
             f"the law '{law.name}' needs {' and '.join(missing)}. Add --given {missing[0]}=VALUE."
         )
-    return Model(description, Tested(covariates, (low, float(x.max())), list(description.channels)), source)
+    keys = list(description.channels)
+    tested = Tested(covariates, (low, float(x.max())), channels_of(kind, keys) if whole.kinds else keys)
+    return Model(description, Tested.of_kinds(covariates, {kind: tested}) if whole.kinds else tested, source)
 
 
 def _sets_the_law(model: Model, values: Values) -> bool:
@@ -122,10 +132,16 @@ def _sets_the_law(model: Model, values: Values) -> bool:
 
 
 def simulated_tests(
-    truth: Population, design: list[Values], x: np.ndarray, rng: np.random.Generator, values: Values
+    truth: Population,
+    design: list[Values],
+    x: np.ndarray,
+    rng: np.random.Generator,
+    values: Values,
+    kind: str = "oedometer",
 ) -> xr.Dataset:
     """One specimen for each entry of `design`, from the single draw `truth` changed by `values`."""
     truth, own = _with_values(truth, values)
+    drawn, truth = truth.values, truth.view(kind)
     model, law = truth.model, truth.model.law
     specimens = []
     for row in design:
@@ -142,14 +158,25 @@ def simulated_tests(
                 f"with these values the law '{law.name}' has no admissible curve{f' at {row}' * bool(row)}."
             )
         conditions.pop("sigma1_start", None)
+        if model.prefix:
+            conditions, readings = _as_measured(model.kind, conditions, readings, x)
         specimens.append(conditions | {law.drive: x} | readings)
     columns = {name: np.array([specimen[name] for specimen in specimens]) for name in specimens[0]}
-    used = {name: float(value[0]) for name, value in truth.values.items() if not own or name in model.spreads}
+    used = {name: float(value[0]) for name, value in drawn.items() if not own or name in model.spreads}
     return xr.Dataset(
         {name: (("specimen", "reading")[: x.ndim], x, attributes(name)) for name, x in columns.items()},
         {"specimen": [f"simulated-{i + 1}" for i in range(len(design))]},
         {"simulated": 1, "law": law.name} | {f"true_{name}": value for name, value in (used | own).items()},
     )
+
+
+def _as_measured(kind: str, conditions: Values, readings: Values, x: np.ndarray) -> tuple[Values, Values]:
+    """What a file must hold for its kind of test to be known when it is read."""
+    if kind in ("drained", "undrained"):
+        conditions = conditions | {"drainage": kind}
+    if kind == "undrained" and "p" in readings:
+        return {name: y for name, y in conditions.items() if name != "sigma3"}, readings
+    return conditions, readings | ({"sigma3": x} if kind == "isotropic" else {})
 
 
 def _with_values(truth: Population, values: Values) -> tuple[Population, Values]:
@@ -179,6 +206,7 @@ def _about(truth: Population, own: Values, conditions: Values, effects: np.ndarr
     scatter = np.array([truth.values[f"scatter_{name}"][0] for name in model.scattered])
     centre[: len(scatter)] += scatter * effects.ravel()
     context = model.constants | model.fixed | {name: conditions[name] for name in model.law.conditions}
+    context |= {name: conditions[name] for name in (*model.law.defaults, "K_start") if name in conditions}
     return model.parameters(np, list(centre), context)
 
 

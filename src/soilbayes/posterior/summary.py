@@ -1,10 +1,13 @@
 """A fit in a few numbers and lines."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
-from soilbayes.cautions import as_attributes
+from soilbayes.cautions import Caution, as_attributes, doubt
 from soilbayes.files import PathLike
+from soilbayes.lab.specimen import Curve
 from soilbayes.laws.arrays import Values
 from soilbayes.posterior.bands import BAND, band
 from soilbayes.posterior.fit import Fit, load
@@ -12,6 +15,7 @@ from soilbayes.quantities import QUANTITIES, STRAINS, quantity
 
 # Each variable of a summary, and the dimension that names its entries.
 PARTS = {"parameters": "coefficient", "spreads": "spread", "typical": "parameter"}
+PLACES = ("depth", "sigma_v0")
 
 
 def typical_conditions(fit: Fit) -> Values:
@@ -29,7 +33,8 @@ def summary(fit: Fit | PathLike, *, level: float = 0.9) -> xr.Dataset:
     scatter of each parameter (a standard deviation on its scale, so 0.1 on a log scale is 10 %) and
     each channel's noise, misfit and correlation length. `typical` has the law's own parameters for
     the population in the middle of the tests. Those intervals are marginal: for a set of
-    parameters that belong together, use `export`.
+    parameters that belong together, use `export`. For a law with a memory, `specimens` has each
+    tested specimen's own, with its `depth` and in-situ stress `sigma_v0` where these are known.
     """
     fit = load(fit)
     model, population = fit.model, fit.population
@@ -40,7 +45,7 @@ def summary(fit: Fit | PathLike, *, level: float = 0.9) -> xr.Dataset:
         "typical": {p.name: np.broadcast_to(typical[p.name], len(population)) for p in model.law.parameters},
     }
     checks = fit.record("checks")
-    return xr.Dataset(
+    result = xr.Dataset(
         {
             part: ((PARTS[part], "band"), np.reshape([band(x, level) for x in draws.values()], (-1, 3)))
             for part, draws in parts.items()
@@ -58,6 +63,33 @@ def summary(fit: Fit | PathLike, *, level: float = 0.9) -> xr.Dataset:
             **as_attributes(fit.own_cautions),
         },
     )
+    return result.merge(_specimens(fit, level)) if model.law.memory and model.channels else result
+
+
+def _specimens(fit: Fit, level: float) -> xr.Dataset:
+    """Each tested specimen's own parameters, with where it was taken from."""
+    law, names = fit.model.law, [test.name for test in fit.tests]
+    own = [fit.model.fixed | fit.specimen_parameters(name) for name in names]
+    rows = [[band(np.atleast_1d(v[p.name]), level) for p in law.parameters] for v in own]
+    coords: dict[str, Any] = {"specimen": names}
+    for key in (key for key in PLACES if key in fit.model.tested.covariates):
+        coords[key] = ("specimen", [test.covariates.get(key, np.nan) for test in fit.tests])
+    return xr.Dataset({"specimens": (("specimen", "parameter", "band"), rows)}, coords)
+
+
+def _specimen_lines(fit: Fit, result: xr.Dataset) -> list[str]:
+    """A table of the parameters that differ between specimens; none for a law with many."""
+    if "specimens" not in result or fit.model.law.kinds:
+        return []
+    places = [key for key in PLACES if key in result.coords]
+    rows = [["", *(quantity(key).heading(key) for key in places), *result["parameter"].values]]
+    for name in result.sortby(places[0])["specimen"].values if places else result["specimen"].values:
+        one = result.sel(specimen=name)
+        cells = [f"{mid:.3g} ({low:.3g} to {high:.3g})" for low, mid, high in one["specimens"].values]
+        rows.append([name, *(f"{one[key].item():g}" for key in places), *cells])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    return ["", f"Each specimen: median and {result.level * 100:g} % interval", *lines]
 
 
 def spread_unit(fit: Fit, name: str) -> tuple[float, str]:
@@ -67,11 +99,11 @@ def spread_unit(fit: Fit, name: str) -> tuple[float, str]:
         parameter = fit.model.known[of]
         natural = parameter.scale == "natural"
         return 1.0, parameter.unit.replace("1", "") if natural else f"on the {parameter.scale} scale"
-    form = fit.model.channels[of].form
+    form, (view, of) = fit.model.channels[of].form, fit.model.channel(of)
     if kind == "length":
-        return 1.0, "in log stress" if fit.model.law.by_stress else "in the fourth root of strain"
+        return 1.0, "in log stress" if view.law.by_stress else "in the fourth root of strain"
     if form == "proportional" or (kind == "misfit" and form != "absolute"):
-        return 100.0, "% of each step" if form == "walk" else f"% of {of}"
+        return 100.0, {"walk": "% of each step", "confined": "% of p"}.get(form, f"% of {of}")
     return quantity(of).factor, quantity(of).shown_unit + " strain" * (of in STRAINS)
 
 
@@ -112,4 +144,15 @@ def summary_text(fit: Fit, level: float = 0.9) -> str:
             unit = "" if unit == "1" else unit
             low, median, high = (format(x, ".0f" if 1e4 <= abs(x) < 1e7 else ".4g") for x in row * factor)
             lines.append(f"  {name:<{width}} {median:>11}   {low:>11} to {high:<11} {unit}".rstrip())
-    return "\n".join(lines)
+    return "\n".join(lines + _specimen_lines(fit, result))
+
+
+def left_open(fit: Fit) -> list[Caution]:
+    """What, by the law's own account, each test could not determine."""
+    judge = fit.model.law.undetermined
+    names: dict[str | None, list[str]] = {}
+    for test in fit.tests:
+        if judge and isinstance(test, Curve):
+            v = fit.model.fixed | test.covariates | test.values | fit.specimen_parameters(test.name)
+            names.setdefault(judge(v), []).append(test.name)
+    return [doubt("undetermined", f"In {', '.join(some)}, {why}.") for why, some in names.items() if why]
