@@ -26,6 +26,8 @@ class Case:
 STRESS = {"sigma1": np.geomspace(20, 1500, 14)}
 STRAIN = {"eps1": np.linspace(0.02, 0.5, 20) ** 2}
 UNLOADING = {"p": np.geomspace(800, 30, 10)}
+LOOP = {"sigma1": np.array([12.5, 25, 50, 100, 200, 400, 200, 100, 50, 100, 200, 400, 800, 1600, 400, 100])}
+REBOUND = {"rebound": 0.3, "curl": 0.5}
 SOFTENING = {"a": 4.29e-5, "b": 8.5e-4, "A": 341.28, "m": 0.0441, "p": 3.84}
 CAM_CLAY = {"M": 1.1107, "kappa": 0.0918, "lambda": 0.2386}
 EPS_TESTS = {"sigma3": [200, 100, 400], "e0": [0.8]}
@@ -56,6 +58,12 @@ CASES = {
     "unloading": Case(
         {"sigma1": UNLOADING["p"]}, {"e_u": 0.8341, "lambda_u": 0.0051}, {"e0": [0.885], "sigma_u": [800]}
     ),
+    "preconsolidated": Case(LOOP, {"Cc": 0.6, "Cr": 0.08, "sigma_p": 90.0}, {"e0": [1.6]}),
+    "power-rebound": Case(LOOP, {"A": 801.64, "B": 1.253} | REBOUND),
+    "power-csr-rebound": Case(LOOP, {"A": 1545.8, "B": 1.41, "C": 1.28, "D": 0.36} | REBOUND, {"K": [0.4]}),
+    "power-k0-rebound": Case(
+        LOOP, {"A": 801.64, "B": 1.253, "K1": 0.414, "dK": 0.091, "locked": 0.5} | REBOUND
+    ),
     "ye-shear": Case(
         {"p": np.linspace(450, 220, 10)}, {"a": 3.87e-3, "b": -4.57e-3, "G0": 54090, "c": 101900}
     ),
@@ -63,6 +71,20 @@ CASES = {
     "hardin-shear": Case(UNLOADING | VOID_RATIOS, {"G0": 10530, "alpha": 0.822}),
     "hardin-bulk": Case(UNLOADING | VOID_RATIOS, {"K_h": 14890, "beta": 0.962}),
 }
+
+# Laws with a state, which tests/laws/test_state.py takes through every kind of test.
+KARLSRUHE = {
+    "phi_c": 33.1,
+    "hs": 4e6,
+    "n": 0.27,
+    "ed0": 0.677,
+    "ec0": 1.054,
+    "ei0": 1.212,
+    "alpha": 0.14,
+    "beta": 2.5,
+}
+CLAY = {"M": 1.1, "lambda": 0.2, "kappa": 0.04, "nu": 0.3, "p_c": 150.0}
+STATE = {"hypoplastic": KARLSRUHE, "cam-clay-element": CLAY}
 
 
 def simulate(law, seed=0, specimens=6):

@@ -12,9 +12,9 @@ from soilbayes.model.description import built_in_models, read_description
 from soilbayes.posterior.population import Population
 from soilbayes.posterior.simulation import design_model
 from soilbayes.quantities import STRAINS
-from tests.cases import CASES
+from tests.cases import CASES, STATE
 
-LAWS = _built_in()
+LAWS = {name: law for name, law in _built_in().items() if not law.kinds}
 every_law = pytest.mark.parametrize("name", sorted(LAWS))
 
 
@@ -24,11 +24,13 @@ def inputs(name):
     x, *along = case.at.values()
     fixed = dict(law.constants) | read_description(name).constants | case.one
     fixed |= {key: np.append(value[0], value) for key, value in zip(list(case.at)[1:], along, strict=True)}
+    if law.memory:
+        fixed |= {"sigma_max": np.maximum.accumulate(np.append(0.0, x)), "sigma1_start": x[0]}
     return fixed, np.append(0.0, x)
 
 
 def test_every_law_has_a_model_of_its_name_and_a_case():
-    assert set(LAWS) == set(built_in_models()) == set(CASES)
+    assert set(_built_in()) == set(built_in_models()) == {*CASES, *STATE}
     assert all(read_description(name).law == name for name in LAWS)
 
 
@@ -100,4 +102,4 @@ def test_the_description_names_equation_parameters_and_source(name):
     about = sb.list_laws(name)[name]
     assert "=" in about["description"]
     assert set(about["parameters"]) == set(CASES[name].parameters)
-    assert "(20" in about["source"]
+    assert "(20" in about["source"] or "(19" in about["source"]

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 
 from soilbayes.assess.jobs import Runner
 from soilbayes.assess.leave_out import leave_out, scores
-from soilbayes.assess.refits import need_two, some, specimens
+from soilbayes.assess.refits import need_two, some
 from soilbayes.assess.results import FEW, described
 from soilbayes.assess.same_data import common
 from soilbayes.cautions import doubt, remark
@@ -41,7 +41,8 @@ MEANINGS = {
 def compare(fits: Sequence[Fit | PathLike], *, scheduler: str | None = None, seed: int = 0) -> xr.Dataset:
     """Rank fits to the same tests by how well each predicts a specimen that it has not seen.
 
-    The fits may differ in law, links, priors or tails. Along `fit`, best first, the result has
+    The fits may differ in law, links, priors or tails. One of a law with a memory is scored on the
+    readings that the others describe too. Along `fit`, best first, the result has
     `elpd` (higher is better) with its `se`, the `difference` from the best with `difference_se` and
     `told_apart`, the stacking `weight`, and `waic`. The attribute `verdict` says what to do.
     `scheduler` is the address of a Dask cluster on which to run the refits.
@@ -60,12 +61,12 @@ def unranked(fits: Sequence[Fit | PathLike], scheduler: str | None, seed: int) -
     labels = [f"{label} ({i + 1})" if labels.count(label) > 1 else label for i, label in enumerate(labels)]
     shared = common(loaded, labels)
     need_two(loaded[0])
-    names = list(specimens(loaded[0]))
+    names = list(shared.jacobians[0])
     warnings = [line for fit in loaded for line in fit.cautions if line.code != "table"] + shared.warnings
     rows = []
     with Runner(scheduler) as runner:
         for fit, scoring, jacobian in zip(loaded, shared.scorings, shared.jacobians, strict=True):
-            without, failures = leave_out(fit, runner, seed)
+            without, failures = leave_out(fit, runner, seed, names)
             found = scores(fit, without, scoring, runner, seed)
             warnings += failures
             rows.append([(*found[n], jacobian[n], without[n].pareto_k, without[n].refitted) for n in names])

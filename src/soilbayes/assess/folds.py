@@ -29,7 +29,9 @@ def deal(fit: Fit, folds: Folds, rng: np.random.Generator) -> list[list[str]]:
             raise InputError(f"folds must be from 2 to the number of specimens, {len(names)}, not {folds}.")
         if folds == len(names):
             return [[name] for name in names]
-        used = [key for key in fit.model.covariates if all(key in row for row in covariates.values())]
+        used = [
+            key for key in (*fit.model.covariates, "path") if all(key in row for row in covariates.values())
+        ]
         columns = [np.array([row[key] for row in covariates.values()]) for key in used]
         place = balanced(columns, len(names), int(folds), rng)
         return [[name for name, at in zip(names, place, strict=True) if at == k] for k in range(folds)]

@@ -1,5 +1,6 @@
 """The population without each specimen in turn, and how well it predicts that specimen."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -95,11 +96,13 @@ def log_densities(
     return dict(zip(draws, runner.run(f"Specimens of {fit.label}", _integrate, jobs), strict=True))
 
 
-def leave_out(fit: Fit, runner: Runner, seed: int) -> tuple[dict[str, Without], list[Caution]]:
+def leave_out(
+    fit: Fit, runner: Runner, seed: int, names: Sequence[str] = ()
+) -> tuple[dict[str, Without], list[Caution]]:
     """By importance sampling where its diagnostics pass, and else by an exact refit; and warnings."""
     u = thinned(fit.unknowns, DRAWS)
     everything = Scoring(tuple(fit.model.channels))
-    densities = log_densities(fit, dict.fromkeys(specimens(fit), u), everything, runner, seed)
+    densities = log_densities(fit, dict.fromkeys(names or specimens(fit), u), everything, runner, seed)
     limit = min(PARETO_K, 1 - 1 / np.log10(len(u)))
     found, flagged = {}, []
     for name, density in densities.items():

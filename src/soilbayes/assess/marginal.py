@@ -14,6 +14,7 @@ from soilbayes.lab.specimen import Curve, TableRow
 from soilbayes.model.hierarchy import HEAVY_TAILS, Model
 from soilbayes.posterior.arrays import pack
 from soilbayes.posterior.likelihood import LOG_ROOT_2PI, centres, log_scatter, residuals, spreads_of, whiten
+from soilbayes.quantities import STRAINS
 
 NUDGE = 1e-5
 # Each round takes this many mirrored pairs of samples for every draw of the population.
@@ -29,35 +30,44 @@ class Scoring:
     """Which readings count, and in what units.
 
     With `as_strain`, void ratio counts as the strain since the first reading. Of the channels in
-    `positive`, only readings above zero count.
+    `positive`, only readings above zero count. Of a test named in `readings`, only those at the
+    places listed count, and strain is counted from the first of them.
     """
 
     channels: tuple[str, ...]
     as_strain: bool = False
     positive: tuple[str, ...] = ()
+    readings: tuple[tuple[str, tuple[int, ...]], ...] = ()
 
 
 class Readings:
     """The scored readings of one curve. Coordinates are (..., coordinate), and `u` broadcasts."""
 
     def __init__(self, model: Model, curve: Curve, scoring: Scoring) -> None:
-        kept = {
-            name: np.where(y > 0, y, np.nan) if name in scoring.positive else y
-            for name, y in curve.values.items()
-        }
+        view, kept = model.view(curve.kind), dict(curve.values)
+        places = np.arange(len(curve.rows))
+        scored = np.isin(places, dict(scoring.readings).get(curve.name, places))
+        late = view.law.by_stress and not scored[0]
+        self._late = [view.prefix + name for name in STRAINS if late]
+        for name in set(view.channels) & set(kept):
+            counts = scored & (kept[name] > 0) if name in scoring.positive else scored
+            kept[name] = np.where(counts, kept[name], np.nan)
         self.model, self.scoring = model, scoring
         self.arrays = pack(model, [replace(curve, values=kept)]) | model.anchor_arrays
+        self.channels = [name for name in scoring.channels if f"seen_{name}" in self.arrays]
         self.constant = 0.0
-        for name in scoring.channels:
+        for name in self.channels:
             seen = self.arrays[f"seen_{name}"]
             self.constant -= LOG_ROOT_2PI * seen.sum()
             if model.channels[name].form == "proportional":
                 self.constant -= (seen * self.arrays[f"y_{name}"]).sum()
             if self._shifts(name):
-                self.constant += LOG_ROOT_2PI + (seen.sum() - 1) * log(1 + float(curve.covariates["e0"]))
+                scale = 1 + float(curve.covariates["e0"]) if name == "e" else 1.0
+                self.constant += LOG_ROOT_2PI + (seen.sum() - 1) * log(scale)
 
     def _shifts(self, name: str) -> bool:
-        return self.scoring.as_strain and name == "e" and bool(self.arrays["seen_e"].any())
+        counted = name in self._late or (self.scoring.as_strain and name == "e")
+        return counted and bool(self.arrays[f"seen_{name}"].any())
 
     def centre(self, u: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -68,7 +78,7 @@ class Readings:
         whites, log_sds = [], []
         with np.errstate(all="ignore"):
             found = residuals(np, self.model, at[..., None, :], spreads_of(self.model, u), self.arrays)
-            for name in self.scoring.channels:
+            for name in self.channels:
                 (residual, process), seen = found[name], self.arrays[f"seen_{name}"]
                 white, log_sd = whiten(residual, process, seen)
                 if self._shifts(name):

@@ -1,7 +1,7 @@
 """Whether fits are to the same tests, and how to score them all in the same units."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,8 @@ from soilbayes.errors import InputError
 from soilbayes.lab.specimen import Curve, TableRow
 from soilbayes.model.hierarchy import Model
 from soilbayes.posterior.fit import Fit
-from soilbayes.quantities import quantity
+from soilbayes.posterior.views import view
+from soilbayes.quantities import STRAINS, quantity
 
 # Strain and void ratio are rounded apart in laboratory files: they agree to this share of their range.
 ROUNDING = 0.03
@@ -22,7 +23,7 @@ REMEDY = "Fits can be compared only on the same data:"
 
 @dataclass(frozen=True)
 class Common:
-    """What is scored, in words; and for each fit its scoring and what to add to each specimen's score."""
+    """What is scored, in words; each fit's scoring, and what to add to each scored specimen's score."""
 
     scored: list[str]
     scorings: list[Scoring]
@@ -39,6 +40,8 @@ def common(fits: Sequence[Fit], labels: Sequence[str]) -> Common:
             f"{labels[tables.index(False)]} to curves. {REMEDY} fit both to the curves."
         )
     tests: list[dict[str, Any]] = [{test.name: test for test in fit.tests} for fit in fits]
+    if not tables[0] and any(fit.model.law.memory for fit in fits):
+        return _overlap(fits, labels, tests)
     for i in range(1, len(fits)):
         for a, b in ((0, i), (i, 0)):
             if extra := [name for name in tests[a] if name not in tests[b]]:
@@ -47,6 +50,64 @@ def common(fits: Sequence[Fit], labels: Sequence[str]) -> Common:
                     "same files, with the same --exclude."
                 )
     return (_tables if tables[0] else _curves)(fits, labels, tests)
+
+
+def _overlap(fits: Sequence[Fit], labels: Sequence[str], tests: list[dict[str, Curve]]) -> Common:
+    """A law with a memory takes in more than others can: each is scored on what all of them describe."""
+    kinds: dict[str, list[str]] = {}
+    places: list[dict[str, tuple[int, ...]]] = [{} for _ in fits]
+    cut: list[dict[str, Curve]] = [{} for _ in fits]
+    for name in (name for name in tests[0] if all(name in own for own in tests)):
+        curves = [own[name] for own in tests]
+        laws = [fit.model.view(curve.kind).law for fit, curve in zip(fits, curves, strict=True)]
+        passes = [_passes(curve.values[law.drive]) for law, curve in zip(laws, curves, strict=True)]
+        shared = [point for point in passes[0] if all(point in own for own in passes)]
+        if len(shared) < 2 or len({law.branch for law in laws}) > 1:
+            continue
+        kinds.setdefault(max(curve.kind for curve in curves), []).append(name)
+        for i, (law, curve) in enumerate(zip(laws, curves, strict=True)):
+            at = [passes[i].index(point) for point in shared]
+            values = {
+                key: y[at] - y[at[0]] * (law.by_stress and key in STRAINS) for key, y in curve.values.items()
+            }
+            cut[i][name] = replace(curve, values=values, rows=curve.rows[at])
+            places[i] |= {name: tuple(at)} if len(at) < len(curve.rows) else {}
+    names = list(dict.fromkeys(curve.specimen for curve in cut[0].values()))
+    if len(names) < 2:
+        raise InputError(
+            f"{' and '.join(labels)} describe the same readings in fewer than two specimens. {REMEDY} fit "
+            "them to the same files."
+        )
+    parts = {
+        kind: _curves(
+            [view(fit, kind) for fit in fits], labels, [{name: own[name] for name in group} for own in cut]
+        )
+        for kind, group in kinds.items()
+    }
+    scorings, warnings = [], [one for part in parts.values() for one in part.warnings]
+    for i, (fit, label) in enumerate(zip(fits, labels, strict=True)):
+        each = {fit.model.view(kind).prefix: part.scorings[i] for kind, part in parts.items()}
+        channels = tuple(prefix + name for prefix, own in each.items() for name in own.channels)
+        positive = tuple(name for own in each.values() for name in own.positive)
+        as_strain = any(own.as_strain for own in each.values())
+        scorings.append(Scoring(channels, as_strain, positive, tuple(places[i].items())))
+        scored, fitted = (sum(len(curve.rows) for curve in own[i].values()) for own in (cut, tests))
+        if scored < fitted:
+            warnings.append(
+                remark(
+                    "unlike-fits",
+                    f"{label} was fitted to {fitted} readings of {len(tests[i])} tests, and is scored on the "
+                    f"{scored} of {len(cut[i])} tests that every fit describes.",
+                )
+            )
+    words = list(dict.fromkeys(word for part in parts.values() for word in part.scored))
+    return Common(words, scorings, [dict.fromkeys(names, 0.0) for _ in fits], warnings)
+
+
+def _passes(x: np.ndarray) -> list[tuple[str, int]]:
+    """Each point of a path, with the number of times that the path has been there before."""
+    points = [f"{one:.6g}" for one in x]
+    return [(point, points[:i].count(point)) for i, point in enumerate(points)]
 
 
 def _curves(fits: Sequence[Fit], labels: Sequence[str], tests: list[dict[str, Curve]]) -> Common:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from soilbayes.assess.folds import Folds, deal
 from soilbayes.assess.jobs import Runner
-from soilbayes.assess.least_squares import own_parameters, regressed
+from soilbayes.assess.least_squares import baseline, each_alone
 from soilbayes.assess.refits import need_two, refits, seed_for, some
 from soilbayes.assess.results import FEW, described, percent
 from soilbayes.cautions import doubt, remark
@@ -72,21 +72,25 @@ def validate(
         )
     model = fit.model
     tests: list[Any] = fit.tests
-    channels = _channels(model, tests)
-    own = [own_parameters(model, test) for test in tests]
+    labels = _labels(model, tests)
+    channels = [label for own in labels.values() for label in own.values()]
+    own = each_alone(model, tests)
     rows: dict[str, xr.Dataset] = {}
     for number, (fold, u) in enumerate(zip(dealt, draws, strict=True), start=1):
         held = np.array([test.specimen in fold for test in tests])
         population = Population(model, model.named(np.resize(u, (CURVES, u.shape[1]))))
-        for test, out, baseline in zip(tests, held, regressed(model, tests, own, ~held), strict=True):
+        for test, out, plain in zip(tests, held, baseline(model, tests, own, ~held), strict=True):
             if out:
-                new = _predictions(population, test, np.random.default_rng(seed_for(seed, test.name)))
-                rows[test.name] = _scored(model, test, tests, channels, new, baseline).assign(fold=number)
+                kind = getattr(test, "kind", "")
+                seen = population.view(kind) if kind else population
+                new = _predictions(seen, test, np.random.default_rng(seed_for(seed, test.name)))
+                row = _scored(seen.model, test, tests, list(labels[kind]), new, plain)
+                rows[test.name] = row.assign_coords(channel=list(labels[kind].values())).assign(fold=number)
     names = [test.name for test in tests if test.name in rows]
     each = xr.concat(
         [rows[name] for name in names], "specimen", join="outer", coords="different", compat="equals"
     )
-    each = each.assign_coords(specimen=names)
+    each = each.assign_coords(specimen=names).reindex(channel=channels)
     result = each.assign({name: each[name].mean("specimen") for name in SCORES}).assign(
         specimen_coverage=each["coverage"].sel(level=0.9, drop=True),
         specimen_error=each["error"],
@@ -112,10 +116,26 @@ def validate(
             )
         )
     if model.channels:
-        result = result.set_coords("drive").rename(drive=model.law.drive)
-        result[model.law.drive].attrs = attributes(model.law.drive)
+        drives = {label: view.law.drive for view in model.views for label in labels[view.kind].values()}
+        result = result.set_coords("drive").assign_coords(driven_by=("channel", list(drives.values())))
+        if len(only := set(drives.values())) == 1:
+            result = result.rename(drive=(drive := only.pop()))
+            result[drive].attrs = attributes(drive)
     result.attrs = {"fit": fit.label, "law": model.law.name}
     return described(result, MEANINGS, _verdict(result, model.heavy), fit.cautions + warnings, [fit])
+
+
+def _labels(model: Model, tests: list[Any]) -> dict[str, dict[str, str]]:
+    """For each kind of test, its scored outputs and their names in the result.
+
+    One that several kinds have carries its kind, as `undrained_q` does.
+    """
+    own = {view.kind: _channels(view, tests) for view in model.views}
+    every = [name for names in own.values() for name in names]
+    return {
+        kind: {name: f"{kind}_{name}" if every.count(name) > 1 else name for name in names}
+        for kind, names in own.items()
+    }
 
 
 def _channels(model: Model, tests: list[Any]) -> list[str]:
@@ -138,7 +158,7 @@ def _predictions(population: Population, test: Any, rng: np.random.Generator) ->
     given = dict.fromkeys(law.conditions, np.nan) | test.covariates
     if isinstance(test, TableRow):
         return population.parameters(given, effects, ndim=2)
-    along = {name: test.values[name] for name in law.given if name in test.values}
+    along = {name: test.values[name] for name in law.given if name in test.values and not law.stepped}
     middle = {name: population.model.tested.middle(name) for name in along}
     parameters = population.parameters(given | middle, effects, ndim=2) | along
     return population.curves(parameters, test.values[law.drive], given.get("sigma1_start", 0.0), rng)

@@ -103,7 +103,9 @@ def _seen_by(specimen: Specimen, law: Law, channels: Sequence[str]) -> tuple[Law
         return law, channels
     kind = kind_of(specimen)
     if not (own := channels_of(kind, channels)):
-        raise _UnusableError(f"the model has no section such as [channels.{kind}_{law.kinds[kind].outputs[0]}]")
+        raise _UnusableError(
+            f"the model has no section such as [channels.{kind}_{law.kinds[kind].outputs[0]}]"
+        )
     return law.kinds[kind], own
 
 

@@ -158,7 +158,9 @@ class Law:
         return {"sigma1_start": start, "sigma_max": peak}
 
     def _stepped(self, v: Values) -> Values:
-        x, start = np.broadcast_arrays(np.atleast_1d(v[self.drive]), v["sigma1_start"] if self.by_stress else 0.0)
+        x, start = np.broadcast_arrays(
+            np.atleast_1d(v[self.drive]), v["sigma1_start"] if self.by_stress else 0.0
+        )
         path, where = refined(np.concatenate([start[..., :1], x], -1), self.by_stress, float(v["steps"]))
         return {name: y[..., where[1:]] for name, y in self.equations(np, v | {self.drive: path}).items()}
 

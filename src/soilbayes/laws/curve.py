@@ -202,7 +202,11 @@ def unresolved(law: Law, v: Values, out: Values) -> Values:
     name = law.outputs[0]
     finer = law.evaluate(v | {"steps": 2 * v.get("steps", law.constants["steps"])})[name]
     mask = np.abs(finer - out[name]) > RESOLVED * np.abs(finer).max(-1, keepdims=True) + 1e-12
-    return {"the steps are too long for so stiff a soil (raise the constant 'steps')": mask} if mask.any() else {}
+    return (
+        {"the steps are too long for so stiff a soil (raise the constant 'steps')": mask}
+        if mask.any()
+        else {}
+    )
 
 
 def check_above_zero(law: Law, start: float, x: np.ndarray) -> None:

@@ -135,7 +135,11 @@ def _derived(kind: Kind, xp: Namespace, v: Values) -> Values:
     out = {"epsv": epsv, "epss": v["eps1"] - epsv / 3, "e": v.get("e_start", v["e0"]) - (1 + v["e0"]) * epsv}
     if kind.drive == "sigma1":
         radial = v["sigma3"]
-        return out | {"q": v["sigma1"] - radial, "p": (v["sigma1"] + 2 * radial) / 3, "K0": radial / v["sigma1"]}
+        return out | {
+            "q": v["sigma1"] - radial,
+            "p": (v["sigma1"] + 2 * radial) / 3,
+            "K0": radial / v["sigma1"],
+        }
     if kind.radial is None:
         return out | {"p": v["sigma3"] + v["q"] / 3}
     return {"u_excess": v["sigma3"] + v["q"] / 3 - v["p"]}

@@ -31,7 +31,11 @@ def _divisor(xp: Namespace, v: Values) -> Array:
 
 
 def _start(xp: Namespace, v: Values) -> Values:
-    return {"a": _a(xp, v), "log_hs": xp.log(v["hs"]), "scale": 1 / (v["n"] * xp.maximum(_divisor(xp, v), 0.01))}
+    return {
+        "a": _a(xp, v),
+        "log_hs": xp.log(v["hs"]),
+        "scale": 1 / (v["n"] * xp.maximum(_divisor(xp, v), 0.01)),
+    }
 
 
 def hypoplastic(xp: Namespace, v: Values) -> Response:
@@ -95,7 +99,7 @@ def _from_law(xp: Namespace, v: Values) -> Values:
 
 
 def _limits(v: Values) -> Values:
-    e, p = v.get("e", v["e0"]), np.maximum(v.get("p", v.get("sigma1")), 0.0)
+    e, p = v.get("e", v["e0"]), np.maximum(v["p"] if "p" in v else v["sigma1"], 0.0)
     at_zero = e * np.exp((3 * p / v["hs"]) ** v["n"])
     return {
         "ed0 < ec0 < ei0 does not hold": (v["ed0"] >= v["ec0"]) | (v["ec0"] >= v["ei0"]),

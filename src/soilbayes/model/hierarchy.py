@@ -72,7 +72,9 @@ class Model:
         for name in (name for name in linked if name not in self.fixed):
             anchor = self._anchor(name, sections[name], working)
             section = self._informed(name, sections[name])
-            link, lost = bind_link(self.known[name], section, anchor, self.tested, description.drop_covariates)
+            link, lost = bind_link(
+                self.known[name], section, anchor, self.tested, description.drop_covariates
+            )
             self.links.append(link)
             dropped |= dict.fromkeys(lost)
         if not self.links:
@@ -147,9 +149,13 @@ class Model:
             if channel.form == "walk" and not law.by_stress:
                 raise InputError(f'channels.{key}.form: "walk" is for laws driven by stress; use "{usual}".')
             if channel.form != "walk" and law.by_stress and name in STRAINS:
-                raise InputError(f'channels.{key}.form: a strain counted from a starting stress needs "walk".')
+                raise InputError(
+                    f'channels.{key}.form: a strain counted from a starting stress needs "walk".'
+                )
             if channel.form in ("confined", "scaled") and channel.form != usual:
-                raise InputError(f'channels.{key}.form: for this law, use "{usual}" in place of "{channel.form}".')
+                raise InputError(
+                    f'channels.{key}.form: for this law, use "{usual}" in place of "{channel.form}".'
+                )
 
     def _bind_unknowns(self) -> None:
         description = self.description
@@ -186,7 +192,9 @@ class Model:
             vars(view).pop(cached, None)
         view.law, view.tested, view.prefix = self.law.kinds[kind], self.tested.of_kind(kind), f"{kind}_"
         keys = self.channels if kind in self.tested.kinds or not self.channels else self.description.channels
-        view.channels = {name: self.description.channels[view.prefix + name] for name in channels_of(kind, keys)}
+        view.channels = {
+            name: self.description.channels[view.prefix + name] for name in channels_of(kind, keys)
+        }
         return view
 
     @cached_property

@@ -105,7 +105,8 @@ class Tested:
         if any(key not in self.covariates or self.is_text(key) for key in (name, other)):
             return False
         x, y = self.covariates[other], self.covariates[name]
-        return len(x) == len(y) and len(set(x)) > 2 and bool(abs(np.corrcoef(x, y)[0, 1]) > 0.999)
+        varied = len(set(x)) > 2 and len(set(y)) > 1
+        return len(x) == len(y) and varied and bool(abs(np.corrcoef(x, y)[0, 1]) > 0.999)
 
     def references(self) -> dict[str, float]:
         """The reference stresses that suit these tests, for the laws that have such constants."""

@@ -88,7 +88,9 @@ def predictive_draws(
         if population:
             raise InputError("ask for a tested specimen or for the population curve, not for both.")
         own = _conditions_of(fit, specimen, x)
-        if clash := [key for key in given if key in own and key not in ("sigma1_start", *law.given, *law.defaults)]:
+        if clash := [
+            key for key in given if key in own and key not in ("sigma1_start", *law.given, *law.defaults)
+        ]:
             raise InputError(f"the specimen {specimen} has its own {clash[0]}. Leave that out of --given.")
         given = own | given
     conditions, warnings = complete(model, given | along)

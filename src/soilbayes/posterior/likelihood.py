@@ -96,7 +96,9 @@ def residuals(
     """
     found: dict[str, tuple[Array, Process]] = {}
     for view in (view for view in model.views if f"{view.prefix}x" in arrays):
-        own = coordinates[..., arrays[f"{view.prefix}rows"].astype("int64"), :] if view.prefix else coordinates
+        own = (
+            coordinates[..., arrays[f"{view.prefix}rows"].astype("int64"), :] if view.prefix else coordinates
+        )
         found |= _residuals(xp, view, own, view.own_spreads(spreads), arrays)
     return found
 

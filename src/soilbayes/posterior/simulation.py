@@ -57,7 +57,9 @@ def simulate(
     kind = kind_asked(law, at, given)
     law = law.kinds.get(kind, law)
     _, x, along = read_at(law, at)
-    order = np.arange(len(x)) if law.memory else np.argsort(-x if law.branch == "unloading" else x, kind="stable")
+    order = (
+        np.arange(len(x)) if law.memory else np.argsort(-x if law.branch == "unloading" else x, kind="stable")
+    )
     x, along = x[order], {name: value[order] for name, value in along.items()}
     design = [row | along for row in _combinations(given or {}, repeats, MOST_READINGS // len(x))]
     if fit:

@@ -45,7 +45,10 @@ def view(fit: Fit, kind: str) -> Fit:
 
 def views(fit: Fit) -> list[Fit]:
     """One for each kind of test that was fitted; for a table, the oedometer and the drained test."""
-    return [view(fit, kind) for kind in fit.model.tested.kinds or ("oedometer", "drained")[: 1 + bool(fit.model.law.kinds)]]
+    return [
+        view(fit, kind)
+        for kind in fit.model.tested.kinds or ("oedometer", "drained")[: 1 + bool(fit.model.law.kinds)]
+    ]
 
 
 def asked(fit: Fit, at: Any, given: Mapping[str, Any] | None) -> Fit:
