@@ -1,6 +1,7 @@
 """Reading users' text and TOML, and writing without ever leaving half a file."""
 
 import codecs
+import locale
 import os
 import re
 import tempfile
@@ -14,6 +15,7 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from soilbayes.cautions import remark, warn
 from soilbayes.errors import InputError, unknown
 
 type PathLike = str | os.PathLike[str]
@@ -26,6 +28,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+CODE_PAGE_NOTE = "the file is not UTF-8, so its code page is a guess; if names look wrong, save it as UTF-8"
 _TYPOGRAPHY = str.maketrans(
     "“”„‘’−–\u00a0\u202f\u2009\u3000＝，", '"""\'\'--    =,', "\u200b\u200e\u200f\u2060"
 )
@@ -69,6 +72,12 @@ def decode(raw: bytes, sense: Callable[[str], int] | None = None) -> str:
     return unicodedata.normalize("NFC", text)
 
 
+def is_code_page(raw: bytes) -> bool:
+    """Whether `decode` has to guess."""
+    start = raw if len(raw) <= 1_000_000 else raw[:1_000_000].rpartition(b"\n")[0]
+    return b"\0" not in start and start.decode("utf-8", "ignore").encode() != start
+
+
 def _guessed(raw: bytes, sense: Callable[[str], int] | None) -> str:
     """UTF-8 into which a few Windows letters have strayed, or else a code page."""
     text = raw.decode("utf-8", "surrogateescape")
@@ -89,13 +98,15 @@ def _code_page(raw: bytes, sense: Callable[[str], int] | None) -> str:
     sample = b"\n".join([line for line in raw[:1_000_000].splitlines() if not line.isascii()][:200])
     runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", sample)]
     pairs = re.findall(rb"[\xa1-\xf7][\xa1-\xfe]", sample)  # common Chinese characters start below 0xD8
-    if 2 * len(pairs) == sum(runs) and 2 * sum(pair[0] < 0xD8 for pair in pairs) > len(pairs):
+    if (own := locale.getencoding()).startswith("cp") and own not in ("cp1252", "cp65001"):
+        likeliest = own  # what this Windows machine writes itself
+    elif 2 * len(pairs) == sum(runs) and 2 * sum(pair[0] < 0xD8 for pair in pairs) > len(pairs):
         likeliest = "gb18030"
     elif max(runs, default=0) > 3 and (best := from_bytes(sample).best()):
         likeliest = best.encoding
     else:
         likeliest = "cp1252"
-    pages = (likeliest, "utf-8", "gb18030", "cp1253", "cp932", "big5", "cp949", "cp437")
+    pages = (likeliest, "utf-8", "gb18030", "cp1253", "cp932", "big5", "cp949", "cp1251", "cp1250", "cp437")
     return (
         max(pages, key=lambda page: sense(sample.decode(page, "replace").replace("\ufffd", "x")))
         if sense
@@ -105,10 +116,14 @@ def _code_page(raw: bytes, sense: Callable[[str], int] | None) -> str:
 
 def read_toml(path: PathLike) -> dict[str, Any]:
     """Read TOML as editors and word processors leave it: in any encoding, with curly quotes or odd spaces."""
-    text = re.sub(r"\r*\n|\r", "\n", decode(read_bytes(path)))
+    raw = read_bytes(path)
+    text = re.sub(r"\r*\n|\r", "\n", decode(raw))
     for attempt in (text, text.translate(_TYPOGRAPHY)):
         try:
-            return tomllib.loads(attempt)
+            content = tomllib.loads(attempt)
+            if is_code_page(raw) and not repr(content).isascii():
+                warn(remark("code-page", f"{path}: {CODE_PAGE_NOTE}."))
+            return content
         except tomllib.TOMLDecodeError as error:
             problem = str(error)
         except RecursionError:

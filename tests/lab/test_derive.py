@@ -26,7 +26,7 @@ def test_density_as_percent_or_fraction(read, heading, cell):
 
 def test_strain_without_a_unit(read):
     small = "sigma1 [kPa],eps1\n10,0\n100,0.2\n200,0.4\n"
-    with pytest.raises(InputError, match="--units eps1=%"):
+    with pytest.raises(InputError, match="--units eps1=UNIT"):
         read(small)
     assert read(small, units={"eps1": "%"}).readings["eps1"][-1] == approx(0.004)
     assert read(small, units={"strain": "fraction"}).readings["eps1"][-1] == approx(0.4)
@@ -39,12 +39,16 @@ def test_strain_without_a_unit(read):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("sigma1,eps1 [%]\n1,1\n2,2\n", "--units sigma1=kPa"),
+        ("sigma1,eps1 [%]\n1,1\n2,2\n", "--units sigma1=UNIT"),
         ("sigma1 [kPa],eps1 [-]\n1,0.5\n2,2\n", "row 3: eps1 comes to 2"),
         ("sigma1 [kPa],eps1 [%],e\n1,0,1\n2,0.02,0.96\n", "hundredfold.*eps1=fraction"),
         ("Dr [%],sigma1 [kPa],eps1 [%]\n0.7,1,1\n0.7,2,2\n", "--units Dr=fraction"),
-        ("load [kN],settlement [mm]\n0,0\n1,1\n", "--height 50mm"),
-        ("eps1 [%],q [kPa],sigma3 [kPa],u [kPa]\n0,0,300,200\n1,50,300,200\n", "sigma3=sigma3_total"),
+        ("sigma1 [kPa],eps1 [%]\n" + "10,0\n100,1\n400,3\n" * 2, "strain starts again at row 5"),
+        ("load [kN],settlement [mm]\n0,0\n1,1\n", "--height SIZE --diameter SIZE"),
+        (
+            "eps1 [%],q [kPa],sigma3 [kPa],u [kPa]\n0,0,300,200\n1,50,300,200\n",
+            "sigma3_total if total.*sigma3=NAME",
+        ),
     ],
 )
 def test_doubt_is_refused_with_the_flag(read, content, message):
@@ -68,7 +72,7 @@ def triaxial(heading, volumes):
 
 def test_sign_of_volume_change(read):
     rising, turning = [0, 0.2, 0.4, 0.6, 0.8, 1], [0, -0.2, -0.1, 0.5, 1.5, 2]
-    with pytest.raises(InputError, match="--epsv-sign compression"):
+    with pytest.raises(InputError, match="--epsv-sign SIGN"):
         read(triaxial("Volumetric strain (%)", rising))
     with pytest.raises(InputError, match="--epsv-sign"):
         read(triaxial("epsv [%]", turning))
@@ -162,8 +166,7 @@ def test_a_constant_sigma3_of_an_undrained_test_is_only_its_start(read):
             "K,sigma1 [kPa],sigma3 [kPa],eps1 [%]\n.3,20,20,0\n.3,120,70,1\n.3,220,120,2\n",
             "K is given as 0.3",
         ),
-        ("sigma1 [kPa],eps1 [%]\n10,0\n100,1\n-999,2\n2000,3\n", "-999 kPa in row 4"),
-        ("sigma1 [kPa],eps1 [%]\n" + "10,0\n100,1\n400,3\n" * 2, "strain starts again at row 5"),
+        ("sigma1 [kPa],eps1 [%]\n10,0\n100,1\n-999,2\n2000,3\n", "has -999 in row 4"),
     ],
 )
 def test_contradictions_are_reported(read, content, message):

@@ -1,6 +1,7 @@
 """Real files, read as they are. Expected values are copied from the files, or parsed here by position."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -55,7 +56,7 @@ def test_karlsruhe_drained(lab_data):
 
 def test_tmd10_alone_needs_its_stress_unit(lab_data):
     path = lab_data / "karlsruhe/drained/TMD10.dat"
-    with pytest.raises(InputError, match="--units q=kPa,p=kPa"):
+    with pytest.raises(InputError, match="--units q=UNIT,p=UNIT"):
         named(path)
     assert named(path, units={"stress": "kPa"})["TMD10"].readings.sizes["reading"] == 414
 
@@ -141,7 +142,6 @@ def test_gds(lab_data):
 
 
 def test_ags4(lab_data):
-    pytest.importorskip("laterite")
     motherwell, portadown = named(lab_data / "ags4/motherwell.ags"), named(lab_data / "ags4/portadown.ags")
     assert [one.readings.sizes["reading"] for one in motherwell.values()] == [10] * 6
     assert sum(one.readings.sizes["reading"] for one in portadown.values()) == 100 + 20
@@ -151,3 +151,43 @@ def test_ags4(lab_data):
     assert peat.readings["e"].values.tolist() == [5.684, 5.543, 5.331, 4.938, 5.341, 4.83]
     assert peat.readings["eps1"][3] == approx((5.684 - 4.938) / 6.684)
     assert runs(peat) == [("loading", 4), ("unloading", 1), ("reloading", 1)]
+    assert peat.readings["cv"].values[1:4].tolist() == [7.4, 26, 10]
+    assert peat.readings["C_alpha"].values[1:4].tolist() == [0.0033, 0.0064, 0.011]
+
+
+def test_ags3(lab_data):
+    found, tidy = named(lab_data / "ags3/tyne.ags"), named(lab_data / "soils/tyne-clay-oedometer.csv")
+    assert len(tidy) == 5 and len(found) > 5
+    for name, specimen in tidy.items():
+        for channel in ("sigma1", "e"):
+            assert found[name].readings[channel].values == approx(specimen.readings[channel].values)
+    first = found["BH01-2.30"]
+    assert {
+        "depth": 2.3,
+        "location": "BH01",
+        "stratum": "TWC",
+        "e0": 0.714,
+    }.items() <= first.covariates.items()
+    assert first.readings["cv"][4] == approx(8.073986)
+    chosen = named(lab_data / "ags3/tyne.ags", stratum="TWC")
+    assert list(chosen) == [name for name, one in found.items() if one.covariates.get("stratum") == "TWC"]
+    with pytest.raises(InputError, match=r"strata are: .*TWC"):
+        named(lab_data / "ags3/tyne.ags", stratum="LC")
+
+
+def test_tidy_soils_are_read_as_written(lab_data):
+    for path in sorted(lab_data.glob("soils/*.csv")):
+        found = named(path)
+        for name, own in pd.read_csv(path).rename(columns=lambda text: text.split()[0]).groupby("specimen"):
+            readings, covariates = found[name].readings, found[name].covariates
+            for channel in set(own) & set(readings):
+                np.testing.assert_allclose(readings[channel], own[channel])
+            if "q" in own:
+                start = own.sigma3 if "sigma3" in own else own.p - own.q / 3
+                assert runs(found[name]) == [("loading", len(own))]
+                assert (covariates["sigma3"], covariates["drainage"]) == (
+                    approx(start.iloc[0]),
+                    own.drainage.iloc[0],
+                )
+            else:
+                assert readings.attrs["test"] == "oedometer" and readings["cycle"][-1] >= 1

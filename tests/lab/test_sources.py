@@ -1,6 +1,6 @@
 """Campaign files, DataFrames, AGS, names and limits."""
 
-import sys
+import warnings
 
 import pandas as pd
 import pytest
@@ -70,6 +70,7 @@ def test_campaign_mistakes(write, content, message):
     ],
 )
 def test_toml_forms(write, content):
+    warnings.filterwarnings("ignore", ".*code page is a guess")
     assert read_toml(write(content)) == {"files": ["*.csv"], "e_min": 0.6, "covariates": {"site": "Köln"}}
 
 
@@ -117,7 +118,6 @@ def test_limits(write, monkeypatch, what):
 
 
 def test_ags4_increments_are_ordered_by_number(read):
-    pytest.importorskip("laterite")
     specimen = read(AGS)
     assert specimen.name == "BH1-2.00"
     assert specimen.readings["sigma1"].values.tolist() == [0, 12.5, 100]
@@ -126,14 +126,11 @@ def test_ags4_increments_are_ordered_by_number(read):
         read(AGS.replace("12.5", "l2.5"))
 
 
-def test_ags_files_that_hold_no_curves(read, monkeypatch):
-    with pytest.raises(InputError, match="this is AGS3"):
+def test_ags_files_that_hold_no_curves(read):
+    with pytest.raises(InputError, match=r"no oedometer increments.*PROJ"):
         read('"**PROJ"\n"*PROJ_ID"\n"1"\n')
     with pytest.raises(InputError, match="values at failure"):
         read(AGS.replace("CONS", "TRET"))
-    monkeypatch.setitem(sys.modules, "laterite", None)
-    with pytest.raises(InputError, match=r"soilbayes\[ags\]"):
-        read(AGS)
 
 
 def test_gds_without_a_clear_shear_stage(read):
@@ -141,7 +138,7 @@ def test_gds_without_a_clear_shear_stage(read):
     head += "Load Cell (kN),Radial Pressure (kPa),Pore Pressure (kPa)\n"
     content = '"Initial Height (mm)","100"\n"Initial Diameter (mm)","50"\n' + head
     content += "1,0,0,0,300,200\n1,1,2,0.1,300,220\n2,2,2,0,400,200\n2,3,5,0.2,400,260\n"
-    with pytest.raises(InputError, match=r"which stage.*--stage 2"):
+    with pytest.raises(InputError, match=r"which stage.*--stage STAGE"):
         read(content)
     readings = read(content, stage=2).readings
     assert readings["eps1"].values == approx([0, 0.03])

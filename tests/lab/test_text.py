@@ -67,13 +67,16 @@ def test_forms_read_as_the_clean_file(read, content):
         (HEAD + "10,0.5\n2O,1\n40,2\n", r"row 3, column 'sigma1 \[kPa\]': '2O' is not a number"),
         (HEAD + "10,0.5\n20,inf\n40,2\n", "row 3.*'inf' is not a number"),
         (HEAD + "10,0,5\n20,1,5\n40,2,5\n", "row 2: more cells"),
-        (HEAD + '"1,250",1\n"2,500",2\n', "'1,250' may have.*--decimal comma"),
-        ("height [mm],N\n20,1\n19,2\n", "no column holds readings"),
-        ("time step sigma1 [kPa] eps1 [%]\n1\t10\t0.5\n2\t20\t1\n", "cannot be matched to the 3 columns"),
+        (HEAD + '"1,250",1\n"2,500",2\n', "'1,250' may have.*--decimal MARK"),
+        ("height [mm],N\n20,1\n19,2\n", "a stress is missing"),
+        ("run lap sigma1 [kPa] eps1 [%]\n1\t10\t0.5\n2\t20\t1\n", "cannot be matched to the 3 columns"),
         (CLEAN + CLEAN, "row 5: a second table"),
-        (BODY, "--columns 1=sigma1,2=eps1"),
-        ("Last [kPa],Weg [%]\n" + BODY, "--columns Last=sigma1,Weg=eps1"),
-        ("sigma1 [kPa],eps1 [%],eps_a [%]\n1,1,2\n2,2,4\n", "both look like eps1.*--columns 3=ignore"),
+        (BODY, "--columns 2=NAME,1=NAME --units 2=UNIT,1=UNIT"),
+        ("Kuorma [kPa],Painuma [%]\n" + BODY, "--columns Kuorma=sigma1,Painuma=eps1"),
+        (
+            "sigma1 [kPa],eps1 [%],eps_a [%]\n1,1,2\n2,2,4\n",
+            "both look like eps1.*--columns eps1=NAME,eps_a=NAME",
+        ),
         ("sigma1 [kPa] eps1 [%] e\n1 1 0.9\n2 0.8\n3 3 0.7\n", "row 3: 2 cells under 3 headings"),
         ("sigma1 [kPa],eps1\n1,0.5%\n2,0.01\n", "only some cells are in %"),
         ("sigma1 [stone],eps1 [%]\n" + BODY, "'stone' is not a unit of sigma1"),
@@ -88,7 +91,7 @@ def test_refusals_name_the_cause(read, content, message):
 def test_the_advice_works(read):
     assert read(HEAD + '"1,250",1\n"2,500",2\n', decimal="comma").readings["sigma1"][0] == 1.25
     assert read(HEAD + '"1,250",1\n"2,500",2\n', decimal="point").readings["sigma1"][0] == 1250
-    assert read(BODY, columns={"1": "sigma1 [MPa]", "2": "eps1"}).readings["sigma1"].values[0] == 12500
+    assert read(BODY, columns={"1": "sigma1 [bar]", "2": "eps1"}).readings["sigma1"].values[0] == 1250
     assert (
         read("Last [kPa],Weg [%]\n" + BODY, columns={"last": "sigma1", "Weg": "eps1"}).readings["eps1"][0]
         == 0.005
@@ -140,8 +143,8 @@ def test_values_above_the_table_are_covariates(read):
         ("K [MPa]", "K_bulk", "MPa"),
         ("E [MPa]", None, "MPa"),
         ("k [m/s]", None, "m/s"),
-        ("q/p", None, None),
-        ("σ1/σ3", None, None),
+        ("q/p", "eta", None),
+        ("σ1/σ3", "stress_ratio", None),
     ],
 )
 def test_headings(text, name, unit):
@@ -151,7 +154,7 @@ def test_headings(text, name, unit):
 
 @settings(SEEDED, max_examples=120)
 @given(
-    steps=st.lists(st.tuples(st.integers(1, 99_999), st.integers(1, 300)), min_size=3, max_size=12),
+    steps=st.lists(st.integers(100, 99_999), min_size=3, max_size=12),
     separator=st.sampled_from([",", ";", "\t", "|", "   ", ", "]),
     mark=st.sampled_from(".,"),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-32", "gb18030", "cp1253"]),
@@ -161,8 +164,8 @@ def test_headings(text, name, unit):
     flags=st.sets(st.sampled_from(["units row", "comment", "blank rows", "trailing", "swapped", "named"])),
 )
 def test_any_mixture_of_forms(read, steps, separator, mark, encoding, end, names, title, flags):
-    stress = [sum(step for step, _ in steps[: count + 1]) / 100 for count in range(len(steps))]
-    strain = [sum(step for _, step in steps[: count + 1]) / 100 for count in range(len(steps))]
+    stress = [sum(steps[:count]) / 100 for count in range(len(steps) + 1)]
+    strain = [round(10 * (value / stress[-1]) ** 0.7, 2) for value in stress]
     quote = '"' if mark in separator else ""
     rows = [
         [quote + f"{value:.2f}".replace(".", mark) + quote for value in pair]

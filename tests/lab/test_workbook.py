@@ -78,7 +78,7 @@ def test_a_test_a_sheet(save):
 
 @pytest.mark.parametrize(
     ("rows", "message"),
-    [([HEAD], "headings but no numbers"), ([["sigma1 [kPa]", "Weg"], *BODY], "sheet was left out")],
+    [([HEAD], "headings but no numbers"), ([["sigma1 [kPa]", "Painuma"], *BODY], "sheet was left out")],
 )
 def test_a_sheet_that_may_be_a_test_is_not_dropped_silently(save, rows, message):
     with pytest.warns(SoilbayesWarning, match=message):

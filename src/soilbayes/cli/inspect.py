@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from soilbayes.lab.specimen import Covariates, Specimen
 
 _PICTURES = (".png", ".svg", ".pdf")
+_UNITS = dict.fromkeys(("height", "diameter", "depth", "fill"), "m") | {"rho_d": "g/cm3", "cv": "m2/year"}
 
 
 def inspect(
@@ -44,7 +45,7 @@ def inspect(
         Print one JSON object, in kPa and fractions.
     """
     from soilbayes.files import validated
-    from soilbayes.lab.inspection import ParameterTable, describe, understand
+    from soilbayes.lab.inspection import Monitoring, ParameterTable, describe, describe_plate, understand
     from soilbayes.lab.new_campaign import write_campaign
     from soilbayes.lab.options import ReadOptions
     from soilbayes.lab.sources import sources
@@ -58,11 +59,14 @@ def inspect(
             raise
         write_campaign(list(data), options, [], campaign)
         raise InputError(f"{error} A campaign file to complete was written to {campaign}.") from None
+    if not isinstance(found, list) and (output or plot or campaign):
+        what = "a table of parameters" if isinstance(found, ParameterTable) else "a record of settlement"
+        raise InputError(f"{data[0]} is {what}, with no curves. Leave out -o, --plot and --campaign.")
+    if isinstance(found, Monitoring):
+        plates = [describe_plate(plate) for plate in found.plates]
+        print(json_text.dumps({"specimens": [], "plates": plates})) if json else _show_plates(plates)
+        return
     if isinstance(found, ParameterTable):
-        if output or plot or campaign:
-            raise InputError(
-                f"{data[0]} is a table of parameters, with no curves. Leave out -o, --plot and --campaign."
-            )
         print(json_text.dumps({"specimens": [], "table": asdict(found)})) if json else _show_table(found)
         return
     if campaign:
@@ -118,7 +122,7 @@ def _shown(name: str, *values: float) -> str:
     from soilbayes.quantities import quantity
 
     known = quantity(name)
-    unit = known.shown_unit or {"height": "m", "diameter": "m", "rho_d": "g/cm3"}.get(name, "")
+    unit = known.shown_unit or _UNITS.get(name, "")
     return " to ".join(f"{float(f'{value * known.factor:.4g}'):g}" for value in values) + f" {unit}".rstrip()
 
 
@@ -158,6 +162,14 @@ def _show_specimens(described: list[dict[str, Any]]) -> None:
     total = sum(one["readings"] for one in described)
     count = f"{len(described)} specimen{'s' * (len(described) > 1)}"
     _print(grid, *lines, f"\n{count}, {total:,} readings; effective stresses, compression positive.")
+
+
+def _show_plates(plates: list[dict[str, Any]]) -> None:
+    grid = _grid("plate", "readings", "day 0", "ranges")
+    for one in plates:
+        ranges = [f"{name} {_shown(name, *span)}" for name, span in one["ranges"].items()]
+        grid.add_row(one["name"], str(one["readings"]), one["start"] or "", "\n".join(ranges))
+    _print(grid, "A record of settlement, with time in days, for a site file to use.")
 
 
 def _show_table(table: "ParameterTable") -> None:

@@ -25,12 +25,14 @@ class ReadFlags:
     "Which change of volume is positive in the files."
     decimal: Literal["point", "comma"] | None = None
     "The decimal mark, where numbers such as 1,234 leave it open."
-    stage: int | None = None
-    "The stage to read, in a file that numbers its stages."
+    stage: str | None = None
+    "The stage to read, by its number or name, in a file that has several."
     covariates: _Repeatable = None
     "Values for all specimens, as in Dr=0.7,drainage=dry."
     select: _Repeatable = None
     "Keep only the specimens or sheets that match these globs, as in 'CID*'."
+    stratum: _Repeatable = None
+    "Keep only the specimens of these strata, as in 'LC,Alluvium'."
     height: str | None = None
     "Specimen height, as in 20mm, for strain from displacement."
     diameter: str | None = None
@@ -41,10 +43,8 @@ class ReadFlags:
         given = {name: value for name, value in vars(self).items() if value is not None}
         for name in given.keys() & {"units", "columns", "covariates"}:
             given[name] = _pairs(name, given[name])
-        if self.select:
-            given["select"] = [
-                part.strip() for text in self.select for part in text.split(",") if part.strip()
-            ]
+        for name in given.keys() & {"select", "stratum"}:
+            given[name] = [part.strip() for text in given[name] for part in text.split(",") if part.strip()]
         return given
 
 

@@ -13,10 +13,12 @@ from soilbayes.files import validated
 from soilbayes.lab.dataset import to_dataset
 from soilbayes.lab.meaning.columns import identify
 from soilbayes.lab.options import ReadOptions
+from soilbayes.lab.plates import Plate, read_plates
 from soilbayes.lab.read import read_specimens
 from soilbayes.lab.sources import Data, sheets, sources
 from soilbayes.lab.specimen import Specimen, TableRow
 from soilbayes.lab.tables import parameter_columns, read_table
+from soilbayes.lab.words.vocabulary import role
 from soilbayes.laws.registry import all_laws
 
 
@@ -29,18 +31,35 @@ class ParameterTable:
     rows: list[TableRow]
 
 
+@dataclass(frozen=True)
+class Monitoring:
+    """Records of settlement plates."""
+
+    plates: list[Plate]
+
+
 def inspect(data: Data, **options: Any) -> xr.Dataset:
     """Read laboratory files, a campaign file or DataFrames, in kPa and fractions, compression positive.
 
     The result has one dimension, `reading`. Its variables are the channels; its coordinates are the
     specimen, its covariates, the branch and the row of the file. `result.sel(specimen="S1")` picks a
     test, and the result, or a part of it, can be passed to `fit`. A table of per-test parameters
-    comes back along `specimen` instead, with the matching laws in the attribute `laws`.
+    comes back along `specimen` instead, with the matching laws in the attribute `laws`. A record of
+    settlement plates gives `time` in days, and `settlement` and `fill` in metres.
 
     The options are `e_min`, `e_max`, `units`, `columns`, `epsv_sign`, `decimal`, `stage`, `covariates`,
-    `select`, `height` and `diameter`.
+    `select`, `stratum`, `height` and `diameter`.
     """
     found = understand(data, validated(ReadOptions, options, "options"))
+    if isinstance(found, Monitoring):
+        frames = [
+            pd.DataFrame(
+                {"plate": one.name, "time": one.time, "settlement": one.settlement, "fill": one.fill}
+            )
+            for one in found.plates
+        ]
+        frame = pd.concat(frames, ignore_index=True).dropna(axis=1, how="all").rename_axis("reading")
+        return frame.to_xarray().set_coords("plate")
     if not isinstance(found, ParameterTable):
         return to_dataset(found)
     records = [
@@ -52,15 +71,30 @@ def inspect(data: Data, **options: Any) -> xr.Dataset:
     return dataset.assign_attrs(laws=", ".join(found.laws))
 
 
-def understand(data: Data, options: ReadOptions) -> list[Specimen] | ParameterTable:
-    """The specimens in `data` or, if it holds no curves, the table of parameters that it is."""
+def understand(data: Data, options: ReadOptions) -> list[Specimen] | ParameterTable | Monitoring:
+    """The specimens in `data` or, if it holds no tests, the table of parameters or the plates that it is."""
     try:
         return read_specimens(data, options)
     except InputError:
-        table = _as_table(data, options)
-        if table is None:
+        other = _as_table(data, options) or _as_plates(data, options)
+        if other is None:
             raise
-        return table
+        return other
+
+
+def _as_plates(data: Data, options: ReadOptions) -> Monitoring | None:
+    """Settlement and no stress, against dates or against a time that runs for more than a month."""
+    try:
+        columns = [
+            one for sheet in sheets(sources(data, options)[0]) for one in identify(sheet, options, set())
+        ]
+    except InputError:
+        return None
+    names = {one.name for one in columns if role(one.name) == "channel" or one.name in ("date", "time")}
+    if names - {"date", "time"} != {"displacement"} or not names & {"date", "time"}:
+        return None
+    plates = read_plates(data, options.columns, options.units)
+    return Monitoring(plates) if plates[0].start or np.ptp(plates[0].time) > 30 else None
 
 
 def _as_table(data: Data, options: ReadOptions) -> ParameterTable | None:
@@ -77,6 +111,20 @@ def _as_table(data: Data, options: ReadOptions) -> ParameterTable | None:
     best = [law for law, rank in ranks.items() if rank == max(ranks.values())]
     rows = read_table(data, laws[best[0]], options) if best else None
     return ParameterTable(best, laws[best[0]], rows) if rows else None
+
+
+def describe_plate(plate: Plate) -> dict[str, Any]:
+    held = {name: getattr(plate, name) for name in ("time", "settlement", "fill")}
+    return {
+        "name": plate.name,
+        "readings": len(plate.time),
+        "start": plate.start and plate.start.isoformat(),
+        "ranges": {
+            name: [float(np.nanmin(one)), float(np.nanmax(one))]
+            for name, one in held.items()
+            if one is not None
+        },
+    }
 
 
 def describe(specimen: Specimen) -> dict[str, Any]:

@@ -1,12 +1,15 @@
 """What a user can tell the readers that the files do not say."""
 
 import json
-import shlex
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from soilbayes.files import Section
+
+# What advice prints where the file does not tell, so that a guess is never pasted as a fact.
+BLANKS_TO_FILL = ("NAME", "UNIT", "SIZE", "SIGN", "MARK", "STAGE", "KPA")
 
 
 class ReadOptions(Section):
@@ -21,16 +24,25 @@ class ReadOptions(Section):
     columns: dict[str, str] = Field(default_factory=dict)
     epsv_sign: Literal["compression", "dilation"] | None = None
     decimal: Literal["point", "comma"] | None = None
-    stage: int | None = None
+    stage: int | str | None = None
     covariates: dict[str, float | str] = Field(default_factory=dict)
     select: list[str] = Field(default_factory=list)
+    stratum: list[str] = Field(default_factory=list)
     height: float | str | None = None
     diameter: float | str | None = None
 
-    @field_validator("select", mode="before")
+    @field_validator("select", "stratum", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         return [value] if isinstance(value, str) else value
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _filled_in(cls, value: Any) -> Any:
+        for item in value.values() if isinstance(value, dict) else [value]:
+            if isinstance(item, str) and item in BLANKS_TO_FILL:
+                raise ValueError(f"{item} stands for what only you know. Write that in its place.")
+        return value
 
     @model_validator(mode="after")
     def _ordered_limits(self) -> Self:
@@ -51,14 +63,21 @@ class ReadOptions(Section):
         return ReadOptions.model_construct(**merged)
 
 
-def remedy(option: str, value: str | int | dict[str, str]) -> str:
-    """Spell an option as a flag and as a line of a campaign file, to end a message with."""
-    if isinstance(value, dict):
-        flag = ",".join(f"{key}={item}" for key, item in value.items())
-        line = "{ " + ", ".join(f"{toml_key(key)} = {_quoted(item)}" for key, item in value.items()) + " }"
-    else:
-        flag, line = str(value), _quoted(value)
-    return f"--{option.replace('_', '-')} {shlex.quote(flag)} (campaign file: {option} = {line})"
+def remedy(**options: Any) -> str:
+    """Spell options as flags, quoted for any shell, and as lines of a campaign file."""
+    flags, lines = [], []
+    for option, value in options.items():
+        if isinstance(value, dict):
+            flag = ",".join(f"{key}={item}" for key, item in value.items())
+            line = (
+                "{ " + ", ".join(f"{toml_key(key)} = {_quoted(item)}" for key, item in value.items()) + " }"
+            )
+        else:
+            flag, line = str(value), _quoted(value)
+        plain = re.fullmatch(r"[\w%=,./-]+", flag)
+        flags.append(f"--{option.replace('_', '-')} {flag if plain else _quoted(flag)}")
+        lines.append(f"{option} = {line}")
+    return f"{' '.join(flags)} (campaign file: {'; '.join(lines)})"
 
 
 def toml_key(key: str) -> str:

@@ -1,25 +1,27 @@
 """Reading laboratory data into specimens."""
 
+import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import cache
+from itertools import groupby
 from pathlib import Path
-from typing import NamedTuple
 
 import xarray as xr
 
-from soilbayes.cautions import doubt, remark, warn
-from soilbayes.errors import InputError
+from soilbayes.cautions import Caution, doubt, noting, remark, warn
+from soilbayes.errors import InputError, SoilbayesWarning
 from soilbayes.lab.dataset import from_dataset, is_inspected
 from soilbayes.lab.formats.sheet import Sheet
 from soilbayes.lab.limits import check_limit
-from soilbayes.lab.meaning.borrowed_units import KnownUnits, UnitInDoubt
-from soilbayes.lab.meaning.columns import Column, identify, stated_above
+from soilbayes.lab.meaning.borrowed_units import KnownUnits
+from soilbayes.lab.meaning.columns import Column, identify, stated_beside
+from soilbayes.lab.meaning.questions import Question, UnitInDoubt, worded
 from soilbayes.lab.meaning.signs import orient_axial, orient_volume
 from soilbayes.lab.meaning.split import split
-from soilbayes.lab.options import ReadOptions, remedy
+from soilbayes.lab.meaning.stages import choose_stage, join_steps
+from soilbayes.lab.options import ReadOptions
 from soilbayes.lab.selection import Selection
 from soilbayes.lab.sources import Data, Source, sheets, sources
 from soilbayes.lab.specimen import Specimen
@@ -28,130 +30,105 @@ from soilbayes.lab.specimens.derive import finish
 from soilbayes.lab.words.headings import stated_sign
 from soilbayes.lab.words.vocabulary import role
 
+_MOST_QUESTIONS = 10
 
-class Waiting(NamedTuple):
-    """A table without units, put by until the others have been read."""
 
+@dataclass
+class _Table:
+    """A sheet, and what came of reading it: specimens with their cautions, or an error."""
+
+    source: Source
     sheet: Sheet
-    columns: list[Column]
-    rows: int
-    error: UnitInDoubt
+    columns: list[Column] = field(default_factory=list)
+    specimens: list[Specimen] = field(default_factory=list)
+    cautions: list[Caution] = field(default_factory=list)
+    error: InputError | None = None
+
+    @property
+    def channels(self) -> int:
+        """How many channels the headings name, with those that the user has named."""
+        return len(
+            {one.name or one.key for one in self.columns if role(one.name) == "channel" or one.effective}
+        )
 
 
 def read_specimens(data: Data, options: ReadOptions | None = None) -> list[Specimen]:
     """Read paths, globs, campaign files, DataFrames or the result of `inspect`, alone or in a list."""
     all_sources = sources(data, options or ReadOptions())
     selection, known_units = Selection(), KnownUnits()
-    found: list[tuple[Source, Specimen | Waiting]] = []
-    readings = 0
+    tables: list[_Table] = []
+    count = readings = 0
     for source in all_sources:
-        for item in _specimens(source, selection, known_units):
-            found.append((source, item))
-            readings += item.readings.sizes["reading"] if isinstance(item, Specimen) else item.rows
-            check_limit("specimens", len(found), "the data")
+        for table in _tables(source, selection):
+            tables.append(table)
+            known_units.learn(table.columns, table.specimens)
+            count += len(table.specimens)
+            readings += sum(specimen.readings.sizes["reading"] for specimen in table.specimens)
+            check_limit("specimens", count, "the data")
             check_limit("readings", readings, "the data")
-    specimens = [
-        (source, specimen)
-        for source, item in found
-        for specimen in (
-            [item] if isinstance(item, Specimen) else _in_borrowed_units(item, source, selection, known_units)
-        )
+    tables = [_in_borrowed_units(table, selection, known_units) for table in tables]
+    questions: list[Question] = []
+    for _, of_a_file in groupby(tables, lambda table: id(table.source)):
+        questions += _judge(list(of_a_file), selection)
+    if questions:
+        raise InputError(worded(questions))
+    found = [
+        (table.source, specimen)
+        for table in tables
+        for specimen in table.specimens
+        if selection.in_stratum(table.source, specimen.covariates)
     ]
     selection.check(all_sources)
-    return _uniquely_named(specimens)
+    return _uniquely_named(found)
 
 
-def _in_borrowed_units(
-    waiting: Waiting, source: Source, selection: Selection, known_units: KnownUnits
-) -> list[Specimen]:
-    columns = known_units.lend(waiting.columns)
-    if columns != waiting.columns:
-        with suppress(InputError):
-            specimens = _of_sheet(waiting.sheet, columns, source, selection)
-            if known_units.confirm(columns, specimens, waiting.sheet.source):
-                note = "the units are those of the other files with the same columns"
-                return [replace(specimen, notes=(note, *specimen.notes)) for specimen in specimens]
-    raise waiting.error
-
-
-def _specimens(source: Source, selection: Selection, known_units: KnownUnits) -> Iterator[Specimen | Waiting]:
+def _tables(source: Source, selection: Selection) -> Iterator[_Table]:
+    """The tables that are wanted. Those whose headings name no test are read only if no other does."""
     if isinstance(source.item, xr.Dataset) and is_inspected(source.item):
+        table = _Table(source, Sheet(source.label, "", [], Sheet.nothing))
         for specimen in from_dataset(source.item):
             if selection.wants(source, specimen.name):
                 covariates = specimen.covariates | selection.covariates(source, specimen.name)
                 density(covariates, lambda code, text: warn(doubt(code, text)), specimen.name)
-                yield replace(specimen, covariates=covariates)
+                table.specimens.append(replace(specimen, covariates=covariates))
+        yield table
         return
-    skipped: list[tuple[Sheet, list[Column]]] = []
-    found: list[Specimen | Waiting] = []
-    tests = 0
+    unlikely, likely = [], False
     for sheet in sheets(source):
-        columns = identify(sheet, source.options, selection.used)
-        if _holds_a_test(columns):
-            tests += 1
-            found += _now_or_later(sheet, columns, source, selection, known_units)
-        else:
-            skipped.append((replace(sheet, load=Sheet.nothing), columns))
-    if not tests:
-        raise _no_test(source, skipped)
-    for sheet, columns in skipped:
-        if any(role(column.name) == "channel" for column in columns) and not source.options.select:
-            warn(remark("sheet-left-out", f"{_no_test(source, [(sheet, columns)])} The sheet was left out."))
-    if skipped and found and isinstance(found[0], Specimen):
-        note = f"sheets that hold no test: {', '.join(sheet.name for sheet, _ in skipped)}"
-        found[0] = replace(found[0], notes=(*found[0].notes, note))
-    yield from found
-
-
-def _now_or_later(
-    sheet: Sheet, columns: list[Column], source: Source, selection: Selection, known_units: KnownUnits
-) -> Sequence[Specimen | Waiting]:
-    if not any(column.heading.unit for column in columns):
         sheet = replace(sheet, load=cache(sheet.load))
-    try:
-        specimens = _of_sheet(sheet, columns, source, selection)
-    except UnitInDoubt as error:
-        if any(column.heading.unit for column in columns):
-            raise
-        return [Waiting(sheet, columns, len(sheet.load()[0]), error.with_traceback(None))]
-    known_units.learn(columns, specimens)
-    return specimens
+        table = _Table(source, sheet, identify(sheet, source.options, selection.used))
+        if any(column.name == "specimen" for column in table.columns) or selection.wants(source, sheet.name):
+            if table.channels >= 2:
+                likely = True
+                yield _read(table, selection)
+            else:
+                unlikely.append(table)
+    for table in unlikely:
+        if table.sheet.headings and (table.channels or not likely):
+            yield _read(table, selection)
+        else:
+            error = InputError(
+                f"{source.label}: no table of numbers was found. Check that it holds the readings."
+            )
+            yield replace(table, error=error)
 
 
-def _holds_a_test(columns: list[Column]) -> bool:
-    known = {column.name for column in columns if role(column.name) == "channel" or column.name == "height"}
-    own = any(
-        column.name is None and column.effective for column in columns
-    )  # mapped to a name of the user's
-    tidy = any(column.name == "specimen" for column in columns) and any(
-        column.name is None and column.heading.text.endswith("]") for column in columns
-    )
-    return len(known) + own >= 2 or (tidy and bool(known & {"sigma1", "eps1", "p"}))
+def _read(table: _Table, selection: Selection) -> _Table:
+    """Cautions are held back, since a table that is left out or read again must not give them."""
+    with noting() as cautions, warnings.catch_warnings():
+        warnings.simplefilter("ignore", SoilbayesWarning)
+        try:
+            specimens = _specimens(table.sheet, table.columns, table.source, selection)
+        except InputError as error:
+            return replace(table, error=error.with_traceback(None))
+    sheet = replace(table.sheet, load=Sheet.nothing)
+    return replace(table, sheet=sheet, specimens=specimens, cautions=cautions, error=None)
 
 
-def _no_test(source: Source, skipped: list[tuple[Sheet, list[Column]]]) -> InputError:
-    if not any(columns for _, columns in skipped):
-        return InputError(f"{source.label}: no table of numbers was found. Check that it holds the readings.")
-    sheet, columns = max(
-        skipped, key=lambda item: (sum(bool(column.name) for column in item[1]), len(item[1]))
-    )
-    known = [column.name for column in columns if role(column.name) == "channel"]
-    strange = [column.key for column in columns if column.name is None] or ["HEADING"]
-    example = dict(zip(strange, [name for name in ("sigma1", "eps1") if name not in known], strict=False))
-    headings = ", ".join(f"'{text[:40]}'" for text in sheet.headings[:20] if text) or "missing"
-    return InputError(
-        f"{sheet.source}: a test needs a stress and a strain, void ratio or modulus, but "
-        f"{f'only {known[0]}' if known else 'none'} was recognised. The headings are {headings}. "
-        f"Say which is which, as in {remedy('columns', example)}."
-    )
-
-
-def _of_sheet(sheet: Sheet, columns: list[Column], source: Source, selection: Selection) -> list[Specimen]:
+def _specimens(sheet: Sheet, columns: list[Column], source: Source, selection: Selection) -> list[Specimen]:
     options = source.options
     named = any(column.name == "specimen" for column in columns)
-    if not named and not selection.wants(source, sheet.name):
-        return []
-    columns = columns + stated_above(sheet, options, selection.used)
+    columns = columns + stated_beside(sheet, options, selection.used)
     tests = split(
         sheet, columns, options, lambda name: not named or selection.wants(source, name, sheet.name)
     )
@@ -162,14 +139,72 @@ def _of_sheet(sheet: Sheet, columns: list[Column], source: Source, selection: Se
                     "overridden", f"{name} is {value} as asked, not {test.covariates[name]} as in the file"
                 )
             test.covariates[name] = value
+            test.asked.add(name)
+        choose_stage(test, options.stage)
+        join_steps(test)
         orient_axial(test)
     volume = [column.heading for column in columns if column.name in ("epsv", "volume_change")]
-    remarks = [heading.text for heading in volume] + [line for _, line in sheet.preamble]
+    remarks = [heading.text for heading in volume] + [line for _, line in sheet.remarks]
     stated = next(filter(None, map(stated_sign, remarks)), None)
     orient_volume(
         tests, options.epsv_sign, stated, any(heading.title.casefold() == "epsv" for heading in volume)
     )
     return [finish(test) for test in tests]
+
+
+def _in_borrowed_units(table: _Table, selection: Selection, known_units: KnownUnits) -> _Table:
+    if isinstance(table.error, UnitInDoubt) and (columns := known_units.lend(table.columns)) != table.columns:
+        again = _read(replace(table, columns=columns), selection)
+        if not again.error and known_units.confirm(columns, again.specimens, table.sheet.source):
+            note = "the units are those of the other files with the same columns"
+            return replace(
+                again, specimens=[replace(one, notes=(note, *one.notes)) for one in again.specimens]
+            )
+    return table
+
+
+def _all_that_is_open(table: _Table, selection: Selection) -> tuple[list[Question], InputError | None]:
+    """Read on with trial answers, to find every question at once; and the refusal, if it ends in one."""
+    questions: list[Question] = []
+    while isinstance(error := table.error, Question) and len(questions) < _MOST_QUESTIONS:
+        if any(error.trial == earlier.trial for earlier in questions):
+            break
+        questions.append(error)
+        options = ReadOptions.model_construct(**error.trial).over(table.source.options)
+        with noting(), warnings.catch_warnings():
+            warnings.simplefilter("ignore", SoilbayesWarning)
+            columns = identify(table.sheet, options, set())
+        table = _read(_Table(table.source._replace(options=options), table.sheet, columns), selection)
+    return questions, table.error
+
+
+def _judge(tables: list[_Table], selection: Selection) -> list[Question]:
+    """The questions on one file's tables. A sheet that is no test is left out, if another is one."""
+    opened = [(table, *_all_that_is_open(table, selection)) for table in tables if table.error]
+    tests = [own for table, own, refusal in opened if not refusal and table.channels >= 2]
+    if tests:
+        return [question for own in tests for question in own]
+    if len(opened) == len(tables):
+        table, own, refusal = max(opened, key=lambda one: (not one[2], one[0].channels, len(one[0].columns)))
+        warn(*(caution for table in tables for caution in table.sheet.cautions))
+        # A refusal may be the fault of a trial answer, but not of one that was certain.
+        if refusal and all(question.trial is question.advice for question in own):
+            raise refusal
+        return own
+    left_out = []
+    for table in tables:
+        if table.specimens or not table.source.options.select:
+            warn(*table.sheet.cautions, *table.cautions)
+        if table.error:
+            left_out.append(table.sheet.name)
+            named = any(column.name == "specimen" for column in table.columns)
+            if table.channels and not (table.source.options.select and named):
+                weigh = doubt if table.channels >= 2 else remark
+                warn(weigh("sheet-left-out", f"{table.error} The sheet was left out."))
+    for table in [table for table in tables if table.specimens][: bool(left_out)]:
+        note = f"sheets that hold no test: {', '.join(left_out)}"
+        table.specimens[0] = replace(table.specimens[0], notes=(*table.specimens[0].notes, note))
+    return []
 
 
 def _uniquely_named(found: list[tuple[Source, Specimen]]) -> list[Specimen]:

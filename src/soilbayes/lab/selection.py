@@ -16,6 +16,7 @@ class Selection:
     def __init__(self) -> None:
         self.used: set[str] = set()
         self.seen: list[str] = []
+        self.strata: dict[str, None] = {}
 
     def matching(self, option: str, patterns: Iterable[str], *names: str) -> list[str]:
         found = [
@@ -29,6 +30,11 @@ class Selection:
     def wants(self, source: Source, *names: str) -> bool:
         self.seen.append(names[0])
         return not source.options.select or bool(self.matching("select", source.options.select, *names))
+
+    def in_stratum(self, source: Source, covariates: Covariates) -> bool:
+        stratum = str(covariates.get("stratum", "none"))
+        self.strata[stratum] = None
+        return not source.options.stratum or bool(self.matching("stratum", source.options.stratum, stratum))
 
     def covariates(self, source: Source, name: str) -> Covariates:
         """What the user gives for a specimen: for all, then by glob, then by its very name."""
@@ -46,6 +52,7 @@ class Selection:
             options = source.options
             tables = {
                 "select": options.select,
+                "stratum": options.stratum,
                 "columns": options.columns,
                 "units": options.units,
                 "specimens": source.given,
@@ -56,4 +63,8 @@ class Selection:
             if option == "select":
                 names = ", ".join(list(dict.fromkeys(self.seen))[:40])
                 raise InputError(f"select: '{key}' matches no specimen or sheet. There are: {names}.")
+            if option == "stratum":
+                raise InputError(
+                    f"stratum: no specimen is from '{key}'. The strata are: {', '.join(self.strata)}."
+                )
             warn(remark("idle-option", f"{option}: '{key}' matches nothing in the data; check its spelling."))

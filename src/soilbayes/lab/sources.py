@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from soilbayes.errors import InputError
-from soilbayes.files import PathLike, read_bytes
+from soilbayes.files import CODE_PAGE_NOTE, PathLike, is_code_page, read_bytes
 from soilbayes.lab.campaign import Given, read_campaign
 from soilbayes.lab.formats.ags import ags_sheet, is_ags
 from soilbayes.lab.formats.frames import frame_sheet
@@ -111,14 +111,11 @@ def sheets(source: Source, expected: Collection[str] = ()) -> Iterator[Sheet]:
         yield from workbook_sheets(raw, label, item.stem, expected)
         return
     text = decode_text(raw, label)
-    start = raw[:1_000_000].rpartition(b"\n")[0]
-    guessed = b"\0" not in start and start.decode("utf-8", "ignore").encode() != start
+    guessed = is_code_page(raw)
     del raw
     sheet = (
         ags_sheet(text, label, item.stem) if is_ags(text) else text_sheet(text, label, item.stem, expected)
     )
     if guessed:
-        sheet.notes.append(
-            "the file is not UTF-8, so its code page is a guess; if names look wrong, save it as UTF-8"
-        )
-    yield gds_sheet(sheet, source.options.stage) if is_gds(sheet) else sheet
+        sheet.notes.append(CODE_PAGE_NOTE)
+    yield gds_sheet(sheet) if is_gds(sheet) else sheet

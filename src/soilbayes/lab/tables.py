@@ -101,7 +101,8 @@ def _rows(
     rest: dict[str, list[float | str | None]] = {}
     for column in sorted(columns, key=lambda column: column.vague):
         if column not in own.values() and column.heading.title:
-            name = column.name if column.name and column.name not in rest else column.heading.title
+            known = role(column.name) not in ("", "extra") and column.name not in rest
+            name = column.name if column.name and known else column.heading.title
             rest.setdefault("flag" if name.casefold() == "flag" else name, _covariate(name, column, cells))
     rows = []
     for index, number in enumerate(cells.rows.tolist()):
@@ -135,7 +136,7 @@ def _parameter(name: str, column: Column, own_unit: str, cells: Cells) -> np.nda
 
 def _covariate(name: str, column: Column, cells: Cells) -> list[float | str | None]:
     place = f"{cells.source}, {column.label}"
-    kind = TERMS[name].kind if name in TERMS else None
+    kind = TERMS[name].kind if role(name) not in ("", "extra") else None
     if kind == "text" or name.casefold() == "flag" or (kind is None and not cells.is_numeric(column)):
         codes, texts = cells.text(column)
         words = [
@@ -148,6 +149,6 @@ def _covariate(name: str, column: Column, cells: Cells) -> list[float | str | No
         unit = settle_unit(name, values, unit, column.told, place) or OWN_UNIT[kind]
         values = values * factor(unit, kind, place, name)
         check_range(name, values, cells.rows, place)
-    elif parsed := parse_unit(unit or ""):
+    elif (parsed := parse_unit(unit or "")) and parsed.kind != "time":
         values = values * parsed.factor
     return [tidy_float(value) if np.isfinite(value) else None for value in values]

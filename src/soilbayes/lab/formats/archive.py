@@ -1,14 +1,16 @@
-"""What only the archive of a workbook tells: its size unpacked, and which cells are shown in percent."""
+"""What only the archive of a workbook tells: its size unpacked, cells in percent or in error, hidden rows."""
 
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from xml.etree import ElementTree
 from zipfile import ZipFile
 
 from soilbayes.lab.limits import check_limit
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d+)"[^>/]*>')
+_ROW = re.compile(rb'<(?:\w+:)?row [^>]*?\br="(\d+)"[^>]*>')
 _ODS_PART = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)(?=[ />])([^>]*)>")
 
 
@@ -28,22 +30,38 @@ def survey(archive: ZipFile, source: str) -> None:
             check_limit("cells", rows.stop * columns.stop, source)
 
 
-def percent_cells(archive: ZipFile) -> dict[str, dict[int, list[int]]]:
-    """For each sheet and row, the columns that hold 0.05 but show 5 %."""
-    found: dict[str, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+@dataclass
+class Marks:
+    """By row, the columns that hold 0.05 but show 5 %, and those that hold an error; the hidden rows."""
+
+    percents: dict[int, list[int]] = field(default_factory=lambda: defaultdict(list))
+    errors: dict[int, list[int]] = field(default_factory=lambda: defaultdict(list))
+    hidden: set[int] = field(default_factory=set)
+
+
+def marks(archive: ZipFile) -> dict[str, Marks]:
+    """The marks of each sheet."""
+    found: dict[str, Marks] = defaultdict(Marks)
     members = set(archive.namelist())
     if "content.xml" in members:
         for sheet, rows, columns, attributes in _ods_cells(archive):
-            if b'value-type="percentage"' in attributes:
-                for row in rows:
-                    found[sheet][row].extend(columns)
-    elif members >= {"xl/styles.xml", "xl/workbook.xml", "xl/_rels/workbook.xml.rels"}:
-        styles = _percent_styles(archive)
-        for sheet, member in _sheet_members(archive).items() if styles else ():
+            if b"table:visibility=" in attributes and b'visibility="visible"' not in attributes:
+                found[sheet].hidden.update(rows)
+            for kind, cells in ((b"percentage", found[sheet].percents), (b"error", found[sheet].errors)):
+                for row in rows if b'value-type="%b"' % kind in attributes else ():
+                    cells[row].extend(columns)
+    elif members >= {"xl/workbook.xml", "xl/_rels/workbook.xml.rels"}:
+        styles = _percent_styles(archive) if "xl/styles.xml" in members else set()
+        for sheet, member in _sheet_members(archive).items():
             for block in _blocks(archive, member) if member in members else ():
-                for cell in _FILLED_CELL.finditer(block):
-                    if (style := re.search(rb' s="(\d+)"', cell[0])) and int(style[1]) in styles:
-                        found[sheet][int(cell[2])].append(_column(cell[1]))
+                for tag in _ROW.finditer(block) if b' hidden="' in block else ():
+                    if re.search(rb' hidden="(1|true)"', tag[0]):
+                        found[sheet].hidden.add(int(tag[1]))
+                for cell in _FILLED_CELL.finditer(block) if styles or b' t="e"' in block else ():
+                    if b' t="e"' in cell[0]:
+                        found[sheet].errors[int(cell[2])].append(_column(cell[1]))
+                    elif (style := re.search(rb' s="(\d+)"', cell[0])) and int(style[1]) in styles:
+                        found[sheet].percents[int(cell[2])].append(_column(cell[1]))
     return found
 
 
@@ -85,8 +103,9 @@ def _sheet_members(archive: ZipFile) -> dict[str, str]:
 
 
 def _ods_cells(archive: ZipFile) -> Iterator[tuple[str, range, range, bytes]]:
-    """The sheet, rows, columns and attributes of each filled cell; one entry may stand for many."""
+    """The sheet, rows, columns and attributes (its row's too) of each run of filled cells."""
     sheet, rows, columns = "", range(1, 1), range(0)
+    of_row = b""
     for block in _blocks(archive, "content.xml"):
         for tag, attributes in _ODS_PART.findall(block):
             repeated = re.search(rb'-repeated="(\d+)"', attributes)
@@ -97,7 +116,8 @@ def _ods_cells(archive: ZipFile) -> Iterator[tuple[str, range, range, bytes]]:
                 rows = range(1, 1)
             elif tag == b"table-row":
                 rows, columns = range(rows.stop, rows.stop + count), range(0)
+                of_row = attributes
             else:
                 columns = range(columns.stop, columns.stop + count)
                 if b"value-type=" in attributes:
-                    yield sheet, rows, columns, attributes
+                    yield sheet, rows, columns, attributes + of_row

@@ -1,27 +1,33 @@
 """Finding the headings among title rows, comments and units, at the top of a file or sheet."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from itertools import groupby, takewhile
 from typing import NamedTuple
 
 from soilbayes.lab.formats.sheet import COMMENT
 from soilbayes.lab.words.headings import parse_heading, squeeze
-from soilbayes.lab.words.numbers import is_number
+from soilbayes.lab.words.numbers import BLANKS, is_number
 from soilbayes.lab.words.units import parse_unit
 from soilbayes.lab.words.vocabulary import role
 
 HEAD_ROWS = 600  # the headings are looked for in this many filled rows
+_LETTERS = ("m", "n", "s", "h", "d", "H", "D", "S")  # symbols as often as units
 
 # The ways in which the row at an index may be cut into headings, the likeliest first.
 type Cuts = Callable[[int], list[list[str]]]
 
 
 class Layout(NamedTuple):
-    """The headings, with their units; the index of their row, and of the first row of readings."""
+    """The headings, with their units; the index of their row, and of the first row of readings.
+
+    `beside` are the columns that hold remarks, and so are no part of the table.
+    """
 
     headings: list[str]
     header: int
     start: int
+    beside: frozenset[int] = frozenset()
 
 
 def find_layout(rows: Sequence[Sequence[str]], cuts: Cuts, expected: Collection[str]) -> Layout | None:
@@ -52,7 +58,45 @@ def find_layout(rows: Sequence[Sequence[str]], cuts: Cuts, expected: Collection[
     if best is None and any(numeric):
         start = numeric.index(True)
         return Layout([""] * max(max(_filled(row), default=0) + 1 for row in rows[start:]), start, start)
-    return best
+    return best and _without_remarks(best, rows)
+
+
+def _without_remarks(layout: Layout, rows: Sequence[Sequence[str]]) -> Layout:
+    """Remarks are words without a heading, or a block past an empty column that starts with words."""
+    body = [row for row in rows[layout.start : layout.start + 40] if _holds_readings(row)]
+    cells = [[row[at] for row in body if at < len(row) and row[at]] for at in range(len(layout.headings))]
+    worded = [bool(own) and not any(map(is_number, own)) and len(set(own)) == len(own) for own in cells]
+    beside: set[int] = set()
+    for used, places in groupby(range(len(cells)), lambda at: bool(cells[at] or layout.headings[at])):
+        block = list(places)
+        measured = [at for at in block if any(map(is_number, cells[at]))]
+        if used and not any(role(parse_heading(layout.headings[at]).name) == "channel" for at in measured):
+            apart = any(layout.headings[: block[0]] + layout.headings[block[-1] + 1 :])
+            if apart and (worded[block[0]] or not cells[block[0]]):
+                beside |= set(block)
+        elif used:
+            first = next((at for at in block if worded[at] and not any(layout.headings[at:])), len(cells))
+            beside |= {at for at in block if at >= first}
+    headings = ["" if at in beside else text for at, text in enumerate(layout.headings)]
+    return layout._replace(headings=headings, beside=frozenset(beside))
+
+
+def remarks_around(layout: Layout, rows: Sequence[Sequence[str]]) -> Iterator[tuple[int, str]]:
+    """The index and the text of what is written beside the table, or between and below its readings."""
+    for index, row in enumerate(rows[layout.header :], layout.header):
+        if index < layout.start or _holds_readings(row):
+            row = [cell for at, cell in enumerate(row) if at in layout.beside or at >= len(layout.headings)]
+        if any(row):
+            yield index, "\t".join(filter(None, row))
+
+
+def hash_starts_names(first_cells: Sequence[str]) -> bool:
+    """Whether #1 names a specimen, and is no comment: the first column holds names, and none is plain 1."""
+    return (
+        any(re.match(r"#\d", cell) for cell in first_cells)
+        and not any(map(is_number, first_cells))
+        and any(parse_heading(cell).name == "specimen" for cell in first_cells)
+    )
 
 
 def uncommented(cells: Sequence[str]) -> list[list[str]]:
@@ -75,15 +119,25 @@ def _holds_readings(cells: Sequence[str]) -> bool:
     if _is_comment(cells) or not any(map(is_number, cells)):
         return False
     words = [cell for cell in cells if cell and not is_number(cell)]
-    if words and all(parse_unit(cell) for cell in cells if cell) and set(words) != {"-"}:
+    if words and all(parse_unit(cell) for cell in cells if cell) and not set(words) <= {*BLANKS, *_LETTERS}:
         return False  # a row of units in which 1 stands for a ratio
+    if _starts_with_units(cells):
+        return False
     return sum(role(parse_heading(cell).name) == "channel" for cell in words) < 2
 
 
+def _starts_with_units(cells: Sequence[str]) -> bool:
+    """A row of units stays one, whatever is noted beside it."""
+    lead = takewhile(lambda cell: not is_number(cell), cells)
+    return sum(cell not in BLANKS and cell not in _LETTERS and bool(parse_unit(cell)) for cell in lead) >= 2
+
+
 def _is_units(cells: Sequence[str]) -> bool:
+    if _starts_with_units(cells):
+        return True
     filled = [cell for cell in cells if cell]
     units = [cell for cell in filled if parse_unit(cell) or re.fullmatch(r"[\[(].*[\])]", cell)]
-    return bool(units) and 2 * len(units) >= len(filled) and any(cell not in ("m", "n") for cell in units)
+    return bool(units) and 2 * len(units) >= len(filled) and any(cell not in _LETTERS for cell in units)
 
 
 def _join(cells: Sequence[str], below: list[list[str]]) -> list[str]:
@@ -95,7 +149,7 @@ def _join(cells: Sequence[str], below: list[list[str]]) -> list[str]:
             if not cell or not headings[place]:
                 continue
             if units:
-                headings[place] += f" [{cell.strip('[]()')}]"
+                headings[place] += f" {cell}" if cell.count("(") > 1 else f" [{cell.strip('[]()')}]"
             elif parse_heading(joined := f"{headings[place]} {cell}").name:
                 headings[place] = joined
     return headings

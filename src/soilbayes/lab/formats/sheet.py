@@ -7,7 +7,7 @@ from itertools import batched, zip_longest
 
 import numpy as np
 
-from soilbayes.cautions import remark, warn
+from soilbayes.cautions import Caution, remark, warn
 from soilbayes.errors import InputError
 from soilbayes.lab.limits import check_limit
 from soilbayes.lab.words.numbers import TEXT, is_number
@@ -15,25 +15,28 @@ from soilbayes.lab.words.numbers import TEXT, is_number
 type Row = tuple[int, Sequence[str]]
 type Body = tuple[np.ndarray, list[np.ndarray]]
 
-COMMENT = re.compile(r"\s*(?:#+(?!N/A|DIV/0|VALUE!|REF!|NUM!)|\*+|//|%+|!+)\s*")
+COMMENT = re.compile(r"\s*(?:#+(?!N/A|DIV/0|VALUE!|WERT!|REF!|NUM!|NAME\?|NULL!|NV\b)|\*+|//|%+|!+)\s*")
 
 
 @dataclass
 class Sheet:
     """`load` gives the row numbers and the columns, as text or floats; headings cost little without it.
 
-    `name` is that of the specimen unless a column names it. `preamble` holds the numbered lines
-    above the headings. With `own_units`, a column under its own name and without a unit is in the
-    product's.
+    `name` is that of the specimen unless a column names it. `remarks` holds the numbered lines
+    above, beside and below the table. `cautions` are given only if the sheet is wanted. With `own_units`,
+    a column under its own name and without a unit is in the product's. `apparatus` is the kind of
+    test, where the format tells it.
     """
 
     source: str
     name: str
     headings: list[str]
     load: Callable[[], Body]
-    preamble: list[tuple[int, str]] = field(default_factory=list)
+    remarks: list[tuple[int, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    cautions: list[Caution] = field(default_factory=list)
     own_units: bool = False
+    apparatus: str = ""
 
     @staticmethod
     def nothing() -> Body:
@@ -77,17 +80,18 @@ def gather(rows: Iterable[Row], width: int, source: str) -> Body:
         count += len(batch)
         check_limit("rows", count, source)
         check_limit("cells", count * width, source)
-        for number, cells in batch:
-            if len(cells) > width and any(cell.strip() for cell in cells[width:]):
-                raise InputError(
-                    f"{source}, row {number}: more cells than the {width} columns above it. Give every "
-                    "column a heading, and quote any cell that holds the separator, such as a decimal comma."
-                )
         numbers.append(np.array([number for number, _ in batch]))
         across = zip_longest(*(cells[:width] for _, cells in batch), fillvalue="")
         for parts, column in zip_longest(columns, across, fillvalue=("",) * len(batch)):
             parts.append(np.strings.strip(np.array(column, TEXT)))  # type: ignore[union-attr]
     return np.concatenate(numbers), [np.concatenate(columns.pop(0)) for _ in range(width)]
+
+
+def forgive(rows: Sequence[int] | np.ndarray, total: int, source: str, fault: str, remedy: str) -> None:
+    """A few bad rows do not block the rest, but many are a sign that the table is misunderstood."""
+    if len(rows) > max(1, total // 20) or total - len(rows) < 3:
+        raise InputError(f"{source}, row {rows[0]}{fault}. {remedy}")
+    warn(remark("bad-rows", f"{source}, row {rows[0]}{fault}. Set aside: {row_list(rows)}."))
 
 
 def row_list(rows: Sequence[int] | np.ndarray) -> str:

@@ -7,8 +7,14 @@ from itertools import islice
 
 from soilbayes.errors import InputError
 from soilbayes.files import decode
-from soilbayes.lab.formats.layout import HEAD_ROWS, find_layout, uncommented
-from soilbayes.lab.formats.sheet import COMMENT, Body, Comments, Row, Sheet, gather, row_list
+from soilbayes.lab.formats.layout import (
+    HEAD_ROWS,
+    find_layout,
+    hash_starts_names,
+    remarks_around,
+    uncommented,
+)
+from soilbayes.lab.formats.sheet import COMMENT, Body, Comments, Row, Sheet, forgive, gather, row_list
 from soilbayes.lab.limits import check_limit
 from soilbayes.lab.words.headings import parse_heading
 from soilbayes.lab.words.numbers import is_number
@@ -16,6 +22,7 @@ from soilbayes.lab.words.numbers import is_number
 _SPACES, _TABS = " ", "\t+"
 _FILLED = re.compile(r'[^\s,;|"=_+:-]')  # not an empty row or a ruled line
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f\x7f](?:(?<=\x1b)\[[\d;]*m)?")  # with a terminal's colour codes
+_DATE = re.compile(r"\d+[ ./-]\w+[ ./-]\d+( [\d:]+)?")
 _WORDS = re.compile(r"""(?:"[^"]*"|[^\s"]+)(?:\s+[\[(][^\[\]()]*[\])])?""")
 
 
@@ -36,6 +43,9 @@ def decode_text(raw: bytes, source: str) -> str:
 
 def text_sheet(text: str, source: str, name: str, expected: Collection[str] = ()) -> Sheet:
     head = list(islice(_lines(text), HEAD_ROWS))
+    if hash_starts_names([re.split(r"[,;|\t]|  ", line)[0].strip('" ') for _, line in head]):
+        text = re.sub(r"^#(?=\d)", "'#", text, flags=re.M)
+        head = list(islice(_lines(text), HEAD_ROWS))
     separator = _separator([line for _, line in head if not COMMENT.match(line)])
     rows = [[cell.strip() for cell in _split(line, separator)] for _, line in head]
     check_limit("columns", max((len(row) - row.count("") for row in rows), default=0), source)
@@ -44,6 +54,8 @@ def text_sheet(text: str, source: str, name: str, expected: Collection[str] = ()
         raise InputError(
             f"{source}: no rows of numbers were found. It needs a row of headings, such as "
             "'sigma1 [kPa],eps1 [%]', then one row a reading."
+            + " Rows that start with a comment mark, such as #, are not read."
+            * any(map(COMMENT.match, dict(head).values()))
         )
     if separator == "\t" and "\t" not in head[layout.header][1]:
         cells = len(head[layout.start][1].rstrip().split("\t"))
@@ -53,6 +65,7 @@ def text_sheet(text: str, source: str, name: str, expected: Collection[str] = ()
                 "columns below. Separate them with tabs, as the readings are."
             )
     notes: list[str] = []
+    remarks = head[: layout.header] + [(head[index][0], line) for index, line in remarks_around(layout, rows)]
 
     def load() -> Body:
         width = len(layout.headings)
@@ -70,7 +83,7 @@ def text_sheet(text: str, source: str, name: str, expected: Collection[str] = ()
             source,
         )
 
-    return Sheet(source, name, layout.headings, load, head[: layout.header], notes)
+    return Sheet(source, name, layout.headings, load, remarks, notes)
 
 
 def _each_line(text: str) -> Iterator[str]:
@@ -113,7 +126,10 @@ def _separator(lines: list[str]) -> str:
     """The separator that parts most lines into numbers."""
     lines = [line[:20_000] for line in lines[-80:]]
     found = {
-        separator: [[cell for cell in _split(line, separator) if is_number(cell.strip())] for line in lines]
+        separator: [
+            [cell for cell in _split(line, separator) if is_number(cell.strip()) or _DATE.fullmatch(cell)]
+            for line in lines
+        ]
         for separator in ("\t", ";", "|", ",", _SPACES)
     }
     for least in (2, 1):
@@ -177,7 +193,7 @@ def _is_phrase(words: list[str]) -> bool:
 def _rows(
     text: str, header: int, first: int, separator: str, width: int, source: str, notes: list[str]
 ) -> Iterator[Row]:
-    comments, short = Comments(width), []
+    comments, short, ragged, fault, total = Comments(width), [], [], ("", ""), 0
     for number, line in _lines(text):
         if number <= header or (number < first and not COMMENT.match(line)):
             continue
@@ -185,6 +201,7 @@ def _rows(
             comments.add(number, _split(line, separator))
             continue
         cells = _split(line.partition(" # ")[0] if '"' not in line else line, separator)
+        total += 1
         if len(cells) != width:
             if not is_number(cells[0].strip()) and sum(is_number(cell.strip()) for cell in cells) * 2 < len(
                 cells
@@ -192,13 +209,33 @@ def _rows(
                 if len(cells) > width or separator in (_SPACES, _TABS):
                     cells = [line]
             elif len(cells) < width and separator in (_SPACES, _TABS):
-                raise InputError(
-                    f"{source}, row {number}: {len(cells)} cells under {width} headings, and spaces do not "
-                    "show which is blank. Write NaN in blank cells, or save the file as CSV."
+                ragged.append(number)
+                fault = (
+                    (
+                        f": {len(cells)} cells under {width} headings, and spaces do not show which is blank",
+                        "Write NaN in blank cells, or save the file as CSV.",
+                    )
+                    if len(ragged) == 1
+                    else fault
                 )
+                continue
+            elif len(cells) > width and is_number(cells[width].strip()):
+                ragged.append(number)
+                fault = (
+                    (
+                        f": more cells than the {width} columns above it",
+                        "Give every column a heading, and quote any cell that holds the separator, such as a "
+                        "decimal comma.",
+                    )
+                    if len(ragged) == 1
+                    else fault
+                )
+                continue
             elif len(cells) < width:
                 short.append(number)
         yield number, cells
     comments.report(source, notes)
+    if ragged:
+        forgive(ragged, total, source, *fault)
     if short:
         notes.append(f"{row_list(short)}: fewer cells than headings; the last columns are taken as blank")

@@ -17,9 +17,15 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from soilbayes.cautions import doubt, remark, warn
 from soilbayes.errors import InputError
-from soilbayes.lab.formats.archive import percent_cells, survey
-from soilbayes.lab.formats.layout import HEAD_ROWS, find_layout, uncommented
-from soilbayes.lab.formats.sheet import COMMENT, Body, Comments, Row, Sheet, gather
+from soilbayes.lab.formats.archive import Marks, marks, survey
+from soilbayes.lab.formats.layout import (
+    HEAD_ROWS,
+    find_layout,
+    hash_starts_names,
+    remarks_around,
+    uncommented,
+)
+from soilbayes.lab.formats.sheet import COMMENT, Body, Comments, Row, Sheet, gather, row_list
 from soilbayes.lab.limits import check_limit
 from soilbayes.lab.words.headings import parse_heading
 from soilbayes.lab.words.numbers import to_numbers
@@ -34,11 +40,11 @@ def is_workbook(raw: bytes) -> bool:
 
 def workbook_sheets(raw: bytes, source: str, stem: str, expected: Collection[str] = ()) -> Iterator[Sheet]:
     with _readable(source):
-        percents, formats_seen = {}, False
+        marked, formats_seen = {}, False
         if raw.startswith(b"PK"):
             with zipfile.ZipFile(BytesIO(raw)) as archive:
                 survey(archive, source)
-                percents = percent_cells(archive)
+                marked = marks(archive)
                 formats_seen = "xl/workbook.bin" not in archive.namelist()
         book = CalamineWorkbook.from_filelike(BytesIO(raw))
     entries = [entry for entry in book.sheets_metadata if entry.typ == SheetTypeEnum.WorkSheet]
@@ -46,7 +52,10 @@ def workbook_sheets(raw: bytes, source: str, stem: str, expected: Collection[str
     for entry in entries:
         place = f"{source}, sheet '{entry.name}'"
         if entry.visible != SheetVisibleEnum.Visible:
-            warn(remark("hidden-sheet", f"{place} is hidden and was not read. Unhide it if it holds a test."))
+            hidden = remark(
+                "hidden-sheet", f"{place} is hidden and was not read. Unhide it if it holds a test."
+            )
+            yield Sheet(place, entry.name.strip(), [], Sheet.nothing, cautions=[hidden])
             continue
         with _readable(place):
             cells = book.get_sheet_by_name(entry.name)
@@ -54,7 +63,8 @@ def workbook_sheets(raw: bytes, source: str, stem: str, expected: Collection[str
         name = entry.name.strip()
         if _UNNAMED.fullmatch(name):
             name = stem if entry is entries[0] else f"{stem}:{name}"
-        sheet = _sheet(_rows(cells, percents.get(entry.name, {})), place, name, expected)
+        own = marked.get(entry.name, Marks())
+        sheet = _sheet(_rows(cells, own), place, name, expected, own.hidden)
         yield sheet if formats_seen else replace(sheet, load=partial(_doubting_percents, sheet))
 
 
@@ -91,15 +101,18 @@ def _readable(source: str) -> Iterator[None]:
         ) from None
 
 
-def _rows(cells: Any, percents: dict[int, list[int]]) -> Iterator[Row]:
+def _rows(cells: Any, marked: Marks) -> Iterator[Row]:
     if not cells.height:
         return
     left = cells.start[1]  # rows are counted from the top of the sheet, columns from the first one used
     for number, values in enumerate(cells.iter_rows(), 1):
         row = [cell_text(value) for value in values]
-        for place in percents.get(number, ()):
+        for place in marked.percents.get(number, ()):
             if 0 <= place - left < len(row) and type(value := values[place - left]) in (int, float):
                 row[place - left] = cell_text(float(f"{100 * value:.15g}")) + "%"
+        for place in marked.errors.get(number, ()):
+            if 0 <= place - left < len(row):
+                row[place - left] = "#N/A"
         if any(row):
             yield number, row
 
@@ -112,29 +125,36 @@ def cell_text(value: Any) -> str:
     return text + "0" if text[-4:-3] == "." and "e" not in text else text
 
 
-def _sheet(rows: Iterator[Row], source: str, name: str, expected: Collection[str]) -> Sheet:
+def _sheet(rows: Iterator[Row], source: str, name: str, expected: Collection[str], hidden: set[int]) -> Sheet:
     head = list(islice(rows, HEAD_ROWS))
-    layout = find_layout([row for _, row in head], lambda index: uncommented(head[index][1]), expected)
+    if hash_starts_names([row[0] for _, row in head]):
+        rows = ((number, [re.sub(r"^#(?=\d)", "'#", row[0]), *row[1:]]) for number, row in chain(head, rows))
+        head = list(islice(rows, HEAD_ROWS))
+    top = [row for _, row in head]
+    layout = find_layout(top, lambda index: uncommented(top[index]), expected)
     if layout is None:
-        if any(sum(role(parse_heading(cell).name) == "channel" for cell in row) > 1 for _, row in head):
-            warn(
-                remark(
-                    "sheet-left-out",
-                    f"{source} has headings but no numbers. If it holds formulas, recalculate and save it.",
-                )
-            )
-        return Sheet(source, name, [], Sheet.nothing)
-    width = len(layout.headings)  # remarks beside the table are no part of it
+        sheet = Sheet(source, name, [], Sheet.nothing)
+        if any(sum(role(parse_heading(cell).name) == "channel" for cell in row) > 1 for row in top):
+            sentence = f"{source} has headings but no numbers. If it holds formulas, recalculate and save it."
+            sheet.cautions.append(remark("sheet-left-out", sentence))
+        return sheet
+    width = len(layout.headings)
     notes: list[str] = []
 
     def body() -> Iterator[Row]:
-        comments = Comments(width)
+        comments, unseen = Comments(width), []
         for number, row in chain(head[layout.start :], rows):
             if COMMENT.match(row[0]):
                 comments.add(number, row)
-            else:
-                yield number, row[:width]
+                continue
+            if number in hidden:
+                unseen.append(number)
+            yield number, row[:width]
         comments.report(source, notes)
+        if unseen:
+            sentence = f"hidden rows are read like the others ({row_list(unseen)})"
+            warn(doubt("hidden-rows", f"{source}: {sentence}. Delete any that do not count."))
 
-    preamble = [(number, "\t".join(filter(None, row))) for number, row in head[: layout.header]]
-    return Sheet(source, name, layout.headings, lambda: gather(body(), width, source), preamble, notes)
+    remarks = [(number, "\t".join(filter(None, row))) for number, row in head[: layout.header]]
+    remarks += [(head[index][0], line) for index, line in remarks_around(layout, top)]
+    return Sheet(source, name, layout.headings, lambda: gather(body(), width, source), remarks, notes)

@@ -6,17 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from soilbayes.cautions import remark, warn
-from soilbayes.errors import InputError
 from soilbayes.lab.meaning.columns import Column
 from soilbayes.lab.specimen import Specimen
 from soilbayes.lab.words.headings import squeeze
 from soilbayes.lab.words.units import parse_unit
 
 type Signature = tuple[str, ...]
-
-
-class UnitInDoubt(InputError):
-    """A table does not settle the unit of a column."""
 
 
 class KnownUnits:
@@ -28,7 +23,7 @@ class KnownUnits:
 
     def learn(self, columns: list[Column], specimens: list[Specimen]) -> None:
         signature = _signature(columns)
-        if any(column.heading.unit for column in columns):
+        if specimens and any(column.heading.unit for column in columns):
             self._units[signature].append([column.unit for column in columns])
             for name, size in _sizes(specimens):
                 self._sizes[signature, name].append(size)

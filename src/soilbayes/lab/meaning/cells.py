@@ -6,12 +6,23 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
+from soilbayes.cautions import remark, warn
 from soilbayes.errors import InputError
-from soilbayes.lab.formats.sheet import Sheet, row_list
+from soilbayes.lab.formats.sheet import Sheet, forgive, row_list
 from soilbayes.lab.meaning.columns import Column
-from soilbayes.lab.options import ReadOptions, remedy
+from soilbayes.lab.meaning.questions import Question
+from soilbayes.lab.options import ReadOptions
 from soilbayes.lab.words.headings import parse_heading
-from soilbayes.lab.words.numbers import BLANKS, TEXT, Numbers, decimal_marks, is_number, sample, to_numbers
+from soilbayes.lab.words.numbers import (
+    BLANKS,
+    ERRORS,
+    TEXT,
+    Numbers,
+    decimal_marks,
+    is_number,
+    sample,
+    to_numbers,
+)
 from soilbayes.lab.words.units import parse_unit
 from soilbayes.lab.words.vocabulary import role
 
@@ -60,16 +71,29 @@ class Cells:
     def numbers(self, column: Column) -> tuple[np.ndarray, str | None]:
         """The values of a column as written, and their unit: that in its cells, else in its heading."""
         values, bad, unclear, units = self.parse(column)
-        if bad or unclear:
-            index = (bad or unclear)[0]
-            cell = str(self._columns[column.place][index])[:60]
-            place = f"{self.source}, row {self.rows[index]}, {column.label}: '{cell}'"
-            if bad:
-                raise InputError(f"{place} is not a number. Correct it, or leave the cell empty.")
-            raise InputError(
-                f"{place} may have a decimal mark or a thousands mark. "
-                f"Add {remedy('decimal', 'comma')} or {remedy('decimal', 'point')}."
+        own: np.ndarray = self._columns[column.place] if column.stated is None else np.empty(0)
+        if unclear:
+            sentence = (
+                f"'{own[unclear[0]]}' may have a decimal mark or a thousands mark: MARK is comma or point"
             )
+            place = f"{self.source}, row {self.rows[unclear[0]]}, {column.label}"
+            raise Question(place, sentence, {"decimal": "MARK"}, {"decimal": "comma"})
+        if bad:
+            fault = f", {column.label}: '{str(own[bad[0]])[:60]}' is not a number"
+            total = len(bad) + int(np.isfinite(values).sum())
+            forgive(self.rows[bad], total, self.source, fault, "Correct it, or leave the cell empty.")
+        if own.dtype == TEXT and len(blank := np.flatnonzero(np.isnan(values))):
+            errors = blank[np.isin(np.strings.lower(own[blank]).astype(object), list(ERRORS))]
+            if len(errors):
+                sentence = (
+                    f"{column.label} has spreadsheet errors in {row_list(self.rows[errors])}, taken as blank"
+                )
+                warn(remark("error-cells", f"{self.source}: {sentence}."))
+        missing = np.isin(values, (-999, -999.25, -9999, -99999))
+        if missing.any() and np.nanmin(values[~missing], initial=0) > -100:
+            sentence = f"{column.label} has {values[missing][0]:g} in {row_list(self.rows[missing])}"
+            warn(remark("bad-rows", f"{self.source}: {sentence}, which is taken to mark a missing reading."))
+            values = np.where(missing, np.nan, values)
         if not units:
             return values, column.unit
         unit = min(units)
@@ -129,6 +153,11 @@ class Cells:
             f"{self.source}, row {self.rows[index]}: a second table starts here. Give each test its own file "
             "or sheet, or keep one row of headings and add a 'specimen' column."
         )
+
+
+def filled_down(codes: np.ndarray) -> np.ndarray:
+    """A name that is written once, as in a merged cell, holds until the next."""
+    return codes[np.maximum.accumulate(np.where(codes >= 0, np.arange(len(codes)), 0))]
 
 
 def _plain(cell: str | float) -> str:

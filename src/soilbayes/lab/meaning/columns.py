@@ -1,6 +1,7 @@
 """Which column is which, given the headings and the user's column map and units."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
 
 from soilbayes.cautions import remark, warn
@@ -9,11 +10,11 @@ from soilbayes.lab.formats.sheet import Sheet
 from soilbayes.lab.options import ReadOptions
 from soilbayes.lab.words.headings import Heading, parse_heading, squeeze
 from soilbayes.lab.words.units import OWN_UNIT, parse_unit
-from soilbayes.lab.words.vocabulary import TERMS, role
+from soilbayes.lab.words.vocabulary import BY_UNIT, TERMS, role
 
 STRAINS = ("eps1", "epsv", "eps3", "eps_u")
 IGNORE = "ignore"
-_PRESSURES = ("sigma3", "sigma3_total", "u")
+_PRESSURES = ("sigma3", "sigma3_total", "u", "u_back")
 
 # A key, its value and, looking ahead, the word that may be its unit.
 _PAIR = re.compile(
@@ -28,6 +29,7 @@ class Column:
     """`name` is None for a column that is not known. `told`: the user gave the unit.
 
     A value stated above the table is a column too, with `stated` as every cell and `place` its row.
+    A `twin` has the title of another column.
     """
 
     place: int
@@ -38,6 +40,7 @@ class Column:
     vague: bool = False
     told: bool = False
     stated: str | None = None
+    twin: bool = False
 
     @property
     def label(self) -> str:
@@ -49,12 +52,19 @@ class Column:
     def key(self) -> str:
         """A way to name this column in a flag."""
         title = self.heading.title
-        return title if title and not re.search("[,=]", title) else str(self.place + 1)
+        if self.stated is not None:
+            return title
+        return (
+            title
+            if title and re.fullmatch(r"[^\W\d][\w ./-]{0,19}", title) and not self.twin
+            else str(self.place + 1)
+        )
 
 
 def identify(sheet: Sheet, options: ReadOptions, used: set[str]) -> list[Column]:
     """Name the columns of `sheet`, less those to ignore. The option keys that apply go into `used`."""
     columns = []
+    titles = Counter(squeeze(parse_heading(text).title) for text in sheet.headings)
     for place, text in enumerate(sheet.headings):
         heading = parse_heading(text)
         column = Column(place, heading, heading.name, heading.unit, heading.effective, heading.vague)
@@ -63,30 +73,32 @@ def identify(sheet: Sheet, options: ReadOptions, used: set[str]) -> list[Column]
             if options.columns[key].casefold() == IGNORE:
                 continue
             column = _mapped(column, options.columns[key])
+        column = replace(column, twin=titles[squeeze(heading.title)] > 1)
         columns.append(_with_unit(column, sheet, options, used))
     return columns
 
 
-def stated_above(sheet: Sheet, options: ReadOptions, used: set[str]) -> list[Column]:
-    """Covariates written above the table, as `e0 = 0.85` or in two cells."""
-    found: dict[str | None, Column] = {}
-    for number, line in sheet.preamble:
+def stated_beside(sheet: Sheet, options: ReadOptions, used: set[str]) -> list[Column]:
+    """Covariates written above, beside or below the table, as `e0 = 0.85` or in two cells."""
+    found = []
+    for number, line in sheet.remarks:
         for key, value, after in _PAIR.findall(line[:500]) if not says_simulated(line) else ():
             key = key.strip("#*%!/ ")
             lead, _, rest = key.partition(" ")
             heading = parse_heading(rest if rest and parse_unit(lead) else key)  # past the last pair's unit
-            if heading.title != "k" and (role(heading.name) == "covariate" or heading.name in _PRESSURES):
-                unit = heading.unit or (after if parse_unit(after) else None)
-                column = Column(
-                    number, heading, heading.name, unit, heading.effective, stated=value.replace(",", ".")
-                )
-                if (entry := _entry(options.columns, column)) and options.columns[entry] == IGNORE:
-                    used.add(f"columns.{entry}")
-                else:
-                    found.setdefault(heading.name, _with_unit(column, sheet, options, used))
-    if "sigma3_total" not in [*found, *(parse_heading(text).name for text in sheet.headings)]:
-        found.pop("u", None)  # a back pressure matters only beside a cell pressure
-    return list(found.values())
+            if heading.name == "e":
+                heading = heading._replace(name="e0", vague=True)
+            if heading.title == "k" or not (role(heading.name) == "covariate" or heading.name in _PRESSURES):
+                continue
+            unit = heading.unit or (after if parse_unit(after) else None)
+            column = Column(number, heading, heading.name, unit, heading.effective, heading.vague)
+            if entry := _entry(options.columns, replace(column, stated=value)):
+                used.add(f"columns.{entry}")
+                if options.columns[entry] == IGNORE:
+                    continue
+                column = _mapped(column, options.columns[entry])
+            found.append(_with_unit(replace(column, stated=value.replace(",", ".")), sheet, options, used))
+    return found
 
 
 def says_simulated(line: str) -> bool:
@@ -142,8 +154,10 @@ def _with_unit(column: Column, sheet: Sheet, options: ReadOptions, used: set[str
                     f"{sheet.source}: {column.label} is read in {unit}, as asked, not in {column.unit}.",
                 )
             )
-        return replace(column, unit=unit, told=True)
-    if sheet.own_units and column.unit is None and column.heading.text == name and name != "Dr":
+        parsed = parse_unit(unit)
+        renamed = BY_UNIT.get((name, parsed.kind), column.name) if parsed and column.vague else column.name
+        return replace(column, name=renamed, unit=unit, told=True)
+    if sheet.own_units and column.unit is None and column.heading.text == name and name not in ("Dr", "time"):
         return replace(column, unit=OWN_UNIT.get(kind))
     return column
 

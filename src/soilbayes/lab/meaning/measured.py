@@ -1,6 +1,7 @@
 """The columns of one test, in the product's units, to which the last step adds what follows from them."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,9 +10,25 @@ from soilbayes.errors import InputError
 from soilbayes.lab.specimen import Covariates
 
 
+class Unknown(NamedTuple):
+    """A column of numbers that was not understood. `kind` is that of its unit, or empty."""
+
+    place: int
+    key: str
+    label: str
+    unit: str | None
+    kind: str
+    values: np.ndarray
+
+
 @dataclass
 class Measured:
-    """`origins` says where each channel came from; `effective` names the stresses known to be so."""
+    """`origins` says where each channel came from, and `keys` how a flag names its column.
+
+    `units` are those of the user's own channels. `effective` names the stresses known to be so, and
+    `turned` the channels whose sign was reversed, `asked` the covariates that the user gave.
+    `stages` has an index into `stage_names` for each row.
+    """
 
     name: str
     source: str
@@ -23,6 +40,25 @@ class Measured:
     effective: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
     simulated: bool = False
+    keys: dict[str, str] = field(default_factory=dict)
+    asked: set[str] = field(default_factory=set)
+    turned: list[str] = field(default_factory=list)
+    unknown: list[Unknown] = field(default_factory=list)
+    stages: np.ndarray | None = None
+    stage_names: list[str] = field(default_factory=list)
+    apparatus: str = ""
+    sheared_in_a_box: bool = False
+
+    def keep(self, mask: np.ndarray) -> None:
+        self.rows = self.rows[mask]
+        self.channels = {
+            name: own[mask] for name, own in self.channels.items() if np.isfinite(own[mask]).any()
+        }
+        self.unknown = [one._replace(values=one.values[mask]) for one in self.unknown]
+        self.stages = None if self.stages is None else self.stages[mask]
+
+    def any(self, *names: str) -> bool:
+        return any(name in self.channels for name in names)
 
     def has(self, *names: str) -> bool:
         return all(name in self.channels for name in names)
@@ -66,3 +102,59 @@ def together(*channels: np.ndarray) -> list[np.ndarray]:
     """The readings at which none of the channels is blank."""
     known = np.all([np.isfinite(values) for values in channels], axis=0)
     return [values[known] for values in channels]
+
+
+def radial(test: Measured) -> np.ndarray | None:
+    """The radial stress, total or effective, by whichever columns there are."""
+    channels = test.channels
+    if test.any("sigma3_total", "sigma3"):
+        return channels["sigma3_total" if test.has("sigma3_total") else "sigma3"]
+    if test.has("p", "q"):
+        return channels["p"] - channels["q"] / 3
+    if test.has("sigma1", "q"):
+        return channels["sigma1"] - channels["q"]
+    held = test.number("sigma3")
+    return None if held is None else np.full(len(test.rows), held)
+
+
+def deviator(test: Measured) -> np.ndarray | None:
+    """The deviator stress, or the load that stands for it, by whichever columns there are."""
+    channels = test.channels
+    if test.has("q"):
+        return channels["q"]
+    for axial, lateral in (
+        ("sigma1", "sigma3"),
+        ("sigma1_total", "sigma3_total"),
+        ("sigma1", "sigma3_total"),
+    ):
+        if test.has(axial, lateral):
+            return channels[axial] - channels[lateral]
+    if not test.has("load") or (cell := radial(test)) is None:
+        return None
+    load = channels["load"]  # without the area, give it the size of the cell pressure
+    return load * (np.nanmax(np.abs(cell)) + 1) / (np.nanmax(np.abs(load)) or 1)
+
+
+def levels_off(stress: np.ndarray, strain: np.ndarray) -> bool:
+    """Whether three quarters of the stress come in the first half of the strain, as near failure.
+
+    Of a load that is held, only the end counts, so creep is no failure.
+    """
+    stress, strain = (np.abs(values - values[:1]) for values in together(stress, strain))
+    if len(stress) < 5 or not stress.max() or not strain.max():
+        return False
+    stress, strain = (np.maximum.accumulate(values) / values.max() for values in (stress, strain))
+    ends = np.flatnonzero(np.diff(np.round(20 * stress), append=np.inf))
+    return len(ends) > 2 and bool(np.interp(0.5, strain[ends], stress[ends]) > 0.75)
+
+
+def rises_with(q: np.ndarray, cell: np.ndarray, strain: np.ndarray | None) -> bool:
+    """Whether the radial stress rises with the axial one, as in compression and not in shear."""
+    if strain is not None and spread(q) > 0.2 * spread(cell) and levels_off(q, strain):
+        return False
+    axial, cell = together(q + cell, cell)
+    if len(axial) < 2 or spread(cell) <= 0.1 * spread(axial) or spread(cell) < 0.2 * cell.max():
+        return False
+    end = int(np.abs(axial - axial[0]).argmax()) + 1
+    along = (cell[:end] - cell[0]) * np.sign(axial[end - 1] - axial[0])
+    return bool(along[-1] > 0 and -along.min() <= 0.03 * spread(cell))

@@ -3,24 +3,24 @@
 import numpy as np
 
 from soilbayes.errors import InputError, unknown
+from soilbayes.lab.formats.sheet import forgive
 from soilbayes.lab.meaning.columns import STRAINS
-from soilbayes.lab.options import remedy
+from soilbayes.lab.meaning.questions import Question
 from soilbayes.lab.specimen import Covariates
 from soilbayes.lab.words.headings import parse_heading, squeeze
 from soilbayes.lab.words.numbers import TEXT, to_numbers
 from soilbayes.lab.words.units import EXAMPLES, OWN_UNIT, parse_unit
 from soilbayes.lab.words.vocabulary import TERMS
 
-_VOIDS = ("e", "e0", "e_min", "e_max")
+_VOIDS = ("e", "e0", "e0_consolidated", "e_min", "e_max")
 _RANGES = {
     **dict.fromkeys(STRAINS, (-1.0, 1.0)),
-    **dict.fromkeys(_VOIDS, (0.0, 30.0)),
+    **dict.fromkeys(_VOIDS, (1e-9, 40.0)),
     "porosity": (0.0, 0.97),
     "Dr": (-0.5, 1.5),
     "eps_ratio": (0.0, 1.0),
     "rho_d": (0.0, 10.0),
-    "height": (1e-3, 3.0),
-    "diameter": (1e-3, 3.0),
+    **dict.fromkeys(("height", "diameter", "height_consolidated", "diameter_consolidated"), (1e-3, 3.0)),
 }
 _DRAINAGE = {
     "drained": "drained d cd cid cad drainiert 排水 固结排水",
@@ -33,12 +33,15 @@ def factor(unit: str, kind: str, place: str, key: str) -> float:
     """What takes a value in `unit` to the product's unit of that `kind`."""
     parsed = parse_unit(unit)
     if parsed is None or parsed.kind != kind:
-        raise InputError(
-            f"{place}: '{unit}' is not a unit of {key}, which takes {EXAMPLES[kind]}. Give the unit, as in "
-            f"{remedy('units', {key: EXAMPLES[kind].replace(',', ' ').split()[0]})}, or leave the column out "
-            "with --columns HEADING=ignore."
+        sentence = (
+            f"'{unit}' is not a unit of {key}, which takes {EXAMPLES[kind]}; --columns can leave it out"
         )
+        raise Question(place, sentence, {"units": {key: "UNIT"}}, {"units": {key: usual_unit(kind)}})
     return parsed.factor
+
+
+def usual_unit(kind: str) -> str:
+    return EXAMPLES[kind].replace(",", " ").split()[0]
 
 
 def settle_unit(name: str, values: np.ndarray, unit: str | None, told: bool, place: str) -> str | None:
@@ -50,30 +53,34 @@ def settle_unit(name: str, values: np.ndarray, unit: str | None, told: bool, pla
     if name in _VOIDS and (unit is None or (percent and largest < 10)):
         return "1"
     if name == "Dr" and percent and 0 < largest <= 1:
-        raise InputError(
-            f"{place}: Dr is said to be in percent but is at most {largest:g}. "
-            f"Add {remedy('units', {'Dr': 'fraction'})}, or --units Dr=% if that is meant."
-        )
+        sentence = f"Dr is said to be in percent but is at most {largest:g}, so it seems to be a fraction"
+        raise Question(place, sentence, {"units": {"Dr": "fraction"}})
     if unit is not None:
         return unit
     if name in ("Dr", "porosity"):
         return "%" if np.nanmedian(np.abs(values)) > 1.5 or largest > 5 else "1"
-    if name in ("K", "K0") or (name == "eps_ratio" and largest < 0.1) or largest == 0:
+    if name in ("K", "K0", "stress_ratio", "eta") or (name == "eps_ratio" and largest < 0.1) or largest == 0:
         return OWN_UNIT[TERMS[name].kind]
     return "%" if name in STRAINS and 1 < largest <= 100 else None
 
 
 def check_range(name: str, values: np.ndarray, rows: np.ndarray | None, place: str) -> None:
+    """Refuse what cannot be. A few readings far from the rest, such as -999, are made blank in `values`."""
     low, high = _RANGES.get(name, (-np.inf, np.inf))
     outside = (values < low) | (values > high)
     if outside.any():
-        index = int(outside.argmax())
+        value = values[outside][0]
         unit = OWN_UNIT[TERMS[name].kind].replace("1", "as a ratio")
-        where = f"{place}, row {rows[index]}" if rows is not None else place
-        raise InputError(
-            f"{where}: {name} comes to {values[index]:g} ({unit}), outside {low:g} to {high:g}. Correct the "
-            f"value or its unit: {name} takes {EXAMPLES[TERMS[name].kind]}."
+        fault = f": {name} comes to {value:g} ({unit}), outside {round(low, 3):g} to {high:g}"
+        advice = f"Correct the value or its unit: {name} takes {EXAMPLES[TERMS[name].kind]}."
+        stray = (name == "e" and value <= 0) or abs(value) > 10 * np.nanmax(
+            np.abs(values[~outside]), initial=0
         )
+        if rows is None or not stray or TERMS[name].role != "channel":
+            where = "" if rows is None else f", row {rows[outside][0]}"
+            raise InputError(f"{place}{where}{fault}. {advice}")
+        forgive(rows[outside], len(rows), place, fault, advice)
+        values[outside] = np.nan
 
 
 def drainage(text: str, place: str) -> str:

@@ -3,9 +3,17 @@
 import numpy as np
 
 from soilbayes.cautions import doubt, warn
-from soilbayes.errors import InputError
-from soilbayes.lab.meaning.measured import Measured, spread, together
-from soilbayes.lab.options import remedy
+from soilbayes.lab.meaning.measured import (
+    Measured,
+    deviator,
+    first,
+    levels_off,
+    radial,
+    rises_with,
+    spread,
+    together,
+)
+from soilbayes.lab.meaning.questions import Question
 from soilbayes.lab.words.vocabulary import NORMAL
 
 _POSITIVE = {1: "compression", -1: "dilation"}
@@ -15,34 +23,60 @@ _VOLUME = ("epsv", "volume_change")
 def orient_axial(test: Measured) -> None:
     """Soil carries no tension, and shortens as the axial stress rises: these fix the signs."""
     channels = test.channels
-    names = [*NORMAL, *(f"{name}_total" for name in NORMAL)]
-    turned = [name for name in names if test.has(name)]
+
+    def turn(name: str) -> None:
+        channels[name] = 0.0 - channels[name]
+        test.turned.append(name)
+
     # An effective stress that dips a little below zero is a measurement, not a convention.
     least = 0.1 * spread(channels["q"]) if test.has("q") else 0.0
-    if not all(_negative(channels[name]) and -np.nanmin(channels[name]) > least for name in turned):
-        turned = []
-    confined = any(test.has(name) for name in ("sigma3", "sigma3_total")) or "sigma3" in test.covariates
-    if test.has("load") and not confined and _negative(channels["load"]):
-        turned.append("load")
-    if turned and test.has("q") and _negative(channels["q"]):
-        axial, radial = channels.get("sigma1"), channels.get("sigma3")
-        if axial is None or radial is None or np.nansum(np.abs(axial) - np.abs(radial)) > 0:
-            turned.append("q")
-    for name in turned:
-        channels[name] = 0.0 - channels[name]
+    for name in [*NORMAL, *(f"{name}_total" for name in NORMAL)]:
+        if test.has(name) and _negative(channels[name]) and -np.nanmin(channels[name]) > least:
+            turn(name)
+    cell = radial(test)
+    if test.has("q") and _negative(channels["q"]):
+        if test.has("sigma1", "sigma3"):
+            extension = np.nansum(channels["sigma1"] - channels["sigma3"]) < 0
+        else:  # in extension, q cannot pass the radial stress
+            extension = not test.turned and (cell is None or np.nanmin(1.1 * cell + channels["q"]) > 0)
+        if not extension:
+            turn("q")
+    if test.has("load") and _negative(channels["load"]):
+        turn("load")
+    q, cell = deviator(test), radial(test)
     stress = next(
-        (channels[name] for name in ("q", "sigma1", "sigma1_total", "load", "p") if test.has(name)), None
+        (channels[name] for name in ("sigma1", "sigma1_total", "load", "p") if test.has(name)), None
     )
     for name in ("eps1", "displacement"):
-        if stress is not None and test.has(name) and _trend(stress, channels[name]) < 0:
-            channels[name] = 0.0 - channels[name]
-            turned.append(name)
-            if name == "eps1" and test.has("eps3"):
-                channels["eps3"] = 0.0 - channels["eps3"]
-    if turned:
-        test.remark(
-            "sign-reversed", f"the sign of {', '.join(turned)} was reversed, to make compression positive"
-        )
+        if not test.has(name):
+            continue
+        strain = channels[name] - (first(channels[name]) if name == "displacement" else 0)
+        if q is not None and spread(q) > 0.1 * (0 if cell is None else spread(cell)) and (side := _side(q)):
+            # Soil that liquefies loses its stress as it strains, so only the sides are compared.
+            wrong = _side(strain) == -side and int(np.nanargmax(np.abs(q))) > 0
+        else:
+            cause = stress if stress is not None else q if q is not None else channels.get("stress_ratio")
+            wrong = cause is not None and _trend(cause, strain) < 0 and not test.apparatus
+        if wrong:
+            turn(name)
+    if test.has("eps1", "eps3"):
+        sheared = q is not None and cell is not None and not rises_with(q, cell, channels["eps1"])
+        # Sheared soil bulges; otherwise the radial strain has the convention of the axial one.
+        if (
+            _side(channels["eps3"]) == _side(channels["eps1"])
+            if sheared or cell is None
+            else "eps1" in test.turned
+        ):
+            turn("eps3")
+    if test.turned:
+        sentence = f"the sign of {', '.join(test.turned)} was reversed, to make compression positive"
+        test.remark("sign-reversed", sentence)
+
+
+def _side(values: np.ndarray) -> int:
+    """+1 for values that go mostly above zero, -1 for below, 0 for both."""
+    low, high = np.nanmin(values), np.nanmax(values)
+    return int(high > max(-2 * low, 0)) - int(-low > max(2 * high, 0))
 
 
 def _negative(values: np.ndarray) -> bool:
@@ -66,7 +100,8 @@ def orient_volume(tests: list[Measured], told: str | None, stated: int | None, o
     """Settle the sign of volume change for the specimens of one table.
 
     It is what the user has `told`; else what other columns prove; else what the file has `stated`;
-    else, under the product's `own_name`, the product's; else what the shape of the curves shows.
+    else that of a file in which tension is positive; else, under the product's `own_name`, the
+    product's; else what the shape of the curves shows.
     """
     tests = [test for test in tests if spread(_volume(test)) > 0]
     if not tests:
@@ -74,12 +109,16 @@ def orient_volume(tests: list[Measured], told: str | None, stated: int | None, o
     proofs = {_proof(test) for test in tests} - {0}
     shapes = {_shape(test) for test in tests} - {0}
     source = tests[0].source
+    turned = set(tests[0].turned) - {"eps3"}
+    own_name &= not turned
     if told:
         sign, why = (1 if told == "compression" else -1), "as asked"
     elif len(proofs) == 1:
         sign, why = proofs.pop(), "as the other columns show"
     elif stated:
         sign, why = stated, "as the file says"
+    elif "eps1" in turned and turned & set(NORMAL) and 1 not in shapes and tests[0].has("epsv"):
+        sign, why = -1, "as with its stresses and axial strain"
     elif own_name and (shapes != {-1} or tests[0].simulated):
         sign, why = 1, "as in any tidy file"
     elif len(shapes) == 1 and not own_name:
@@ -92,10 +131,9 @@ def orient_volume(tests: list[Measured], told: str | None, stated: int | None, o
             )
         )
     else:
-        raise InputError(
-            f"{source}: the file does not settle the sign of the volume change. Say which is positive: "
-            f"{remedy('epsv_sign', 'compression')} or {remedy('epsv_sign', 'dilation')}."
-        )
+        sentence = "the file does not settle the sign of the volume change: SIGN is compression or dilation"
+        advice, trial = {"epsv_sign": "SIGN"}, {"epsv_sign": "compression"}
+        raise Question(source, f"{sentence}, whichever is positive", advice, trial)
     for test in tests:
         test.notes.append(f"volume change: {_POSITIVE[sign]} is positive in the file, {why}")
         for name in _VOLUME:
@@ -115,10 +153,14 @@ def _proof(test: Measured) -> int:
     if test.has("eps1", "eps3"):
         return _trend(channels["eps1"] + 2 * channels["eps3"], volume)
     # With no shear, or with the radial stress rising too, soil can only contract under load.
-    confined = test.has("sigma1", "sigma3") and spread(channels["sigma3"]) > 0.2 * spread(channels["sigma1"])
-    unsheared = not any(test.has(name) for name in ("q", "load", "sigma3", "sigma3_total"))
+    q, cell = deviator(test), radial(test)
+    confined = q is not None and cell is not None and rises_with(q, cell, channels.get("eps1"))
     stress = channels.get("sigma1", channels.get("p"))
-    if stress is not None and (confined or (unsheared and "sigma3" not in test.covariates)):
+    strain = channels.get("eps1", volume)
+    unsheared = (
+        cell is None and not test.any("q", "load") and stress is not None and not levels_off(stress, strain)
+    )
+    if stress is not None and (confined or unsheared):
         return _trend(stress, volume)
     return 0
 

@@ -5,20 +5,28 @@ from dataclasses import replace
 
 import numpy as np
 
+from soilbayes.cautions import doubt, warn
 from soilbayes.errors import InputError
 from soilbayes.lab.formats.sheet import Sheet
 from soilbayes.lab.limits import check_limit
-from soilbayes.lab.meaning.borrowed_units import UnitInDoubt
-from soilbayes.lab.meaning.cells import Cells
-from soilbayes.lab.meaning.columns import STRAINS, Column, is_tidy, says_simulated
-from soilbayes.lab.meaning.measured import Measured, first, spread, together
-from soilbayes.lab.meaning.scales import check_range, drainage, factor, settle_unit, tidy_float
+from soilbayes.lab.meaning.cells import Cells, filled_down
+from soilbayes.lab.meaning.columns import IGNORE, STRAINS, Column, is_tidy, says_simulated
+from soilbayes.lab.meaning.identities import units_by_identity
+from soilbayes.lab.meaning.measured import Measured, Unknown, first, spread, together
+from soilbayes.lab.meaning.questions import Question, UnitInDoubt
+from soilbayes.lab.meaning.scales import check_range, drainage, factor, settle_unit, tidy_float, usual_unit
 from soilbayes.lab.options import ReadOptions, remedy
+from soilbayes.lab.words.languages import ideas
 from soilbayes.lab.words.numbers import BLANKS
 from soilbayes.lab.words.units import EXAMPLES, OWN_UNIT, parse_unit
-from soilbayes.lab.words.vocabulary import TERMS, role
+from soilbayes.lab.words.vocabulary import BY_STEP, TERMS, role
 
 type Parts = list[tuple[Measured, np.ndarray]]
+
+# Raw measurements are not needed where the laboratory has worked them out.
+_WORKED_OUT = {"displacement": {"eps1"}, "load": {"q", "sigma1"}, "volume_change": {"epsv", "e"}}
+# Words that rule a column out as the stress or the strain of a test.
+_RULED_OUT = {"time", "date", "stage", "number", "shear", "other", "water", "diameter", "fill"}
 
 
 def split(
@@ -28,18 +36,11 @@ def split(
     cells = Cells(sheet, options)
     columns = [_demoted(column, cells) for column in columns]
     measured = [column for column in columns if role(column.name) == "channel" and column.stated is None]
-    if not measured:
-        raise InputError(
-            f"{sheet.source}: no column holds readings. Name them with --columns HEADING=sigma1."
-        )
-    cells.set_aside(measured, named=any(column.name == "specimen" for column in columns))
+    if len(measured) < 2:
+        measured += [column for column in columns if column.name is None and cells.is_numeric(column)]
+    if measured:
+        cells.set_aside(measured, named=any(column.name == "specimen" for column in columns))
     known = _one_of_each(columns, cells)
-    if options.stage is not None and "stage" in known:
-        stages = cells.parse(known["stage"]).values
-        if options.stage not in stages:
-            listing = ", ".join(cells.text(known["stage"])[1][:30])
-            raise InputError(f"{sheet.source}: there is no stage {options.stage}. The stages are {listing}.")
-        cells.keep(stages == options.stage)
     if not len(cells.rows):
         raise InputError(f"{sheet.source}: there are no readings under the headings. Check the export.")
     parts = _parts(sheet, cells, known.get("specimen"), wanted)
@@ -47,9 +48,11 @@ def split(
         return []
     for column, values, origin in _converted(known, cells, parts):
         _hand_out(column, values, origin, parts)
-    others = [column for column in columns if column not in known.values() and column.stated is None]
+    idle = [column for column in known.values() if column.name == "time" and not column.unit]
+    others = [column for column in columns if column not in known.values() and column.stated is None] + idle
     others += [column for column in known.values() if TERMS[column.name or ""].kind == "text"]
     tidy = is_tidy(sheet, columns)
+    _hand_out_rest(sheet, columns, known.get("stage"), cells, parts)
     unused = [
         column.heading.text
         for column in others
@@ -57,21 +60,31 @@ def split(
         and column is not known.get("specimen")
         and not _keep_other(column, cells, parts, tidy)
     ]
-    simulated = any(says_simulated(line) for _, line in sheet.preamble)
+    simulated = any(says_simulated(line) for _, line in sheet.remarks)
     for test, _ in parts:
         if labelled := str(test.covariates.get("origin", "")).casefold() in ("simulated", "measured"):
             test.simulated = str(test.covariates.pop("origin")).casefold() == "simulated"
         test.simulated |= simulated and not labelled
+        _set_aside_unfilled(test)
         test.notes[:0] = cells.notes + ([f"columns not used: {', '.join(unused)}"] if unused else [])
     return [test for test, _ in parts]
 
 
 def _demoted(column: Column, cells: Cells) -> Column:
-    """A vague heading over values that cannot be what it suggests (N, a count) is not known after all."""
-    if column.vague and role(column.name) == "channel":
+    """A heading over values that cannot be what it suggests (N, a count) is not known after all."""
+    if column.name in ("date", "fill"):
+        return replace(column, name=None)
+    if role(column.name) == "extra" or (column.vague and role(column.name) == "channel"):
         values = cells.parse(column).values
         if np.isnan(values).all() or (
             column.name == "porosity" and not column.unit and np.nanmax(values) >= 1
+        ):
+            return replace(column, name=None)
+        # Of the ratios that go by this name, only sigma1/sigma3 starts at one and rises.
+        if (
+            column.name == "stress_ratio"
+            and column.vague
+            and not 0.95 < first(values) < 1.1 < np.nanmax(values)
         ):
             return replace(column, name=None)
     return column
@@ -80,24 +93,31 @@ def _demoted(column: Column, cells: Cells) -> Column:
 def _one_of_each(columns: list[Column], cells: Cells) -> dict[str, Column]:
     """Of columns with one meaning, the surest: σ3' before σ3, "axial strain" before "strain"."""
 
-    def rank(column: Column) -> tuple[bool, ...]:
-        empty = (
-            role(column.name) != "label"
-            and TERMS[column.name or ""].kind != "text"
-            and bool(np.isnan(cells.parse(column).values).all())
-        )
-        return column.stated is not None, empty, not column.effective, column.vague
+    def is_empty(column: Column) -> bool:
+        return TERMS[column.name or ""].kind != "text" and not np.nan_to_num(cells.parse(column).values).any()
 
+    def rank(column: Column) -> tuple[bool, ...]:
+        return column.stated is not None, is_empty(column), not column.effective, column.vague
+
+    filled = {column.name for column in columns if column.name and not is_empty(column)}
     known: dict[str, Column] = {}
     for column in sorted((column for column in columns if column.name), key=rank):
         name = column.name or ""
+        if _WORKED_OUT.get(name, set()) & filled:
+            continue
         other = known.setdefault(name, column)
-        if other is not column and rank(other) == rank(column) and not _same(other, column, cells):
-            raise InputError(
-                f"{cells.source}: {other.label} and {column.label} both look like {name}. Leave one out with "
-                f"{remedy('columns', {str(column.place + 1): 'ignore'})}. Tests side by side need a sheet "
-                "each, or to be stacked with a 'specimen' column."
+        if other is column or rank(other) != rank(column) or _same(other, column, cells):
+            continue
+        if column.stated is not None:
+            sentence = f"{other.label} and {column.label} give {name} differently; the first is used"
+            warn(doubt("contradiction", f"{cells.source}: {sentence}."))
+        elif role(name) != "extra" and name != "stage":
+            sentence = (
+                f"{other.label} and {column.label} both look like {name}: NAME is {name} for one and ignore "
+                "for the other. Tests side by side need a sheet each, or one 'specimen' column"
             )
+            advice = {other.key: "NAME", column.key: "NAME"}
+            raise Question(cells.source, sentence, {"columns": advice}, {"columns": {column.key: IGNORE}})
     return known
 
 
@@ -120,13 +140,13 @@ def _parts(sheet: Sheet, cells: Cells, column: Column | None, wanted: Callable[[
     check_limit("specimens", len(names), sheet.source)
     if codes[0] < 0:
         raise InputError(f"{sheet.source}, row {cells.rows[0]}: the specimen has no name. Fill it in.")
-    # A name that is written once, as in a merged cell, holds until the next.
-    codes = codes[np.maximum.accumulate(np.where(codes >= 0, np.arange(len(codes)), 0))]
+    codes = filled_down(codes)
     if column and len(names) == len(codes) > 1:
-        raise InputError(
-            f"{sheet.source}: {column.label} differs in every row, so no specimen has a curve. If it only "
-            f"counts the readings, add {remedy('columns', {column.key: 'ignore'})}."
-        )
+        sentence = f"{column.label} differs in every row, so no specimen has a curve"
+        if len(codes) > 5 and (np.diff(cells.parse(column).values) == 1).all():
+            advice = {"columns": {column.key: IGNORE}}
+            raise Question(sheet.source, f"{sentence}; it seems only to count the readings", advice)
+        raise InputError(f"{sheet.source}: {sentence}. This seems a summary; give the readings of each test.")
     chosen = np.array([wanted(name) for name in names])[codes]
     cells.keep(chosen)
     codes = codes[chosen]
@@ -136,16 +156,26 @@ def _parts(sheet: Sheet, cells: Cells, column: Column | None, wanted: Callable[[
 
 
 def _converted(known: dict[str, Column], cells: Cells, parts: Parts) -> list[tuple[Column, np.ndarray, str]]:
-    """The known numeric columns in the product's units; one message lists all whose unit is in doubt."""
+    """The known numeric columns in the product's units; one question lists all whose unit is in doubt."""
     result, doubtful = [], {}
+
+    def convert(column: Column, values: np.ndarray, unit: str, stated: str | None) -> None:
+        name, place = column.name or "", f"{cells.source}, {column.label}"
+        values = values * factor(unit, TERMS[name].kind, place, name)
+        if np.nan_to_num(values).any() or role(name) != "channel":
+            check_range(name, values, cells.rows if column.stated is None else None, place)
+        how = f"in {unit}" if unit not in ("1", "-") else "as a ratio"
+        if unit != stated and (stated or unit == "%" or name in STRAINS or TERMS[name].kind == "stress"):
+            cells.notes.append(f"{column.label} is read {how}, as the values show")
+        result.append((column, values, f"{column.label}, {how}"))
+
     for name, column in known.items():
-        if TERMS[name].kind == "text":
+        if TERMS[name].kind == "text" or (name == "time" and not column.unit):
             continue
         values, stated = cells.numbers(column)
         if np.isnan(values).all():
             continue
-        place = f"{cells.source}, {column.label}"
-        unit = settle_unit(name, values, stated, column.told, place)
+        unit = settle_unit(name, values, stated, column.told, f"{cells.source}, {column.label}")
         if (
             unit is None
             and name in ("eps1", "epsv")
@@ -153,33 +183,27 @@ def _converted(known: dict[str, Column], cells: Cells, parts: Parts) -> list[tup
             and (name == "epsv" or "q" not in known)
         ):
             unit = _unit_by_void_ratio(values[parts[0][1]], cells.parse(known["e"]).values[parts[0][1]])
-        if unit is None:
-            if column.stated is not None and (name in ("height", "diameter", "rho_d")):
-                cells.notes.append(f"{column.label} has no unit and is not used")
-            elif not _redundant(name, known):
-                doubtful[name] = column
-            continue
-        values = values * factor(unit, TERMS[name].kind, place, name)
-        check_range(name, values, cells.rows if column.stated is None else None, place)
-        how = f"in {unit}" if unit not in ("1", "-") else "as a ratio"
-        if unit != stated and (stated or unit == "%" or name in STRAINS):
-            cells.notes.append(f"{column.label} is read {how}, as its values show")
-        result.append((column, values, f"{column.label}, {how}"))
+        if unit is not None:
+            convert(column, values, unit, stated)
+        elif column.stated is not None and TERMS[name].kind in ("length", "density"):
+            cells.notes.append(f"{column.label} has no unit and is not used")
+        else:
+            doubtful[name] = values
+    settled = {column.name or "": values for column, values, _ in result}
+    for name, unit in units_by_identity(doubtful, settled).items():
+        convert(known[name], doubtful.pop(name), unit, None)
     if doubtful:
-        choices = {name: EXAMPLES[TERMS[name].kind] for name in doubtful}
-        guess = {name: choice.replace(",", " ").split()[0] for name, choice in choices.items()}
-        listing = "; ".join(f"{column.label} ({choices[name]})" for name, column in doubtful.items())
+        listing = "; ".join(
+            f"{known[name].label} (up to {np.nanmax(np.abs(values)):.4g}: {EXAMPLES[TERMS[name].kind]})"
+            for name, values in doubtful.items()
+        )
         raise UnitInDoubt(
-            f"{cells.source}: the file does not settle the unit of {listing}. "
-            f"Put the unit in the heading or add, with the true units, {remedy('units', guess)}."
+            cells.source,
+            f"the file does not settle the unit of {listing}",
+            {"units": dict.fromkeys(doubtful, "UNIT")},
+            {"units": {name: usual_unit(TERMS[name].kind) for name in doubtful}},
         )
     return result
-
-
-def _redundant(name: str, known: dict[str, Column]) -> bool:
-    """Raw measurements are not needed where the laboratory has worked them out."""
-    worked_out = {"displacement": {"eps1"}, "load": {"q", "sigma1"}, "volume_change": {"epsv", "e"}}
-    return bool(worked_out.get(name, set()) & set(known))
 
 
 def _unit_by_void_ratio(strain: np.ndarray, e: np.ndarray) -> str | None:
@@ -196,13 +220,15 @@ def _hand_out(column: Column, values: np.ndarray, origin: str, parts: Parts) -> 
         own = values[index]
         if np.isnan(own).all():
             continue
+        test.keys[name] = column.key
+        test.effective |= {name} if column.effective else set()
         if column.stated is not None:
             test.notes.append(f"{name} is from {column.label}")
         if name == "sigma3" and (column.stated is not None or np.isfinite(own).sum() == 1 < len(own)):
             test.covariates[name] = tidy_float(first(own))
-        elif role(name) == "channel":
+            test.origins[name] = origin
+        elif role(name) in ("channel", "extra"):
             test.add(name, own, origin)
-            test.effective |= {name} if column.effective else set()
         elif spread(own) <= 1e-9 * abs(first(own)):
             test.covariates[name] = tidy_float(first(own))
         elif name == "height":
@@ -212,19 +238,67 @@ def _hand_out(column: Column, values: np.ndarray, origin: str, parts: Parts) -> 
             raise _changes(test, column, int(np.argmax(np.abs(own - first(own)) > 0)))
 
 
+def _hand_out_rest(
+    sheet: Sheet, columns: list[Column], stage: Column | None, cells: Cells, parts: Parts
+) -> None:
+    """The stages, and the columns of numbers among which a missing stress or strain may be."""
+    codes, names = cells.text(stage) if stage else (np.empty(0, int), [])
+    codes = np.maximum(filled_down(codes), 0)
+    unknown, in_a_box = [], False
+    for column in columns:
+        if column.name is None and not column.effective and cells.is_numeric(column):
+            said, unit = set(ideas(column.heading.title)), parse_unit(column.unit or "")
+            values = cells.parse(column).values
+            in_a_box |= "shear" in said and bool(said & {"stress", "force"}) and spread(values) > 0
+            counts = not unit and len(values) > 3 and (np.diff(values) == 1).all()
+            if not (said & _RULED_OUT or counts or (column.unit and not unit)):
+                unknown.append(
+                    Unknown(
+                        column.place, column.key, column.label, column.unit, unit.kind if unit else "", values
+                    )
+                )
+    for test, index in parts:
+        test.apparatus, test.sheared_in_a_box = sheet.apparatus, in_a_box
+        test.unknown = [one._replace(values=one.values[index]) for one in unknown]
+        if names:
+            test.stages, test.stage_names = codes[index], names
+
+
+def _set_aside_unfilled(test: Measured) -> None:
+    """A column of zeros was never filled in, unless zero is what such a test would show."""
+    zeros = {
+        name for name, values in test.channels.items() if name in TERMS and not np.nan_to_num(values).any()
+    }
+    filled = test.channels.keys() - zeros
+    sheared = (
+        bool(filled & {"q", "sigma3", "sigma3_total", "stress_ratio", "eta"}) or "sigma3" in test.covariates
+    )
+    e_changes = "e" in filled and spread(test.channels["e"]) > 0
+    meant = {"u", "u_excess", "u_back", "time"}
+    if sheared and not e_changes and test.covariates.get("drainage", "undrained") == "undrained":
+        meant |= {"epsv", "volume_change"}
+    if "p" in filled and not filled & {"sigma1", "sigma3", "load"}:
+        meant.add("q")
+    if filled & {"q", "load"} and not filled & {"sigma1", "p", "sigma3", "sigma3_total"}:
+        meant |= {"sigma3", "sigma3_total"}  # unconfined
+    for name in sorted(zeros - meant) if len(test.rows) > 1 else ():
+        del test.channels[name]
+        test.notes.append(f"{test.origins[name].rpartition(', ')[0]} holds only zeros, and is set aside")
+
+
 def _changes(test: Measured, column: Column, index: int) -> InputError:
     return test.error(
         f"{column.label} changes at row {test.rows[index]}, but {column.name} is one value a specimen. "
         "If a new test starts there, name the column that tells tests apart with --columns HEADING=specimen; "
-        f"otherwise correct the cell, or add {remedy('columns', {column.key: 'ignore'})}."
+        f"otherwise correct the cell, or add {remedy(columns={column.key: IGNORE})}."
     )
 
 
 def _keep_other(column: Column, cells: Cells, parts: Parts, tidy: bool) -> bool:
     """Keep a further column as a covariate if it is constant in each specimen, or as a channel."""
-    is_text = column.name in ("drainage", "test_type", "origin")
+    is_text = column.name in ("drainage", "test_type", "origin", "stratum", "location")
     name = column.name if is_text and column.name else column.heading.title.removeprefix("'")
-    taken = name in TERMS or name in ("reading", "row", "branch", "cycle")
+    taken = role(name) not in ("", "extra") or name in ("reading", "row", "branch", "cycle")
     if not is_text and (taken or role(column.name) in ("channel", "covariate") or column.name == "stage"):
         return column.name == "stage"
     if not name or any(name in test.covariates or name in test.channels for test, _ in parts):
@@ -232,9 +306,10 @@ def _keep_other(column: Column, cells: Cells, parts: Parts, tidy: bool) -> bool:
     if is_text or not cells.is_numeric(column):
         return _keep_text(name, column, cells, parts)
     values, unit = cells.numbers(column)
-    if parsed := parse_unit(unit or ""):
+    if (parsed := parse_unit(unit or "")) and parsed.kind != "time":
         values, unit = values * parsed.factor, OWN_UNIT[parsed.kind]
     constant = all(spread(values[index]) == 0 for _, index in parts)
+    constant &= not (name in BY_STEP and np.isnan(values).any())
     if not constant and not (tidy and (column.heading.bracketed or column.told)):
         return False
     for test, index in parts:

@@ -12,8 +12,17 @@ _DENSE = 100  # from this many readings on, a turn that lasts one reading is a s
 
 
 def compression_branches(stress: np.ndarray | None, count: int) -> Branches:
-    """An unloading is a fall of the stress by over 5 % of its peak, and by more than the jitter."""
-    return _branches(stress, count, 0.05, lambda peak, valley: True)
+    """An unloading is a fall of the stress by over 5 % of its peak, and by more than the jitter.
+
+    A fall of under 2 % of the greatest stress is only the cap seating, unless it is a whole load step.
+    """
+
+    def real(peak: int, valley: int) -> bool:
+        assert stress is not None
+        fall = stress[peak] - stress[valley]
+        return bool(fall > 0.02 * np.nanmax(stress) or fall > max(0.3 * stress[peak], 5.0))
+
+    return _branches(stress, count, 0.05, real)
 
 
 def shear_branches(strain: np.ndarray | None, q: np.ndarray | None, count: int) -> Branches:

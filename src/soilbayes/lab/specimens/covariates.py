@@ -6,6 +6,7 @@ import numpy as np
 
 from soilbayes.errors import InputError
 from soilbayes.lab.meaning.measured import Measured, first, spread, together
+from soilbayes.lab.meaning.measured import radial as radial_stress
 from soilbayes.lab.meaning.scales import tidy_float
 from soilbayes.lab.specimen import Covariates
 from soilbayes.lab.words.headings import squeeze
@@ -39,13 +40,15 @@ def density(covariates: Covariates, doubt: Callable[[str, str], None], place: st
 def drainage_evidence(test: Measured) -> None:
     """In shear, a change of volume means drained; a change of pore pressure alone means undrained."""
     channels = test.channels
-    if "drainage" in test.covariates or not (test.has("q") or test.has("sigma1", "sigma3")):
+    if "drainage" in test.covariates or not (
+        test.any("q", "stress_ratio", "eta") or (test.has("sigma1") and radial_stress(test) is not None)
+    ):
         return
     volume = (
         spread(channels["epsv"]) if test.has("epsv") else spread(channels["e"]) / 2 if test.has("e") else None
     )
     axial = spread(channels["eps1"]) if test.has("eps1") else 0.0
-    pore = channels.get("u", channels.get("u_excess"))
+    pore = channels.get("u", channels.get("u_excess", channels.get("u_back")))
     stress = next((abs(first(channels[name])) for name in ("sigma3", "p") if test.has(name)), 0.0)
     pressed = pore is not None and spread(pore) > max(0.1 * stress, 2.0)
     changed = volume is not None and volume > max(0.005 * axial, 1e-4)
@@ -65,14 +68,25 @@ def path_covariates(test: Measured, kind: str, loading: np.ndarray) -> None:
         return
     if kind == "shear":
         low, middle, high = np.percentile(radial, [5, 50, 95])
+        steady = high - low <= 0.15 * middle + 1
+        constant_p = spread(test.channels["p"][loading]) <= 0.05 * first(test.channels["p"])
+        if not (
+            steady
+            or constant_p
+            or "drainage" in test.covariates
+            or spread(test.channels.get("epsv", radial[:1]))
+        ):
+            test.covariates["drainage"] = "undrained"
+            test.notes.append("taken as undrained, since sigma3 changes during shear and the volume does not")
         if test.covariates.get("drainage") == "undrained":
             _settle(test, "sigma3", float(radial[0]), 0.1 * abs(radial[0]) + 1)
-        elif high - low <= 0.15 * middle + 1:
+        elif steady:
             _settle(test, "sigma3", float(middle), 0.1 * middle + 1)
         else:
-            test.notes.append(
-                "sigma3 changes during shear; if the test was undrained, add --covariates drainage=undrained"
+            path = (
+                "at constant p" if constant_p else "as if the test had several stages; keep the rows of one"
             )
+            test.doubt("stress-path", f"sigma3 changes from {low:.4g} to {high:.4g} kPa during shear, {path}")
     elif len(radial) >= 3 and spread(axial) > 0 and not test.has("K0"):
         slope, intercept = np.polyfit(axial - axial.mean(), radial, 1)
         misfit = np.std(radial - intercept - slope * (axial - axial.mean()))

@@ -5,10 +5,12 @@ import math
 import numpy as np
 import xarray as xr
 
-from soilbayes.lab.meaning.measured import Measured, first, spread, together
-from soilbayes.lab.options import remedy
+from soilbayes.lab.meaning.measured import Measured, first, radial, rises_with, spread, together
+from soilbayes.lab.meaning.missing import require_columns
+from soilbayes.lab.meaning.questions import Question
 from soilbayes.lab.specimen import Specimen
 from soilbayes.lab.specimens.branches import compression_branches, shear_branches
+from soilbayes.lab.specimens.checks import check
 from soilbayes.lab.specimens.covariates import (
     density,
     drainage_evidence,
@@ -17,7 +19,7 @@ from soilbayes.lab.specimens.covariates import (
 )
 from soilbayes.lab.specimens.stresses import compare, complete_stresses, make_effective
 from soilbayes.lab.words.headings import squeeze
-from soilbayes.lab.words.vocabulary import CHANNELS, TERMS
+from soilbayes.lab.words.vocabulary import BY_STEP, CHANNELS, TERMS
 from soilbayes.quantities import attributes
 
 _TEST_TYPES = {
@@ -28,12 +30,15 @@ _TEST_TYPES = {
 
 
 def finish(test: Measured) -> Specimen:
+    require_columns(test)
     _from_measurements(test)
     make_effective(test)
     given = "drainage" in test.covariates
     drainage_evidence(test)
     complete_stresses(test)
-    kind = _kind(test)
+    stated = squeeze(str(test.covariates.get("test_type", test.apparatus)))
+    stated = next((kind for kind, words in _TEST_TYPES.items() if stated in words), "")
+    kind = stated or _kind(test)
     channels = test.channels
     if kind == "oedometer" and not test.has("q"):
         channels.pop("p", None)  # "p" was the vertical pressure
@@ -44,22 +49,17 @@ def finish(test: Measured) -> Specimen:
     else:
         branch, cycle = compression_branches(channels.get("sigma1"), len(test.rows))
     _strains(test, kind, starts_unloading=len(branch) > 1 and branch[1] == "unloading")
+    check(test, kind, branch, bool(stated))
     names = [name for name in CHANNELS if test.has(name)] + [name for name in channels if name not in TERMS]
-    if len(names) < 2:
-        raise test.error(
-            f"only {', '.join(names) or 'blank cells'} could be read. Fill in its other readings."
-        )
-    if len(test.rows) == 1:
-        test.remark(
-            "one-reading", f"there is only one reading, in row {test.rows[0]}; check the specimen's name"
-        )
-    _check_one_test(test)
-    _check_tension(test)
+    if test.has("time") and kind != "shear":
+        names.append("time")
+        test.units["time"] = test.units.get("time", "s")
     path_covariates(test, kind, branch == "loading")
     unloading_covariates(test, kind, cycle)
     variables = {}
     for name in names:
-        if test.origins[name].startswith("column") and (blank := int(np.isnan(channels[name]).sum())):
+        blank = int(np.isnan(channels[name]).sum())
+        if blank and test.origins[name].startswith("column") and name not in BY_STEP:
             test.notes.append(f"{name} is blank in {blank} of {len(test.rows)} readings")
         unit = {"units": test.units[name]} if name in test.units else {}
         variables[name] = (
@@ -75,9 +75,8 @@ def finish(test: Measured) -> Specimen:
 def _size(test: Measured, name: str, purpose: str) -> float:
     value = test.number(name)
     if value is None:
-        raise test.error(
-            f"{purpose} needs the specimen's {name}. Add, with the true size, {remedy(name, '50mm')}."
-        )
+        sentence = f"{purpose} needs the specimen's {name}, with its unit (SIZE is as in 50mm)"
+        raise Question(test.place, sentence, {name: "SIZE"}, {name: 0.1 if name == "height" else 0.09})
     return value
 
 
@@ -88,10 +87,14 @@ def _from_measurements(test: Measured) -> None:
         test.add(
             "e", channels["porosity"] / (1 - channels["porosity"]), test.origins["porosity"] + " (porosity)"
         )
-    cell = channels.get("sigma3_total", channels.get("sigma3"))
-    sheared = (
-        "sigma3" in test.covariates if cell is None else spread(cell) < 0.2 * np.nanmax(cell) or test.has("u")
-    )
+    # The ram of a triaxial cell carries only the deviator load; a ring's load is the whole vertical stress.
+    cell = radial(test)
+    sheared = test.any("u", "u_excess") or (cell is not None and spread(cell) <= 0.2 * np.nanmax(cell))
+    for name in ("e0", "height", "diameter"):
+        after = test.covariates.pop(f"{name}_consolidated", None)
+        if after is not None and (sheared or test.has("q")) and name not in test.asked:
+            test.covariates[name] = after
+            test.notes.append(f"{name} is that after consolidation")
     if test.has("displacement") and not test.has("eps1") and (not test.has("e") or sheared):
         moved = channels["displacement"]
         stress = next((channels[name] for name in ("sigma1", "load") if test.has(name)), None)
@@ -103,6 +106,8 @@ def _from_measurements(test: Measured) -> None:
         if np.nanmax(np.abs(strain)) >= 1:
             raise test.error("the displacement exceeds the height. Check the units of both.")
         test.add("eps1", strain, "displacement and height" + ("" if loaded else ", from the first reading"))
+    if test.has("volume_change") and not spread(channels["volume_change"]):
+        test.add("epsv", np.zeros(len(test.rows)), test.origins["volume_change"])
     if test.has("volume_change") and not test.has("epsv") and not test.has("e"):
         height, diameter = (_size(test, name, "strain from volume change") for name in ("height", "diameter"))
         strain = (channels["volume_change"] - first(channels["volume_change"])) / (
@@ -114,7 +119,10 @@ def _from_measurements(test: Measured) -> None:
             )
         test.add("epsv", strain, "volume change and size")
     if test.has("eps1", "eps3"):
-        test.add("epsv", channels["eps1"] + 2 * channels["eps3"], "eps1 and eps3")
+        volume = channels["eps1"] + 2 * channels["eps3"]
+        exact = 1 - (1 - channels["eps1"]) * (1 - channels["eps3"]) ** 2  # that of a right cylinder
+        unchanged = min(spread(volume), spread(exact)) < 0.005 * spread(channels["eps1"])
+        test.add("epsv", 0 * volume if unchanged else volume, "eps1 and eps3")
     if test.has("load") and not any(test.has(name) for name in ("q", "sigma1", "sigma1_total")):
         stress = channels["load"] / (math.pi / 4 * _size(test, "diameter", "stress from load") ** 2)
         if sheared and test.has("eps1"):
@@ -127,40 +135,46 @@ def _from_measurements(test: Measured) -> None:
 
 def _kind(test: Measured) -> str:
     """One of "oedometer", "isotropic", "compression" (the radial stress rises too) and "shear"."""
-    stated = squeeze(str(test.covariates.get("test_type", "")))
-    for kind, words in _TEST_TYPES.items():
-        if stated in words:
-            return kind
     channels = test.channels
     if test.has("K0"):
         return "oedometer"
     if not test.has("q"):
         if test.has("p"):
             return "isotropic"
+        if not test.has("sigma1") and test.any("stress_ratio", "eta"):
+            return "shear"
         lateral = test.has("eps1", "epsv") and spread(channels["eps1"] - channels["epsv"]) > 0.05 * spread(
             channels["eps1"]
         )
         return "compression" if "K" in test.covariates or lateral or not test.has("sigma1") else "oedometer"
     if not test.has("sigma3") or test.covariates.get("drainage") == "undrained":
         return "shear"
-    axial, radial = together(channels["sigma1"], channels["sigma3"])
-    if len(axial) < 2 or spread(radial) <= 0.1 * spread(axial) or spread(radial) < 0.2 * radial.max():
+    if not rises_with(channels["q"], channels["sigma3"], channels.get("eps1")):
         return "shear"
-    end = int(np.abs(axial - axial[0]).argmax()) + 1
-    along = (radial[:end] - radial[0]) * np.sign(axial[end - 1] - axial[0])
-    if along[-1] <= 0 or -along.min() > 0.03 * spread(radial):
-        return "shear"  # the radial stress falls as the axial one rises
-    return "isotropic" if np.abs(axial - radial).max() < 0.02 * axial.max() else "compression"
+    return (
+        "isotropic"
+        if np.nanmax(np.abs(channels["q"])) < 0.02 * np.nanmax(channels["sigma1"])
+        else "compression"
+    )
 
 
 def _strains(test: Measured, kind: str, starts_unloading: bool) -> None:
     """Strain from void ratio and back; in an oedometer the volumetric strain is the axial one."""
     channels = test.channels
     measured = "epsv" if test.has("epsv") else "eps1" if kind == "oedometer" and test.has("eps1") else None
-    if test.has("e") and "e0" not in test.covariates:
+    if test.has("e"):
         e, strain = together(channels["e"], channels[measured] if measured else np.zeros(len(test.rows)))
         if len(e) and strain[0] < 1 and (measured or not starts_unloading):
-            test.covariates["e0"] = float((e[0] + strain[0]) / (1 - strain[0]))
+            start = float((e[0] + strain[0]) / (1 - strain[0]))
+            stated = test.covariates.setdefault("e0", start)
+            if kind == "shear" and "e0" not in test.asked and abs(float(stated) - start) > 0.006:
+                test.covariates["e0"] = start
+                test.remark(
+                    "two-void-ratios",
+                    f"e0 is given as {stated:g}, but shearing starts at {start:.4g}, which is used",
+                )
+        if measured and len(e) > 1 and not spread(e) and spread(strain) > 0.01:
+            del channels["e"]  # only the void ratio at the start, written in every row
     density(test.covariates, test.doubt, test.place)
     e0 = test.number("e0")
     if e0 is not None and test.has("e"):
@@ -176,7 +190,7 @@ def _strains(test: Measured, kind: str, starts_unloading: bool) -> None:
     if e0 is not None and test.has("epsv"):
         test.add("e", e0 - (1 + e0) * channels["epsv"], "strain and e0")
     if test.has("eps1", "eps3", "epsv"):
-        tolerance = 0.05 * spread(channels["eps1"]) + 1e-4
+        tolerance = 0.05 * spread(channels["eps1"]) + spread(channels["eps1"]) ** 2 + 1e-4
         compare(test, "epsv", channels["eps1"] + 2 * channels["eps3"], "eps1 and eps3", tolerance)
 
 
@@ -187,37 +201,7 @@ def _check_void_ratio(test: Measured, name: str, e0: float) -> None:
     ratio = spread(strain) * (1 + e0) / spread(e)
     if 70 < ratio < 140 or 70 < 1 / ratio < 140:
         unit = "%" if ratio > 1 else "fraction"
-        raise test.error(
-            f"{name} and the void ratio differ a hundredfold. If the void ratio is right, "
-            f"add {remedy('units', {name: unit})}."
-        )
+        sentence = f"{name} and the void ratio differ a hundredfold, so {name} seems to be in {unit}"
+        raise Question(test.place, sentence, {"units": {name: unit}})
     expected = e0 - (1 + e0) * test.channels[name]
     compare(test, "e", expected, f"{name} and e0", 0.05 * spread(e) + 0.006)
-
-
-def _check_tension(test: Measured) -> None:
-    for name in ("sigma1", "p", "sigma3"):
-        values = test.channels.get(name)
-        if values is not None and np.nanmin(values) < -max(10.0, 0.1 * np.nanmax(values)):
-            test.doubt(
-                "tension",
-                f"{name} is {np.nanmin(values):g} kPa in row {test.rows[np.nanargmin(values)]}, but soil "
-                "carries no tension. If that marks a missing reading, empty the cell",
-            )
-            return
-
-
-def _check_one_test(test: Measured) -> None:
-    """Soil does not spring back to its first length in one step: that is the next test beginning."""
-    if test.has("eps1"):
-        strain = test.channels["eps1"] - first(test.channels["eps1"])
-        top = np.nanmax(strain)
-        back = np.flatnonzero(
-            (strain[:-3] > 0.5 * top) & (strain[1:-2] < 0.05 * top) & (strain[2:-1] < 0.5 * top)
-        )
-        if top > 0 and len(back):
-            test.doubt(
-                "strain-restarts",
-                f"the strain starts again at row {test.rows[back[0] + 1]}. If another test begins there, "
-                "name the column that tells them apart with --columns HEADING=specimen",
-            )

@@ -5,15 +5,17 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
+from soilbayes.lab.words.languages import ideas, squeeze
 from soilbayes.lab.words.units import parse_unit
 from soilbayes.lab.words.vocabulary import BY_UNIT, TERMS
 
-_GREEK = str.maketrans({"σ": "sigma", "ε": "eps", "ɛ": "eps", "δ": "delta", "∆": "delta", "ρ": "rho"})
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(([^()]*)\)|【([^【】]*)】|\{([^{}]*)\}")
-_EFFECTIVE = re.compile(r"['′’`´\u0301]|有效|(?<![a-z])(effective|effektive?|eff|prime)(?![a-z])")
-_TOTAL = re.compile(r"总|(?<![a-z])(total|tot)(?![a-z])")
-_FILLER = re.compile(r"(?<![a-z])(derived|measured|calculated|calc|corrected|corr|average|avg)(?![a-z])")
-_SYMBOL = re.compile(r"(.+?)[\s,]+(\S+)|([\u4e00-\u9fff]+)(.+)")
+_EFFECTIVE = re.compile(
+    r"['′’`´\u0301]|有效|эффективн\w*|effektiv(e[nrs]?)?|effective|wirksame[nr]?"
+    r"|(?<![a-z])(effectif|effectieve|efec?tiv[ao]|efficace|efektywn[ae]|eff|prime)(?![a-z])"
+)
+_TOTAL = re.compile(r"[总總]|gesamt|полн\w+|(?<![a-z])(totale?|totaal|tot)(?![a-z])")
+_SYMBOL = re.compile(r"(.+?)[\s,_]+(\S+)|([\u4e00-\u9fff]+)(.+)")
 
 
 class Heading(NamedTuple):
@@ -28,22 +30,24 @@ class Heading(NamedTuple):
     vague: bool = False
 
 
-def squeeze(text: str) -> str:
-    """Lower case, Greek written out, and nothing but letters and digits."""
-    plain = unicodedata.normalize("NFKD", text).casefold().translate(_GREEK)
-    return "".join(filter(str.isalnum, plain))
+type Meaning = tuple[str, bool]  # a name, and whether the heading is vague
 
 
-def _spellings() -> dict[str, tuple[str, bool]]:
-    found: dict[str, tuple[str, bool]] = {}
-    for name, term in TERMS.items():
-        exact, _, vague = term.spellings.partition("|")
-        found |= dict.fromkeys([squeeze(name), *exact.split()], (name, False))
-        found |= dict.fromkeys(vague.split(), (name, True))
-    return found
+def _listed(entries: str, name: str) -> dict[str, Meaning]:
+    exact, _, vague = entries.partition("|")
+    return dict.fromkeys(exact.split(), (name, False)) | dict.fromkeys(vague.split(), (name, True))
 
 
-_SPELLINGS = _spellings()
+_SYMBOLS = {
+    symbol: meaning
+    for name, term in TERMS.items()
+    for symbol, meaning in _listed(f"{squeeze(name) * (name != 'stress_ratio')} {term.symbols}", name).items()
+}
+_PHRASES = {
+    frozenset(phrase.split("+")): meaning
+    for name, term in TERMS.items()
+    for phrase, meaning in _listed(term.phrases, name).items()
+}
 
 
 @lru_cache(maxsize=8192)
@@ -56,7 +60,7 @@ def parse_heading(text: str) -> Heading:
     bare = title
     if unit is None and (title.endswith(("%", "‰")) or _meaning(title) is None):
         bare, unit = _take_suffix(title)
-    meaning = _meaning(bare)
+    meaning = (text, False) if text in TERMS else _meaning(bare)
     if meaning is None:
         return Heading(text, title, None, unit if bracketed else None, bracketed)
     name, vague = meaning
@@ -65,7 +69,7 @@ def parse_heading(text: str) -> Heading:
     # A short symbol has many uses: E [MPa] is no void ratio, and k [m/s] no stress ratio.
     if unit and (parsed.kind if parsed else "") != TERMS[name].kind != "text":
         letter = len(squeeze(bare)) == 1 and name not in ("p", "q")
-        if letter or (parsed and (vague or len(squeeze(bare)) <= 2)):
+        if letter or TERMS[name].role == "extra" or (parsed and (vague or len(squeeze(bare)) <= 2)):
             return Heading(text, title, None, unit, bracketed)
     lower = text.casefold()
     if _TOTAL.search(lower) and f"{name}_total" in TERMS:
@@ -82,7 +86,7 @@ def _take_brackets(text: str) -> tuple[str, str | None]:
     for match in _BRACKETS.finditer(text):
         inside = next(group for group in match.groups() if group is not None).strip()
         if parse_unit(inside):
-            unit = unit or inside
+            unit = inside if unit in (None, "h", "d", "s") else unit  # Height (h) [mm]
         elif inside and (match[0][0] == "[" or not (" " in inside or _meaning(inside))):
             guess = guess or inside
     title = _BRACKETS.sub(" ", text).strip(" ,:")
@@ -99,25 +103,44 @@ def _take_suffix(text: str) -> tuple[str, str | None]:
     return text, None
 
 
-def _meaning(title: str) -> tuple[str, bool] | None:
-    plain = title.partition("=")[0].casefold()
-    for pattern in (_EFFECTIVE, _TOTAL, _FILLER):
-        plain = pattern.sub("", plain)
-    plain = plain.strip()
-    if "/" in plain:
-        return {"dhh0": ("eps1", False), "dvv0": ("epsv", False)}.get(squeeze(plain).replace("delta", "d"))
-    if found := _SPELLINGS.get(squeeze(plain)):
+def _meaning(title: str) -> Meaning | None:
+    plain = _TOTAL.sub("", _EFFECTIVE.sub("", title.casefold()))
+    if "=" in plain:
+        return _meaning(plain.partition("=")[0])
+    if found := _whole(plain):
         return found
     # Words followed by their symbol: "Axial strain, εa".
-    if parts := _SYMBOL.fullmatch(plain):
-        words, symbol = (_SPELLINGS.get(squeeze(part)) for part in parts.groups() if part)
-        if words and symbol and (words[0] == symbol[0] or {words[0], symbol[0]} in _ALIKE):
+    if parts := _SYMBOL.fullmatch(plain.strip()):
+        start, end = (part for part in parts.groups() if part)
+        words, symbol = _whole(start), _whole(end)
+        if not words or ((unit := parse_unit(end)) and end != "1" and unit.kind == TERMS[words[0]].kind):
+            return None  # "settlement_m" ends in a unit
+        if not symbol:
+            return words if len(squeeze(start)) > 3 and len(end) == 1 and end.isalpha() else None
+        if words[0] == symbol[0] or {words[0], symbol[0]} in _ALIKE:
             return words
+        narrower = words[1] or (words[0], symbol[0]) == ("e", "e0")
+        if narrower and None in ideas(end) and TERMS[words[0]].kind == TERMS[symbol[0]].kind:
+            return symbol
     return None
 
 
+def _whole(text: str) -> Meaning | None:
+    """The meaning of a symbol, or of words that are all known."""
+    if "/" in text:
+        return _SYMBOLS.get("/".join(map(squeeze, text.split("/"))).replace("delta", "d"))
+    if found := _SYMBOLS.get(squeeze(text)):
+        return found
+    said = frozenset(ideas(text))
+    if None in said:  # a symbol among words that add nothing: "q corrected"
+        return _SYMBOLS.get(
+            squeeze("".join(word for word in re.split(r"[\s_]", text) if len(word) < 3 or ideas(word)))
+        )
+    return _PHRASES.get(said) or _PHRASES.get(said - {"specimen", "sample"})  # type: ignore[arg-type]
+
+
 # "Vertical strain εv", "压力 p", "cell pressure σ3": the words decide.
-_ALIKE = ({"eps1", "epsv"}, {"sigma1", "p"}, {"sigma3_total", "sigma3"})
+_ALIKE = ({"eps1", "epsv"}, {"sigma1", "p"}, {"sigma3_total", "sigma3"}, {"load", "p"}, {"u", "u_back"})
 
 
 def stated_sign(text: str) -> int | None:

@@ -10,9 +10,9 @@ import numpy as np
 from soilbayes.lab.words.units import parse_unit
 
 TEXT = np.dtypes.StringDType()
-BLANKS = frozenset(
+ERRORS = frozenset({"#n/a", "#nv", "#div/0!", "#value!", "#wert!", "#num!", "#ref!", "#name?", "#null!"})
+BLANKS = ERRORS | frozenset(
     {"", "-", "--", "---", "–", "—", "/", ".", "?", "na", "n/a", "n.a.", "nan", "null", "none", "<na>", "\\n"}
-    | {"#n/a", "#nv", "#div/0!", "#value!", "#num!", "#ref!"}
 )
 _NUMBER = re.compile(
     r"([+-]?(?:\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d*)?|\d[\d.,]*|[.,]\d+))(?:[ed]([+-]?\d+))?\s*(\D.*)?",
@@ -40,7 +40,8 @@ def _parts(cell: str) -> tuple[str, str, str] | None:
     if not cell.isascii():
         cell = re.sub("[−–]", "-", unicodedata.normalize("NFKC", cell)).strip("\u200b\u200e\u200f\ufeff ")
     match = _NUMBER.fullmatch(cell.removeprefix("'")) if len(cell) < 400 else None
-    if not match or (match[3] and (match[3] in BLANKS or not parse_unit(match[3]))):
+    unit = parse_unit(match[3]) if match and match[3] else None
+    if not match or (match[3] and (match[3] in BLANKS or not unit or unit.kind == "time")):
         return None
     return re.sub("[ '’]", "", match[1]), match[2] or "", match[3] or ""
 

@@ -1,0 +1,159 @@
+"""Records of settlement plates, by date or by day."""
+
+import datetime
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from soilbayes.cautions import remark, warn
+from soilbayes.errors import InputError
+from soilbayes.files import validated
+from soilbayes.lab.formats.sheet import Sheet, forgive
+from soilbayes.lab.meaning.cells import Cells, filled_down
+from soilbayes.lab.meaning.columns import Column, identify
+from soilbayes.lab.meaning.questions import Question
+from soilbayes.lab.meaning.scales import factor
+from soilbayes.lab.options import ReadOptions
+from soilbayes.lab.sources import Data, sheets, sources
+from soilbayes.lab.words.units import DAY, EXAMPLES
+from soilbayes.lab.words.vocabulary import TERMS
+
+type Order = Literal["day-first", "month-first"]
+
+
+@dataclass(frozen=True)
+class Plate:
+    """`time` is in days, from `start` if it has dates; `settlement` (downward) and `fill` in metres."""
+
+    name: str
+    source: str
+    time: np.ndarray
+    settlement: np.ndarray
+    fill: np.ndarray | None
+    start: datetime.date | None
+    rows: np.ndarray
+
+
+def read_plates(
+    path: Data,
+    columns: dict[str, str] | None = None,
+    units: dict[str, str] | None = None,
+    start: datetime.date | None = None,
+    dates: Order | None = None,
+) -> list[Plate]:
+    """One plate a sheet, or a name in its `specimen` column. Days count from `start`, or the first date."""
+    options = validated(ReadOptions, {"columns": columns or {}, "units": units or {}}, "options")
+    plates: list[Plate] = []
+    for source in sources(path, options):
+        count = len(plates)
+        for sheet in sheets(source):
+            known = {one.name: one for one in sorted(identify(sheet, options, set()), key=_surest_last)}
+            if "displacement" in known and known.keys() & {"date", "time"}:
+                plates += _plates(sheet, known, Cells(sheet, options), start, dates)
+        if len(plates) == count:
+            raise InputError(
+                f"{source.label}: a plate's record needs a date or a time, and a settlement. Say which "
+                'columns hold them, by heading or number, as in: columns = { 1 = "date", 2 = "settlement" }.'
+            )
+    return plates
+
+
+def _surest_last(column: Column) -> tuple[bool, bool, int]:
+    return column.effective, not column.vague, -column.place
+
+
+def _plates(
+    sheet: Sheet,
+    known: dict[str | None, Column],
+    cells: Cells,
+    start: datetime.date | None,
+    dates: Order | None,
+) -> Iterator[Plate]:
+    cells.set_aside([known["displacement"]], named="specimen" in known)
+    clock = known.get("date") or known["time"]
+    dated = not cells.is_numeric(clock)
+    if not dated:
+        clock = known.get("time", clock)
+        if clock.name == "date":
+            raise InputError(
+                f"{sheet.source}: {clock.label} holds numbers. Write dates, or name it as a time."
+            )
+    wanted = [known[name] for name in ("displacement", "fill") if name in known] + [clock] * (not dated)
+    read = {column.name or "": cells.numbers(column) for column in wanted}
+    if bare := [name for name, (_, unit) in read.items() if unit is None]:
+        listing = "; ".join(f"{known[name].label} ({EXAMPLES[TERMS[name].kind]})" for name in bare)
+        advice = {"units": {name.replace("displacement", "settlement"): "UNIT" for name in bare}}
+        raise Question(sheet.source, f"the file does not settle the unit of {listing}", advice)
+    values = {
+        name: own * factor(unit or "", TERMS[name].kind, sheet.source, name)
+        for name, (own, unit) in read.items()
+    }
+    codes, names = (
+        cells.text(known["specimen"]) if "specimen" in known else (np.zeros(len(cells.rows), int), [])
+    )
+    codes = np.maximum(filled_down(codes), 0)
+    if dated:
+        moments = _dates(cells, clock, codes, dates)
+        start = start or moments.min().date()
+        days = np.asarray((moments - pd.Timestamp(start)) / pd.Timedelta(days=1), float)
+    else:
+        days, start = values["time"] / DAY, None
+    if (undated := np.isnan(days)).any():
+        fault = f", {clock.label}: not a {'date' if dated else 'number'}"
+        forgive(cells.rows[undated], len(days), sheet.source, fault, "Write dates as in 2024-05-31.")
+    for code, name in enumerate(names or [sheet.name]):
+        own = np.flatnonzero((codes == code) & np.isfinite(days + values["displacement"]))
+        own = own[np.argsort(days[own], kind="stable")]
+        if not len(own):
+            continue
+        settlement = values["displacement"][own]
+        if -settlement.min() > 2 * settlement.max():
+            settlement = 0.0 - settlement
+            warn(
+                remark(
+                    "sign-reversed",
+                    f"{sheet.source}: the settlement of {name} is negative, and is read as downward.",
+                )
+            )
+        elif settlement[-1] < settlement[0] - 0.5 * np.ptp(settlement):
+            raise InputError(
+                f"{sheet.source}: {known['displacement'].label} falls with time, as a level does. "
+                "Give the settlement since the plate was set."
+            )
+        fill = values["fill"][own] if np.isfinite(values.get("fill", days * np.nan)[own]).any() else None
+        yield Plate(name, sheet.source, days[own], settlement, fill, start, cells.rows[own])
+
+
+def _dates(cells: Cells, column: Column, plates: np.ndarray, order: Order | None) -> pd.DatetimeIndex:
+    """Day or month first, whichever fits more cells, or else keeps the readings in order."""
+    codes, texts = cells.text(column)
+    ways = {}
+    for way in [order] if order else ["day-first", "month-first"]:
+        moments = pd.DatetimeIndex([*(_date(text, way) for text in texts), pd.NaT])[codes]
+        steps = np.diff(moments.asi8)[np.diff(plates) == 0]
+        ways[way] = (-int(moments.isna().sum()), bool((steps >= 0).all() or (steps <= 0).all())), moments
+    (rank, best), *others = sorted(ways.values(), key=lambda one: one[0], reverse=True)
+    if best.isna().all():
+        raise InputError(f"{cells.source}: {column.label} holds no dates. Write them as in 2024-05-31.")
+    if any(other == rank and not moments.equals(best) for other, moments in others):
+        raise InputError(
+            f"{cells.source}: dates such as {texts[0]} may have the day or the month first. Write them as in "
+            '2024-05-31, or say which in the site file, with dates = "day-first" or "month-first".'
+        )
+    return best
+
+
+def _date(text: str, order: str) -> pd.Timestamp:
+    if parts := re.fullmatch(r"(\d\d?)([./-])(\d\d?)\2(\d\d|\d{4})( .*)?", text):
+        day, month = (parts[1], parts[3]) if order == "day-first" or parts[2] == "." else (parts[3], parts[1])
+        text = f"{'20' * (len(parts[4]) == 2)}{parts[4]}-{month:0>2}-{day:0>2}{parts[5] or ''}"
+        if int(month) > 12:
+            return pd.NaT
+    text = re.sub("[年月]", "-", text).replace("日", "")
+    if not re.search(r"^\d{4}\D\d+\D\d|\d.*[A-Za-z]{3}.*\d|[A-Za-z]{3}.*\d\D+\d", text):
+        return pd.NaT
+    return pd.to_datetime(text, errors="coerce").tz_localize(None)

@@ -1,0 +1,131 @@
+"""Whatever its headings said, a specimen must make physical sense as one kind of test."""
+
+import numpy as np
+
+from soilbayes.lab.meaning.measured import Measured, first, levels_off, spread, together
+from soilbayes.lab.meaning.missing import ask_for, ask_for_sigma3
+
+_IF_OEDOMETER = "; if it is an oedometer test after all, add only --covariates test_type=oedometer"
+
+
+def check(test: Measured, kind: str, branch: np.ndarray, stated: bool) -> None:
+    """Ask or refuse where it does not. A kind of test that was `stated` may have any shape."""
+    if len(test.rows) == 1:
+        test.remark(
+            "one-reading", f"there is only one reading, in row {test.rows[0]}; check the specimen's name"
+        )
+    if test.has("e") and np.nanmin(test.channels["e"]) <= 0:
+        raise test.error(
+            f"the void ratio falls to {np.nanmin(test.channels['e']):.3g}, by {test.origins['e']}. "
+            "Check e0, and the unit of the strain."
+        )
+    if not stated:
+        _check_one_test(test)
+    if kind == "shear":
+        _check_shear(test)
+    elif not stated and test.has("sigma1"):
+        _check_compression(test, branch)
+    _check_sizes(test)
+
+
+def _check_shear(test: Measured) -> None:
+    channels = test.channels
+    if test.any("G", "K_bulk") or test.units.keys() - {"time"}:
+        return
+    if not test.has("eps1"):
+        raise ask_for(test, "strain")
+    if not test.has("q"):
+        raise ask_for(test, "stress") if test.has("sigma3") else ask_for_sigma3(test, "q is missing")
+    q, strain = channels["q"], channels["eps1"]
+    volume = spread(channels["epsv"]) if test.has("epsv") else 0.0
+    if test.covariates.get("drainage") == "undrained" and volume > max(0.05 * spread(strain), 0.002):
+        raise test.error(
+            f"the test is undrained, but its volume changes by {100 * volume:.2g} %, by "
+            f"{test.origins['epsv']}. Correct the drainage, or leave that column out with --columns."
+        )
+    if -np.nanmin(q) > 2 * np.nanmax(q) or first(q) < -0.2 * spread(q):
+        test.doubt(
+            "extension", "q is negative, as in an extension test; if it is not one, check the stresses"
+        )
+    elif spread(strain) < 0.004 and levels_off(q, strain):
+        test.doubt(
+            "size", f"q levels off within {100 * spread(strain):.2g} % of strain; check the strain's unit"
+        )
+    unused = [
+        one.label for one in test.unknown if one.kind in ("ratio", "volume", "stress") and spread(one.values)
+    ]
+    if unused and "drainage" not in test.covariates:
+        test.doubt(
+            "column-not-known",
+            f"neither volume change nor pore pressure was found. If one is in {', '.join(unused[:5])}, "
+            "name it epsv, volume_change or u with --columns",
+        )
+
+
+def _check_compression(test: Measured, branch: np.ndarray) -> None:
+    """In a ring the soil shortens under load, stiffens as it does, and swells back when it is unloaded."""
+    stress = test.channels["sigma1"]
+    name = next((name for name in ("eps1", "epsv", "e") if test.has(name)), None)
+    if name is None or len(test.rows) < 3:
+        return
+    strain = test.channels[name] * (-1 if name == "e" else 1)
+    if not test.has("q") and test.sheared_in_a_box:
+        raise test.error(
+            "there is a shear stress or force, but no deviator stress. Direct and simple shear tests are not "
+            "read. If this is a triaxial test, export its deviator stress."
+        )
+    if spread(stress) <= 0.02 * np.nanmax(np.abs(stress)):
+        if test.has("time") and not any(
+            one.kind in ("stress", "force") and spread(one.values) for one in test.unknown
+        ):
+            return  # one load step
+        test.channels.pop("sigma1")
+        raise ask_for(test, "stress")
+    if not spread(strain):
+        raise ask_for(test, "strain")
+    loading, steps = branch == "loading", np.nan_to_num(np.diff(strain, prepend=np.nan))
+    height, diameter = test.number("height"), test.number("diameter")
+    if steps[branch == "unloading"].sum() > 0.1 * spread(strain):
+        why = f"the stress falls from row {test.rows[np.argmax(branch == 'unloading')]} as the strain rises"
+    elif test.has("q"):
+        return
+    elif levels_off(stress[loading], strain[loading]):
+        why = "the stress levels off as the strain grows, which it cannot in an oedometer"
+    elif height and diameter and height > 1.5 * diameter and "K" not in test.covariates and not test.has("p"):
+        why = f"a specimen {height / diameter:.2g} times as high as wide is no oedometer ring"
+    elif steps[loading].sum() < -0.5 * spread(strain):
+        raise test.error(f"the soil swells as the stress rises. Check {test.origins[name]}{_IF_OEDOMETER}.")
+    else:
+        return
+    if test.has("q"):
+        raise test.error(f"{why}. If it is a shear test, add --covariates test_type=shear.")
+    raise ask_for_sigma3(test, why, _IF_OEDOMETER)
+
+
+def _check_sizes(test: Measured) -> None:
+    for name in ("sigma1", "p", "sigma3", "q"):
+        values = test.channels.get(name, np.zeros(1))
+        if name != "q" and np.nanmin(values) < -max(10.0, 0.1 * np.nanmax(values)):
+            return test.doubt(
+                "tension",
+                f"{name} is {np.nanmin(values):g} kPa in row {test.rows[np.nanargmin(values)]}, but soil "
+                "carries no tension. If that marks a missing reading, empty the cell",
+            )
+        if np.nanmax(values) > 200_000:
+            return test.doubt("size", f"{name} reaches {np.nanmax(values) / 1000:.0f} MPa; check its unit")
+    return None
+
+
+def _check_one_test(test: Measured) -> None:
+    """Soil does not spring back to its first length in one step: that is the next test beginning."""
+    if test.has("eps1"):
+        strain, rows = together(test.channels["eps1"] - first(test.channels["eps1"]), test.rows)
+        top = np.maximum.accumulate(strain)[:-3]
+        back = (strain[:-3] > 0.8 * top) & (strain[1:-2] < 0.05 * top) & (strain[2:-1] < 0.5 * top)
+        back &= (top > 0.3 * strain.max()) & (strain[3:] > strain[1:-2])
+        stress = test.channels.get("q", test.channels.get("sigma1"))
+        if back.any() and stress is not None:
+            raise test.error(
+                f"the strain starts again at row {rows[back.argmax() + 1]}. If another test begins there, "
+                f"name the column that tells them apart with --columns HEADING=specimen{_IF_OEDOMETER}."
+            )
