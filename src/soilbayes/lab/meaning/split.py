@@ -64,6 +64,7 @@ def split(
     for test, _ in parts:
         if labelled := str(test.covariates.get("origin", "")).casefold() in ("simulated", "measured"):
             test.simulated = str(test.covariates.pop("origin")).casefold() == "simulated"
+            test.apparatus = "simulation" * test.simulated  # whose curves have whatever shape the law gives
         test.simulated |= simulated and not labelled
         _set_aside_unfilled(test)
         test.notes[:0] = cells.notes + ([f"columns not used: {', '.join(unused)}"] if unused else [])

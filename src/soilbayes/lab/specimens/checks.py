@@ -23,7 +23,7 @@ def check(test: Measured, kind: str, branch: np.ndarray, stated: bool) -> None:
         _check_one_test(test)
     if kind == "shear":
         _check_shear(test)
-    elif not stated and test.has("sigma1"):
+    elif not stated and test.has("sigma1") and not test.any("G", "K_bulk"):
         _check_compression(test, branch)
     _check_sizes(test)
 

@@ -49,7 +49,7 @@ def finish(test: Measured) -> Specimen:
     else:
         branch, cycle = compression_branches(channels.get("sigma1"), len(test.rows))
     _strains(test, kind, starts_unloading=len(branch) > 1 and branch[1] == "unloading")
-    check(test, kind, branch, bool(stated))
+    check(test, kind, branch, bool(stated or test.apparatus))
     names = [name for name in CHANNELS if test.has(name)] + [name for name in channels if name not in TERMS]
     if test.has("time") and kind != "shear":
         names.append("time")
