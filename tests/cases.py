@@ -102,3 +102,31 @@ def edited(folder, model, *changes):
     path = folder / "edited.toml"
     path.write_text(text, "utf-8")
     return path
+
+
+OWN_MODEL = """law = "own"
+[parameters.m]
+prior = [5, 5000]
+[parameters.a]
+prior = [0.07, 0.92]
+[scatter]
+m = [0.03, 0.5]
+a = [0.04, 0.6]
+[channels.eps1]
+form = "walk"
+noise = [1e-5, 1e-3]
+misfit = [0.01, 0.4]
+"""
+
+
+def own_law(folder, factor="1.0"):
+    """The model file of a user's law: Janbu's, times an expression."""
+    (folder / "own.py").write_text(
+        "from soilbayes import Law, Parameter, safe_power\n"
+        "def own(xp, v):\n"
+        f'    return {{"eps1": {factor} * safe_power(xp, v["sigma1"] / 100, v["a"]) / (v["m"] * v["a"])}}\n'
+        'OWN = Law(name="own", source="", drive="sigma1", outputs=("eps1",), equations=own,\n'
+        '    parameters=(Parameter("m", "modulus number"), Parameter("a", "exponent", upper=1.0)))\n'
+    )
+    (folder / "own.toml").write_text('module = "own.py"\n' + OWN_MODEL)
+    return folder / "own.toml"

@@ -1,11 +1,22 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import soilbayes as sb
 from soilbayes.cli import main
 from tests.cases import SAND, STRESS
+
+
+def pytest_addoption(parser):
+    parser.addoption("--base-seed", type=int, default=0, help="give every seed other data and other draws")
+
+
+def pytest_configure(config):
+    base, plain = config.getoption("--base-seed"), np.random.default_rng
+    if base:
+        np.random.default_rng = lambda seed=None: plain([base, seed] if isinstance(seed, int) else seed)
 
 
 @pytest.fixture(scope="session")

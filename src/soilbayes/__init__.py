@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from soilbayes.errors import InputError, SoilbayesWarning
     from soilbayes.export.sets import export
     from soilbayes.ground.settle import settle
-    from soilbayes.inference.fitting import fit
+    from soilbayes.inference.fitting import fit, pymc_model
     from soilbayes.lab.indices import relative_breakage, relative_density
     from soilbayes.lab.inspection import inspect
     from soilbayes.laws.arrays import safe_log, safe_power
@@ -55,6 +55,7 @@ _HOMES = {
     "plot_settlement": "plots.results",
     "plot_variance": "plots.results",
     "predict": "prediction",
+    "pymc_model": "inference.fitting",
     "register": "laws.registry",
     "relative_breakage": "lab.indices",
     "relative_density": "lab.indices",
@@ -91,6 +92,7 @@ __all__ = [
     "plot_settlement",
     "plot_variance",
     "predict",
+    "pymc_model",
     "register",
     "relative_breakage",
     "relative_density",

@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from enum import IntEnum
@@ -58,6 +58,8 @@ def cautions_of(result: Any) -> list[Caution]:
     return [Caution(**one | {"weight": Weight(one["weight"])}) for one in stored]
 
 
+# How to put a question to the user, where there is one to ask.
+asking: ContextVar[Callable[[str], bool] | None] = ContextVar("asking", default=None)
 _noted: ContextVar[list[Caution]] = ContextVar("noted")
 
 

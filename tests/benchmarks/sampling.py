@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import soilbayes as sb
-from soilbayes.inference.native.sampler import cores
+from soilbayes.inference.density import cores
 from tests.benchmarks.processes import data_of, simulated, timed
 from tests.benchmarks.race import race
 

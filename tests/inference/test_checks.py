@@ -29,6 +29,20 @@ def test_bad_draws_are_explained_by_name(spoil, cause):
     assert "divergences" in checks.explain(checks.convergence(posterior[["a1"]], none))[0].sentence
 
 
+def test_a_rare_divergence_passes_only_if_longer_steps_gave_the_same_posterior():
+    def run(seed, shift=0.0, scale=1.0):
+        draws = np.random.default_rng(seed).normal(shift, scale, (4, 1000))
+        return xr.Dataset({"a1": (("chain", "draw"), draws)})
+
+    def passes(count, longer_steps):
+        return checks.convergence(run(0), np.arange(4000).reshape(4, -1) < count, longer_steps)["converged"]
+
+    assert sum(passes(4, run(seed)) for seed in range(1, 11)) >= 8
+    assert not passes(5, run(1))
+    assert not passes(1, run(1, shift=0.25))
+    assert not passes(1, run(1, scale=0.7))
+
+
 @pytest.mark.parametrize("count", [1, 2])
 def test_one_or_two_specimens_work_and_say_where_the_scatter_comes_from(count):
     fit = sb.fit("power", simulate("power", specimens=count))

@@ -4,9 +4,9 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from soilbayes.inference.native.graph import XP
 
 import soilbayes as sb
-from soilbayes.inference.native.graph import XP
 from soilbayes.laws.registry import _built_in
 from soilbayes.model.description import built_in_models, read_description
 from soilbayes.posterior.population import Population

@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 import soilbayes
-from soilbayes.assess.jobs import Runner, digest
+from soilbayes.assess.jobs import Runner
+from soilbayes.cache import digest
 from soilbayes.files import bundled
 from soilbayes.lab.specimen import Curve
 from soilbayes.model.description import read_description

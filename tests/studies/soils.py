@@ -89,7 +89,9 @@ def main():
     parser.add_argument("--soils", nargs="+", help="the first letters of soils' names")
     parser.add_argument("--keep", type=Path, help="a folder for each validation, as netCDF")
     asked = parser.parse_args()
-    lab = Path(os.environ.get("SOILBAYES_LAB_DATA") or sys.exit("Set SOILBAYES_LAB_DATA to the measurements."))
+    lab = Path(
+        os.environ.get("SOILBAYES_LAB_DATA") or sys.exit("Set SOILBAYES_LAB_DATA to the measurements.")
+    )
     warnings.simplefilter("ignore", sb.SoilbayesWarning)
     rows, effort = [], []
     for soil, kind, data, options, folds in campaigns(lab):
@@ -107,7 +109,11 @@ def main():
                 result.to_netcdf(asked.keep / f"{soil}-{kind}-{model}.nc")
             about = {"kind": kind, "model": model, "soil": soil}
             rows += [about | {"channel": name} | scores(result, name) for name in result["channel"].values]
-            counts = {"fits": len(runs), "converged": runs[:, 0].sum(), "at once": (runs[:, :2] == 1).all(1).sum()}
+            counts = {
+                "fits": len(runs),
+                "converged": runs[:, 0].sum(),
+                "at once": (runs[:, :2] == 1).all(1).sum(),
+            }
             effort.append(about | counts | {"median s": np.median(runs[:, 2]), "slowest s": runs[:, 2].max()})
             print(f"{soil}, {kind}, {model}: done", file=sys.stderr, flush=True)
     table, keys = pd.DataFrame(rows), ["kind", "model", "channel"]

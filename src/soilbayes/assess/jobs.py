@@ -5,18 +5,18 @@ and of the code, so a kept result is the one that running the job again would gi
 """
 
 import contextlib
-import dataclasses
-import hashlib
+import functools
 import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from soilbayes import cache
+from soilbayes.cache import digest
 from soilbayes.errors import InputError
 from soilbayes.files import replacing
 
@@ -29,26 +29,10 @@ CONNECT_SECONDS = 10
 WORKER_SECONDS = 60
 
 
-def digest(*values: Any) -> str:
-    """A key for numbers, text and arrays, and for lists, dictionaries and dataclasses of them."""
-    found = hashlib.sha256()
-    for value in values:
-        if dataclasses.is_dataclass(value):
-            value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        if isinstance(value, dict):
-            value = ("dict", *sorted(value.items()))
-        if isinstance(value, np.ndarray):
-            value = (value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest())
-        found.update((digest(*value) if isinstance(value, list | tuple) else repr(value)).encode() + b"\0")
-    return found.hexdigest()
-
-
-@cache
+@functools.cache
 def _code() -> str:
     """A digest of all the code that a job's result depends on."""
-    package = Path(__file__).parents[1]
-    parts = ("laws", "model", "posterior", "inference", "assess")
-    sources = [path.read_text("utf-8") for part in parts for path in sorted((package / part).rglob("*.py"))]
+    sources = cache.sources("laws", "model", "posterior", "inference", "assess")
     return digest(sources, [version(name) for name in ("nutpie", "numba", "pytensor", "numpy", "scipy")])
 
 
@@ -62,9 +46,7 @@ def _on_worker(code: str, function: Callable[..., Arrays], arguments: tuple[Any,
 
 
 def job_folder() -> Path:
-    from soilbayes.inference.native.code import cache_folder
-
-    return cache_folder() / "jobs"
+    return cache.folder() / "jobs"
 
 
 def _read(path: Path) -> Arrays | None:

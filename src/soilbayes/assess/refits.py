@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from soilbayes.assess.jobs import Arrays, Runner, digest
+from soilbayes.assess.jobs import Arrays, Runner
+from soilbayes.cache import digest
 from soilbayes.cautions import Caution, doubt
 from soilbayes.errors import InputError
+from soilbayes.laws.identity import identity
 from soilbayes.model.description import Description
 from soilbayes.model.hierarchy import Model
 from soilbayes.model.tested import Tested
@@ -19,20 +21,29 @@ from soilbayes.posterior.fit import Fit
 
 @dataclass(frozen=True)
 class Case:
-    """What a job needs of a fit. `stamp` is a digest of its draws, so an edited law gets new keys."""
+    """What a job needs of a fit.
+
+    `law` is the law's identity: it is in the job's key, and is checked where the job runs.
+    """
 
     description: str
     tested: str
     tests: list[Any]
-    stamp: str
+    law: str
 
     @classmethod
     def of(cls, fit: Fit, tests: Sequence[Any]) -> "Case":
         description = fit.model.description.model_dump_json(exclude_none=True)
-        return cls(description, json.dumps(asdict(fit.model.tested)), list(tests), digest(fit.unknowns))
+        return cls(description, json.dumps(asdict(fit.model.tested)), list(tests), identity(fit.model.law))
 
     def model(self) -> Model:
-        return Model(Description.model_validate_json(self.description), Tested(**json.loads(self.tested)))
+        model = Model(Description.model_validate_json(self.description), Tested(**json.loads(self.tested)))
+        if identity(model.law) != self.law:
+            raise InputError(
+                f"the law '{model.law.name}' is not the same where this job runs as in the fit. Give every "
+                "worker the same copy of its files, and start them again; or, if it was edited, fit again."
+            )
+        return model
 
 
 def specimens(fit: Fit) -> dict[str, list[Any]]:
@@ -66,18 +77,20 @@ def seed_for(seed: int, *names: Any) -> int:
 
 
 def _not_a_sampler_line(record: logging.LogRecord) -> bool:
-    return record.module != "calibrate"
+    return record.module not in ("attempts", "engines")
 
 
-def _refit(case: Case, draws: int, seed: int) -> Arrays:
+def _refit(case: Case, draws: int, engine: str, seed: int) -> Arrays:
     from soilbayes.inference.calibrate import calibrate
 
     log = logging.getLogger("soilbayes")
     log.addFilter(_not_a_sampler_line)
     try:
-        fit = calibrate(case.model(), case.tests, seed=seed, draws=draws)
+        fit = calibrate(case.model(), case.tests, seed=seed, draws=draws, engine=engine)
     finally:
         log.removeFilter(_not_a_sampler_line)
+    if fit.record("checks")["stopped"] == "interrupt":
+        raise KeyboardInterrupt
     return {"u": fit.unknowns, "converged": np.array(fit.converged)}
 
 
@@ -90,6 +103,7 @@ def refits(
         (
             Case.of(fit, [t for t in fit.tests if t.specimen not in fold]),
             draws,
+            "pymc" if fit.tree.attrs.get("engine") == "pymc" else "auto",
             seed_for(seed, *sorted(fold)),
         )
         for fold in folds

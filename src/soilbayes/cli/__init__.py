@@ -13,6 +13,7 @@ from typing import Any
 
 from cyclopts import App, CycloptsError, Parameter
 
+from soilbayes.cautions import asking
 from soilbayes.errors import InputError, SoilbayesWarning
 
 # Each command, and the module of this folder that defines it.
@@ -76,6 +77,11 @@ def _messages() -> Iterator[None]:
         log.removeHandler(handler)
 
 
+def _confirm(question: str) -> bool:
+    print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
+    return sys.stdin.readline().strip().lower() in ("y", "yes")
+
+
 def _sweep_less() -> None:
     """Libraries make many objects and little garbage as they load, and none need be swept at exit."""
     gc.set_threshold(50_000)
@@ -90,6 +96,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    asking.set(_confirm if sys.stdin and sys.stdin.isatty() and sys.stderr.isatty() else None)
     try:
         with _messages():
             return (

@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
@@ -72,6 +72,8 @@ def fit(
     highest: float | None = None,
     heavy_tails: bool = False,
     draws: int = 1000,
+    engine: Literal["auto", "native", "pymc"] = "auto",
+    time_limit: float | None = None,
     seed: Seed = 0,
     json: Json = False,
     reading: ReadFlags | None = None,
@@ -94,6 +96,10 @@ def fit(
         Let one specimen lie far from the rest without dragging them.
     draws
         Draws in each of the four chains.
+    engine
+        The fast native engine, PyMC's own, or the first of these that works here.
+    time_limit
+        Seconds of sampling after which no further attempt is made, and the best one is kept.
     """
     result = soilbayes.fit(
         model,
@@ -104,12 +110,14 @@ def fit(
         highest=highest,
         heavy_tails=heavy_tails,
         draws=draws,
+        engine=engine,
+        time_limit=time_limit,
         seed=seed,
         progress=True,
         **(reading or ReadFlags()).options(),
     )
     _print_summary(result, 0.9, json)
-    print(f"Wrote {output}", file=sys.stderr)
+    print(f"Wrote {result.path}", file=sys.stderr)
     return 0 if result.converged else NOT_CONVERGED
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtri
 
 from soilbayes.cautions import Caution, doubt, grave
 from soilbayes.inference.diagnostics import diagnose
@@ -14,6 +15,8 @@ from soilbayes.quantities import quantity
 
 R_HAT = 1.01
 ESS = 400
+# This share of the steps may diverge, if a run with longer steps gave the same posterior.
+DIVERGING = 1e-3
 # The data did not inform an unknown whose posterior is still this share of its prior's width.
 UNINFORMED = 0.8
 # A law does not describe a channel when it misses by this share of the readings' size.
@@ -22,17 +25,43 @@ POOR_FIT = 0.15
 POOR_STEPS = 0.25
 
 
-def convergence(posterior: xr.Dataset, diverging: np.ndarray) -> dict[str, Any]:
-    """The worst R-hat and effective sample sizes over every variable that is not fixed."""
+def _stacked(posterior: xr.Dataset) -> np.ndarray:
+    return np.concatenate([x.values.reshape(*x.shape[:2], -1) for x in posterior.values()], axis=-1)
+
+
+def _same_bands(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether two runs put every variable's median and 90 % interval within their Monte Carlo error.
+
+    The limit is that which chance passes once in a hundred fits, at any of all those places.
+    """
+    levels = np.array([0.05, 0.5, 0.95])
+    below = (first < np.quantile(second, levels, (0, 1))[:, None, None]).mean((1, 2))
+    inverse = sum(1 / diagnose(np.moveaxis(x, -1, 0))[1:].min(0) for x in (first, second))
+    errors = np.sqrt(np.outer(levels * (1 - levels), inverse))
+    return bool((np.abs(below - levels[:, None]) < -ndtri(0.005 / below.size) * errors).all())
+
+
+def convergence(
+    posterior: xr.Dataset, diverging: np.ndarray, longer_steps: xr.Dataset | None = None, thin: int = 1
+) -> dict[str, Any]:
+    """The worst R-hat and effective sample sizes over every variable that is not fixed.
+
+    `longer_steps` is an earlier run's posterior. Each draw stands for `thin` of the sampler's.
+    """
     names = [str(name) for name, data in posterior.items() for _ in range(data[0, 0].size)]
-    draws = np.concatenate([x.values.reshape(*x.shape[:2], -1) for x in posterior.values()], axis=-1)
+    draws = _stacked(posterior)
     varies = draws.min((0, 1)) < draws.max((0, 1))
     varies[0] |= not varies.any()  # chains that never moved must fail, not pass for want of variables
     r_hat, bulk, tail = diagnose(np.moveaxis(draws, -1, 0)[varies])
     r_hat, bulk, tail = np.fmin(r_hat, 99.0), np.nan_to_num(bulk), np.nan_to_num(tail)
     failing = (r_hat > R_HAT) | (bulk < ESS) | (tail < ESS)
+    harmless = not diverging.any() or (
+        diverging.mean() <= DIVERGING * thin
+        and longer_steps is not None
+        and _same_bands(_stacked(longer_steps)[..., varies], draws[..., varies])
+    )
     return {
-        "converged": bool(not failing.any() and not diverging.any()),
+        "converged": bool(not failing.any() and harmless),
         "r_hat": float(r_hat.max()),
         "ess_bulk": float(bulk.min()),
         "ess_tail": float(tail.min()),
@@ -52,6 +81,9 @@ def explain(checks: dict[str, Any]) -> list[Caution]:
         causes.append(f"it has too few effective draws ({least:.0f}, below {ESS})")
     if checks["divergences"]:
         causes.append(f"the sampler lost its way {checks['divergences']} times (divergences)")
+    if stopped := checks.get("stopped"):
+        cause = "its time limit ran out (--time-limit)" if stopped == "time" else "it was interrupted"
+        causes.append(f"{cause}, and this is the best attempt until then")
     which = f" The trouble is in {', '.join(checks['failing'][:6])}." if checks["failing"] else ""
     return [
         grave(
@@ -61,6 +93,20 @@ def explain(checks: dict[str, Any]) -> list[Caution]:
             "or narrow the prior of a parameter that they cannot determine; or ask for more draws (--draws).",
         )
     ]
+
+
+def notes(checks: dict[str, Any]) -> list[str]:
+    """What to know of a fit, though it does not make it doubtful."""
+    found = []
+    if checks["converged"] and checks["divergences"]:
+        found.append(
+            f"The sampler had {checks['divergences']} divergence{'s' * (checks['divergences'] > 1)}. "
+            "Shortening its steps moved no interval beyond its Monte Carlo error, so the fit counts as "
+            "converged."
+        )
+    if checks["uninformed"]:
+        found.append(f"The data did not inform {', '.join(checks['uninformed'])}: these come from the prior.")
+    return found
 
 
 def uninformed(model: Model, u: np.ndarray) -> list[str]:

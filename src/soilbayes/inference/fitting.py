@@ -1,21 +1,26 @@
-"""The public `fit`: from a model's name and the laboratory's files to a checked fit."""
+"""The public `fit` and `pymc_model`: from a model's name and the laboratory's files to a checked fit."""
 
+import itertools
 import logging
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
 from soilbayes.cautions import Caution, doubt, noting, remark, warn
 from soilbayes.errors import InputError, unknown
 from soilbayes.files import PathLike, check_netcdf_path, decode, read_bytes, validated
+from soilbayes.inference.engines import check_engine, import_pymc, on_pytensor
 from soilbayes.lab.curves import Window, select_curves
 from soilbayes.lab.options import ReadOptions
 from soilbayes.lab.read import read_specimens
 from soilbayes.lab.specimen import TableRow
 from soilbayes.lab.tables import read_table
+from soilbayes.laws.registry import is_built_in
+from soilbayes.laws.trust import trust
 from soilbayes.model.description import DataSection, Description, model_path, read_description
 from soilbayes.model.hierarchy import Model
 from soilbayes.model.tested import Tested
@@ -23,6 +28,9 @@ from soilbayes.posterior.arrays import pack
 from soilbayes.posterior.bands import generator
 from soilbayes.posterior.fit import Fit, few_specimens
 from soilbayes.posterior.simulation import tidy
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 log = logging.getLogger("soilbayes")
 
@@ -37,6 +45,8 @@ def fit(
     highest: float | None = None,
     heavy_tails: bool = False,
     draws: int = 1000,
+    engine: str = "auto",
+    time_limit: float | None = None,
     seed: int = 0,
     progress: bool = False,
     **reading: Any,
@@ -47,22 +57,20 @@ def fit(
     a list of them; `reading` takes the options of `inspect`. `lowest` and `highest` replace the
     model's window on the stress or strain. `heavy_tails` lets a specimen lie far from the rest
     without dragging them. `draws` is for each of four chains, and `progress` draws their bars in a
-    terminal. Check `.converged` on the result.
+    terminal. `engine` is "native", "pymc", or "auto" for the first of these that works. After
+    `time_limit` seconds of sampling, or Ctrl-C, the best finished attempt is kept, and is saved beside
+    an earlier `output` and not over it. Check `.converged` on the result.
     """
     generator(seed)
+    check_engine(engine)
+    if time_limit is not None and not time_limit > 0:
+        raise InputError(f"the time limit must be a number of seconds above zero, not {time_limit}.")
     if not 10 <= draws <= 100_000:
         raise InputError(f"draws must be from 10 to 100000, not {draws}.")
     if output is not None:
         given = data if isinstance(data, list | tuple) else [data]
         check_netcdf_path(output, [x for x in (model, *given) if isinstance(x, str | os.PathLike)])
-    description = read_description(model)
-    window = {key: x for key, x in {"lowest": lowest, "highest": highest}.items() if x is not None}
-    description.data = validated(DataSection, description.data.model_dump() | window, "the window")
-    if heavy_tails:
-        description.tails = "heavy"
-    exclude = [exclude] if isinstance(exclude, str) else list(map(str, exclude))
-    with noting() as said:
-        bound, tests, record, cautions = prepare(description, data, exclude, reading, str(model))
+    bound, tests, record, cautions, said = bind(model, data, exclude, lowest, highest, heavy_tails, reading)
     if not bound.channels and lowest is not None and not bound.tested.drive:
         raise InputError("for a table, --lowest and --highest state the range that was tested. Give both.")
     if output is not None:
@@ -74,12 +82,72 @@ def fit(
     from soilbayes.inference.calibrate import calibrate
 
     result = calibrate(
-        bound, tests, seed=seed, draws=draws, progress=progress, record=record, cautions=cautions + said
+        bound,
+        tests,
+        seed=seed,
+        draws=draws,
+        engine=engine,
+        time_limit=time_limit,
+        progress=progress,
+        record=record,
+        cautions=cautions + said,
     )
     if output is not None:
-        result.save(output)
+        result.save(_spare(Path(output)) if result.record("checks")["stopped"] else output)
     warn(*(caution for caution in result.own_cautions if caution not in said))
     return result
+
+
+def pymc_model(
+    model: PathLike,
+    data: Any,
+    *,
+    exclude: Sequence[str] = (),
+    lowest: float | None = None,
+    highest: float | None = None,
+    heavy_tails: bool = False,
+    **reading: Any,
+) -> "pm.Model":
+    """The posterior that `fit` samples, as an ordinary PyMC model; the arguments are those of `fit`.
+
+    The coefficients and spreads have the names that `summary` prints, `specimen_NAME` holds each
+    specimen's own parameters, and each measured channel is an observed variable.
+    """
+    bound, tests, _, cautions, _ = bind(model, data, exclude, lowest, highest, heavy_tails, reading)
+    warn(*cautions)
+    import_pymc()
+    from soilbayes.inference.plain import build
+
+    with on_pytensor(bound.law.name):
+        return build(bound, tests)
+
+
+def _spare(output: Path) -> Path:
+    """`output`, or if that exists the first free name beside it."""
+    others = (output.with_stem(f"{output.stem}-unfinished{f'-{i}' * (i > 1)}") for i in itertools.count(1))
+    return next(path for path in itertools.chain([output], others) if not path.exists())
+
+
+def bind(
+    model: PathLike,
+    data: Any,
+    exclude: Sequence[str],
+    lowest: float | None,
+    highest: float | None,
+    heavy_tails: bool,
+    reading: dict[str, Any],
+) -> tuple[Model, list[Any], dict[str, Any], list[Caution], list[Caution]]:
+    """What `prepare` gives for the arguments of `fit`, and then the cautions that the readers gave."""
+    description = read_description(model)
+    if description.module and not is_built_in(description.law):
+        trust(description.module)
+    window = {key: x for key, x in {"lowest": lowest, "highest": highest}.items() if x is not None}
+    description.data = validated(DataSection, description.data.model_dump() | window, "the window")
+    if heavy_tails:
+        description.tails = "heavy"
+    exclude = [exclude] if isinstance(exclude, str) else list(map(str, exclude))
+    with noting() as said:
+        return *prepare(description, data, exclude, reading, str(model)), said
 
 
 def prepare(

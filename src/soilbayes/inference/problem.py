@@ -5,7 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from soilbayes.cache import digest
 from soilbayes.laws.arrays import Values
+from soilbayes.laws.identity import identity
 from soilbayes.model.hierarchy import Model
 from soilbayes.posterior import laplace
 from soilbayes.posterior.likelihood import LOG_ROOT_2PI, centres, log_likelihood, log_scatter
@@ -38,7 +40,23 @@ class Problem:
         arrays |= {"origin": self.origin, "basis": self.basis, "prior_mean": self.model.prior_mean}
         arrays["skew"] = np.broadcast_to(self.skew, self.free)
         arrays["prior_weight"] = np.divide(1, sd, out=np.zeros_like(sd), where=sd > 0)
-        return {name: np.array(arrays[name], dtype=float, order="C") for name in sorted(arrays)}
+        return {
+            name: np.array(np.nan_to_num(arrays[name]), dtype=float, order="C") for name in sorted(arrays)
+        }
+
+    @property
+    def structure(self) -> str:
+        """A digest of all that shapes the graph. Every number is data, and is left out."""
+        model = self.model
+        return digest(
+            identity(model.law),
+            (model.heavy, model.links_are_working, model.scatter_is_working),
+            (model.coordinates, model.spreads),
+            [(link.parameter, link.scale, link.anchors and link.anchors.parameter) for link in model.links],
+            any(link.anchors for link in model.links) and model.slices,
+            [(name, channel.form) for name, channel in model.channels.items()],
+            [(name, x.ndim) for name, x in self.arrays.items()],
+        )
 
     @property
     def free(self) -> int:

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from soilbayes.errors import InputError
-from soilbayes.inference.native.code import Density, compiled
+from soilbayes.inference.density import Density
+from soilbayes.inference.engines import compiled
 from soilbayes.inference.problem import Problem
 from soilbayes.laws.arrays import Values
 from soilbayes.model.hierarchy import Model
@@ -18,32 +19,29 @@ ROUNDS = 8
 REACH = 1.5
 
 
-def start(model: Model, tests: Values) -> Density:
-    """Alternate between each specimen's least squares and the population's likeliest values."""
+def start(model: Model, tests: Values, engine: str = "auto") -> tuple[Density, list[str]]:
+    """Alternate between each specimen's least squares and the population's likeliest values.
+
+    The notes are those of `engines.compiled`.
+    """
     free = model.prior_sd > 0
-    u = model.prior_mean.copy()
-    # Generous spreads at first, so that every specimen can reach its own readings.
-    u[: len(model.spreads)] += 2 * model.prior_sd[: len(model.spreads)]
+    u, at = laplace.first_guess(model, tests | model.anchor_arrays)
     problem = Problem(model, tests, u, _linear(np.diag(model.prior_sd)[:, free]), None)
-    loose = u + np.log(4) * (np.arange(len(u)) < len(model.scattered))
-    at = laplace.best_coordinates(model, loose, problem.arrays) if model.channels else None
     if at is not None and not np.isfinite(log_likelihood(model, at, u, problem.arrays)).all():
         raise InputError(
             f"the law '{model.law.name}' has no value for these tests at the medians of the priors. "
             "Check the data's units, and the links and priors of the model file."
         )
-    code = None
+    density, notes = compiled(_expanded(problem, at), engine)
     for _ in range(ROUNDS):
-        problem = _expanded(problem, at)
-        code = code or compiled(problem)
-        position = _peak(Density(code, problem))
-        problem = _whitened(Density(code, problem), position)
+        position = _peak(density)
+        problem = _whitened(density, position)
         if at is not None:
             at = laplace.best_coordinates(model, problem.origin, problem.arrays, at)
+        density = density.of(_expanded(problem, at))
         if np.abs(position[: problem.free]).max() < 0.3:
             break
-    assert code
-    return _skewed(_stretched(Density(code, _expanded(problem, at))))
+    return _skewed(_stretched(density)), notes
 
 
 def restart(density: Density, positions: np.ndarray) -> Density:
@@ -65,7 +63,7 @@ def restart(density: Density, positions: np.ndarray) -> Density:
         pull[:, :count] += departure.mean(0) * np.exp(-2 * moved.origin[:count])
         near = laplace.quadratic(model, at.mean(0), moved.origin, problem.arrays)
         moved = replace(moved, near=near._replace(pull=pull, curvature=curvature))
-    return _skewed(_stretched(Density(density.code, moved)))
+    return _skewed(_stretched(density.of(moved)))
 
 
 def _linear(matrix: np.ndarray) -> np.ndarray:
@@ -120,7 +118,7 @@ def _stretched(density: Density) -> Density:
         above, below = (np.diag(_covariance(density, side * step, count)) for side in (1, -1))
         stretch[rows[count:], i] = np.clip(np.log(above / below) / (4 * REACH), -1.0, 1.0)
     inner[:, count:], shift[:, count:] = shift[:, count:], 0.0
-    return Density(density.code, replace(problem, basis=basis))
+    return density.of(replace(problem, basis=basis))
 
 
 def _skewed(density: Density) -> Density:
@@ -136,4 +134,4 @@ def _skewed(density: Density) -> Density:
         [[reach(side * axis) for axis in np.eye(problem.free, problem.size)] for side in (1, -1)]
     )
     skew = np.clip(1.4 * (right - left) / (right + left), -0.8, 0.8)
-    return Density(density.code, replace(problem, skew=skew))
+    return density.of(replace(problem, skew=skew))

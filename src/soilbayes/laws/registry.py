@@ -2,19 +2,21 @@
 
 import hashlib
 import importlib
-import importlib.util
 import inspect
 import pkgutil
 import sys
 import traceback
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 
 from soilbayes import laws
 from soilbayes.errors import InputError, unknown
 from soilbayes.laws.base import Law
+from soilbayes.laws.namespace import completed
+from soilbayes.laws.trust import permit
 
 _own: dict[str, Law] = {}
 
@@ -33,6 +35,10 @@ def all_laws() -> dict[str, Law]:
     return dict(sorted((_built_in() | _own).items()))
 
 
+def is_built_in(name: str) -> bool:
+    return name in _built_in()
+
+
 def get_law(name: str) -> Law:
     known = all_laws()
     if name not in known:
@@ -44,8 +50,9 @@ def register(law: Law) -> Law:
     """Make a law of your own known by its name, for as long as this Python process runs."""
     if _built_in().get(law.name, law) is not law:
         raise InputError(f"'{law.name}' is the name of a built-in law. Give yours another.")
-    _try_out(law)
-    _own[law.name] = law
+    if not is_built_in(law.name):
+        _try_out(own := completed(law))
+        _own[law.name] = own
     return law
 
 
@@ -65,7 +72,11 @@ def _try_out(law: Law) -> None:
         out = law.evaluate({name: np.full(2, value) for name, value in values.items()})
     except Exception as error:  # whatever the user's code raises
         frames = traceback.extract_tb(error.__traceback__)
-        own = [frame for frame in frames if frame.filename == inspect.getsourcefile(law.equations)]
+        own = [
+            frame
+            for frame in frames
+            if frame.filename == inspect.getsourcefile(inspect.unwrap(law.equations))
+        ]
         where = f" at {own[-1].filename}, line {own[-1].lineno}" if own else ""
         raise InputError(
             f"the law '{law.name}' failed{where}: {type(error).__name__}: {error}. It gets arrays "
@@ -75,8 +86,16 @@ def _try_out(law: Law) -> None:
         raise InputError(f"the law '{law.name}' does not return its output {missing[0]}. Check the spelling.")
 
 
+def law_from(module: str | None, name: str) -> Law:
+    """The law `name`, which a file says is in `module`. A built-in law never runs one."""
+    if module and not is_built_in(name):
+        register_module(module)
+    return get_law(name)
+
+
 def register_module(module: str) -> None:
     """Run a user's Python file, or import a module by name, and register the laws that it defines."""
+    permit(module)
     try:
         loaded = _run_file(Path(module)) if module.endswith(".py") else importlib.import_module(module)
     except Exception as error:  # whatever the user's code raises
@@ -86,13 +105,14 @@ def register_module(module: str) -> None:
 
 
 def _run_file(path: Path) -> object:
-    name = "soilbayes_law_" + hashlib.sha256(path.read_bytes()).hexdigest()[:16]
+    """From the source itself: Python's own cache misses an edit made within the second."""
+    source = path.read_bytes()
+    name = "soilbayes_law_" + hashlib.sha256(bytes(path) + source).hexdigest()[:16]
     if name not in sys.modules:
-        spec = importlib.util.spec_from_file_location(name, path)
-        assert spec and spec.loader
-        module = sys.modules[name] = importlib.util.module_from_spec(spec)
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = str(path)
         try:
-            spec.loader.exec_module(module)
+            exec(compile(source, path, "exec"), vars(module))
         except Exception:
             del sys.modules[name]
             raise

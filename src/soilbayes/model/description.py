@@ -9,7 +9,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from soilbayes.errors import InputError, unknown
 from soilbayes.files import PathLike, Section, bundled, check_format, read_toml, validated
 from soilbayes.laws.base import Law
-from soilbayes.laws.registry import get_law, register_module
+from soilbayes.laws.registry import law_from
+from soilbayes.laws.trust import check_local
 
 FORMAT = 1
 
@@ -107,9 +108,7 @@ class Description(Section):
     channels: dict[str, ChannelSection] = Field(default_factory=dict)
 
     def find_law(self) -> Law:
-        if self.module:
-            register_module(self.module)
-        return get_law(self.law)
+        return law_from(self.module, self.law)
 
 
 def built_in_models() -> dict[str, Path]:
@@ -133,5 +132,6 @@ def read_description(model: PathLike) -> Description:
     check_format(content.get("format"), FORMAT, model)
     description = validated(Description, content, model)
     if description.module and description.module.endswith(".py"):
+        check_local(description.module)
         description.module = str((path.parent / description.module).resolve())
     return description

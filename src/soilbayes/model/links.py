@@ -39,10 +39,10 @@ class Column:
         x = covariates[self.on]
         if self.level is not None:
             return np.vectorize(lambda value: float(level_of(value) == self.level))(x)
-        return np.log(np.divide(x, self._reference)) if self.log else np.asarray(x, float) ** self.degree
+        return np.log(np.divide(x, self.reference)) if self.log else np.asarray(x, float) ** self.degree
 
     @property
-    def _reference(self) -> float:
+    def reference(self) -> float:
         return REFERENCE_STRESS if quantity(self.on or "").unit == "kPa" else 1.0
 
     def __str__(self) -> str:
@@ -51,7 +51,7 @@ class Column:
         if self.level is not None:
             return f" [{self.on} = {self.level}]"
         if self.log:
-            return f" ln({self.on} / {self._reference:g} kPa)" if self._reference != 1 else f" ln({self.on})"
+            return f" ln({self.on} / {self.reference:g} kPa)" if self.reference != 1 else f" ln({self.on})"
         return f" {self.on}" + "²" * (self.degree == 2)
 
 

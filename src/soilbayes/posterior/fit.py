@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import asdict
 from functools import cached_property
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,9 @@ from soilbayes.errors import InputError
 from soilbayes.files import PathLike, check_format, validated, write_netcdf
 from soilbayes.lab.specimen import Curve, TableRow
 from soilbayes.laws.arrays import Values
+from soilbayes.laws.identity import identity
+from soilbayes.laws.registry import is_built_in
+from soilbayes.laws.trust import check_local
 from soilbayes.model.description import Description
 from soilbayes.model.hierarchy import Model
 from soilbayes.model.tested import Tested
@@ -39,7 +42,7 @@ def few_specimens(tests: list[Any]) -> list[Caution]:
 
 
 def _probe(model: Model) -> list[float]:
-    """A few values of the law at the medians of the priors, by which to notice that it has been edited."""
+    """A few values of the law at the medians of the priors, by which format 1 knows a user's law."""
     tested, law = model.tested, model.law
     given = {name: tested.middle(name) if name in tested.covariates else 1.0 for name in model.covariates}
     parameters = Population(model, model.named(model.prior_mean[None])).parameters(given)
@@ -75,6 +78,7 @@ class Fit:
             "law": model.law.name,
             "model": description.model_dump_json(exclude_none=True),
             "probe": json.dumps(_probe(model)),
+            "law_identity": identity(model.law),
             "tested": json.dumps(asdict(model.tested)),
         }
         attrs |= {key: x if isinstance(x, str | int) else json.dumps(x) for key, x in record.items()}
@@ -148,10 +152,14 @@ class Fit:
     @cached_property
     def model(self) -> Model:
         description = validated(Description, self.record("model"), self.label)
-        if description.module and self.path and description.module.endswith(".py"):
-            beside = self.path.parent / Path(description.module).name
-            if not Path(description.module).exists() and beside.exists():
-                description.module = str(beside.resolve())
+        if is_built_in(description.law):
+            description.module = None
+        elif description.module:
+            check_local(description.module)
+            if self.path and description.module.endswith(".py") and not Path(description.module).exists():
+                # The fit may come from Windows, whose paths take either kind of slash.
+                beside = self.path.parent / PureWindowsPath(description.module).name
+                description.module = str(beside.resolve()) if beside.exists() else description.module
         return Model(description, Tested(**self.record("tested")), self.label)
 
     @cached_property
@@ -188,10 +196,21 @@ class Fit:
         return f"<pre>{escape(repr(self))}</pre>"
 
 
+def _unchanged(fit: Fit) -> Fit:
+    """Refuse a fit whose law the user has edited since. Built-in laws keep their meaning in every release."""
+    model, known = fit.model, fit.tree.attrs.get("law_identity")
+    if is_built_in(model.law.name) or (
+        known == identity(model.law) if known else np.allclose(_probe(model), fit.record("probe"), 1e-6, 0)
+    ):
+        return fit
+    where = f"in {model.description.module}" if model.description.module else f"'{model.law.name}'"
+    raise InputError(f"{fit.label}: the law {where} has changed since this fit. Restore it, or fit again.")
+
+
 def load(path: PathLike | Fit) -> Fit:
     """Open a saved fit. The file is read whole and closed."""
     if isinstance(path, Fit):
-        return path
+        return _unchanged(path)
     if not Path(path).is_file():
         raise InputError(
             f"{path}: there is no such fit file. Make one with: soilbayes fit MODEL DATA -o {path}"
@@ -209,13 +228,8 @@ def load(path: PathLike | Fit) -> Fit:
     check_format(version, FORMAT_VERSION, path)
     try:
         _ = fit.population, fit.tests, fit.converged, fit.unknowns
-        module = fit.model.description.module
-        if module and not np.allclose(_probe(fit.model), fit.record("probe"), rtol=1e-6, atol=0):
-            raise InputError(
-                f"{path}: the law in {module} has changed since this fit. Restore it, or fit again."
-            )
+        return _unchanged(fit)
     except InputError:
         raise
     except (KeyError, TypeError, ValueError):
         raise InputError(broken) from None
-    return fit

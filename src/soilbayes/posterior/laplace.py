@@ -67,6 +67,14 @@ def best_coordinates(
     return at
 
 
+def first_guess(model: Model, arrays: Values) -> tuple[np.ndarray, np.ndarray | None]:
+    """Spreads generous enough for every specimen to reach its readings, and its coordinates under them."""
+    u = model.prior_mean.copy()
+    u[: len(model.spreads)] += 2 * model.prior_sd[: len(model.spreads)]
+    loose = u + np.log(4) * (np.arange(len(u)) < len(model.scattered))
+    return u, best_coordinates(model, loose, arrays) if model.channels else None
+
+
 def quadratic(model: Model, at: np.ndarray, u: np.ndarray, arrays: Values) -> Quadratic:
     """Expand each specimen's likelihood about the coordinates `at`."""
     gradient, curvature = derivatives(model, at, u, arrays)

@@ -1,8 +1,7 @@
-"""From the PyMC model to machine code: its log density and gradient behind nutpie's C signature."""
+"""From the PyMC model to LLVM code: its log density and gradient behind nutpie's C signature."""
 
 from typing import Any
 
-import llvmlite.binding as llvm
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
@@ -10,7 +9,8 @@ from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.rewriting.basic import MergeOptimizer
 
-from soilbayes.inference.native.graph import build
+from soilbayes.inference.graph import build
+from soilbayes.inference.native.code import SYMBOL
 from soilbayes.inference.native.lowering import lower
 from soilbayes.inference.native.machine import POINTER, REAL, WHOLE, Machine, Memory, Number
 from soilbayes.laws.arrays import Values
@@ -19,8 +19,8 @@ from soilbayes.model.hierarchy import Model
 NOT_FINITE = 3
 
 
-def compile_density(model: Model, arrays: Values, symbol: str, processor: Any) -> bytes:
-    """An object file with the function `symbol(size, position, gradient, value, table)`.
+def density_module(model: Model, arrays: Values) -> str:
+    """The text of a module with the function `SYMBOL(size, position, gradient, value, table)`.
 
     `table` has four integers for each of `arrays`: its address, then up to three lengths. The
     function returns 0, or `NOT_FINITE`, which nutpie counts as a divergence.
@@ -34,7 +34,7 @@ def compile_density(model: Model, arrays: Values, symbol: str, processor: Any) -
     )
     MergeOptimizer().rewrite(outputs)
 
-    machine = Machine(symbol)
+    machine = Machine(SYMBOL)
     _, position, gradient, value, table = machine.function.args
     with machine.on_entry():
         given = {name: _entry(machine, table, i, np.ndim(x)) for i, (name, x) in enumerate(arrays.items())}
@@ -54,9 +54,7 @@ def compile_density(model: Model, arrays: Values, symbol: str, processor: Any) -
         for index in machine.indices(target.shape):
             target[index] = result[index]
             check.value += target[index]
-    return _optimised(
-        machine.finish(machine.choose(check.value - check.value, "==", 0, 0, NOT_FINITE)), processor
-    )
+    return machine.finish(machine.choose(check.value - check.value, "==", 0, 0, NOT_FINITE))
 
 
 def _entry(machine: Machine, table: Any, row: int, ndim: int) -> Memory:
@@ -66,24 +64,3 @@ def _entry(machine: Machine, table: Any, row: int, ndim: int) -> Memory:
         )
 
     return Memory(machine, read(0, POINTER), tuple(Number(machine, read(1 + i, WHOLE)) for i in range(ndim)))
-
-
-def _optimised(text: str, processor: Any) -> bytes:
-    module = llvm.parse_assembly(text)
-    module.triple, module.data_layout = processor.triple, str(processor.target_data)
-    module.verify()
-    # A short list of passes: the usual pipeline takes several times as long and gains nothing here.
-    passes = llvm.create_new_module_pass_manager()
-    passes.add_sroa_pass()
-    passes.add_instruction_combine_pass()
-    passes.add_simplify_cfg_pass()
-    passes.add_loop_rotate_pass()
-    passes.run(
-        module, llvm.create_pass_builder(processor, llvm.create_pipeline_tuning_options(speed_level=1))
-    )
-    # Strength reduction of loops would take nine tenths of the time. The option is the process's own.
-    llvm.set_option("soilbayes", "-disable-lsr=true")
-    try:
-        return processor.emit_object(module)
-    finally:
-        llvm.set_option("soilbayes", "-disable-lsr=false")

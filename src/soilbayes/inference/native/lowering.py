@@ -17,20 +17,11 @@ import numpy as np
 from pytensor.graph.basic import Constant
 from pytensor.tensor.subtensor import get_idx_list
 
-from soilbayes.errors import InputError
-from soilbayes.inference.native.kernels import Kernel
-from soilbayes.inference.native.machine import Machine, Memory, Number
+from soilbayes.inference.density import UnavailableError
+from soilbayes.inference.kernels import Kernel
+from soilbayes.inference.native.machine import FUNCTIONS, Machine, Memory, Number
 from soilbayes.inference.native.schedule import TRANSPARENT, computes_elements, inputs_read, kind, schedule
 
-_INTRINSICS = {name: f"llvm.{name.lower()}.f64" for name in ("Exp", "Log", "Log2", "Log10", "Sqrt", "Pow")}
-_INTRINSICS |= {"Abs": "llvm.fabs.f64", "GammaLn": "lgamma", "ArcTan2": "atan2"}
-_INTRINSICS |= {name: name.lower() for name in ("Log1p", "Expm1", "Erf", "Erfc")}
-_INTRINSICS |= {
-    f"{arc}{name}{h}": f"{'a' * bool(arc)}{name.lower()}{h}"
-    for arc in ("", "Arc")
-    for name in ("Sin", "Cos", "Tan")
-    for h in ("", "h")
-}
 _RELATIONS = {"LT": "<", "LE": "<=", "GT": ">", "GE": ">=", "EQ": "==", "NEQ": "!="}
 _ARITHMETIC: dict[str, Any] = {
     "Add": lambda m, *x: reduce(operator.add, x),
@@ -44,7 +35,6 @@ _ARITHMETIC: dict[str, Any] = {
     "Neg": lambda m, x: -x,
     "Sqr": lambda m, x: x * x,
     "Identity": lambda m, x: x,
-    "Cast": lambda m, x: x,
     "Sign": lambda m, x: m.choose(x, ">", 0) - m.choose(x, "<", 0),
     "Maximum": lambda m, x, y: m.choose(x, "<", y, y, x),
     "Minimum": lambda m, x, y: m.choose(x, ">", y, y, x),
@@ -70,11 +60,8 @@ class Formula:
 type Tensor = Memory | Formula
 
 
-def _unsupported(what: Any) -> InputError:
-    return InputError(
-        f"the law uses the operation {what}, which cannot be compiled. Write it element by element, with "
-        "arithmetic, where, minimum, maximum, and exponential, logarithmic and trigonometric functions."
-    )
+def _unsupported(what: Any) -> UnavailableError:
+    return UnavailableError(f"it cannot compile the operation {what}")
 
 
 def lower(machine: Machine, inputs: dict[Any, Tensor], outputs: Sequence[Any]) -> list[Tensor]:
@@ -130,7 +117,7 @@ class _Lowering:
     def apply(self, node: Any) -> None:
         name, given = kind(node), self._given(node)
         if isinstance(node.op, Kernel):
-            results = node.op.function(self.machine, *given)
+            results = self.machine.running(node.op.function)(*given)
         elif name in TRANSPARENT:
             results = given[:1]
         elif hasattr(self, name):
@@ -160,18 +147,32 @@ class _Lowering:
                 for x, tensor in zip(node.inputs, self._given(node), strict=True):
                     if x not in values:
                         values[x] = _spread(tensor, index)
-                values[node.outputs[0]] = self._scalar(kind(node), [values[x] for x in node.inputs])
+                values[node.outputs[0]] = self._scalar(node, [values[x] for x in node.inputs])
             for out in (node.outputs[0] for node in live if node.outputs[0] in needed):
                 self.known[out][index] = values[out]
 
-    def _scalar(self, name: str, x: list[Number]) -> Number:
+    def _scalar(self, node: Any, x: list[Number]) -> Number:
+        name = kind(node)
+        if name == "Cast":
+            return self._cast(x[0], np.dtype(node.outputs[0].dtype))
         if name in _RELATIONS:
             return self.machine.choose(x[0], _RELATIONS[name], x[1])
-        if name in _INTRINSICS:
-            return self.machine.call(_INTRINSICS[name], *x)
+        if name in FUNCTIONS:
+            return self.machine.call(FUNCTIONS[name], *x)
         if name not in _ARITHMETIC:
             raise _unsupported(name)
         return _ARITHMETIC[name](self.machine, *x)
+
+    def _cast(self, x: Number, to: np.dtype) -> Number:
+        if to.kind == "b":
+            return self.machine.choose(x, "!=", 0)
+        if to.kind == "i" and to.itemsize >= 4:
+            return self.machine.call(FUNCTIONS["Trunc"], x)
+        if to == np.float32:
+            return self.machine.single(x)
+        if to != np.float64:
+            raise _unsupported(f"of a cast to {to}")
+        return x
 
     def constant(self, variable: Any) -> Any:
         data = np.asarray(variable.data)

@@ -4,11 +4,24 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from types import FunctionType, SimpleNamespace
 from typing import Any
 
 from llvmlite import ir
 
 REAL, WHOLE, POINTER = ir.DoubleType(), ir.IntType(64), ir.PointerType()
+# The C function for each of PyTensor's operations that has one.
+FUNCTIONS = {
+    name: f"llvm.{name.lower()}.f64" for name in ("Exp", "Log", "Log2", "Log10", "Sqrt", "Pow", "Trunc")
+}
+FUNCTIONS |= {"Abs": "llvm.fabs.f64", "GammaLn": "lgamma", "ArcTan2": "atan2"}
+FUNCTIONS |= {name: name.lower() for name in ("Log1p", "Expm1", "Erf", "Erfc")}
+FUNCTIONS |= {
+    f"{arc}{name}{h}": f"{'a' * bool(arc)}{name.lower()}{h}"
+    for arc in ("", "Arc")
+    for name in ("Sin", "Cos", "Tan")
+    for h in ("", "h")
+}
 _WHOLE_OPERATIONS = {"fadd": "add", "fsub": "sub", "fmul": "mul"}
 
 
@@ -114,11 +127,18 @@ class Machine:
         function.attributes.add("nounwind")
         return Number(self, self.builder.call(function, [self.value(x) for x in numbers]))
 
-    def log(self, number: Any) -> Number:
-        return self.call("llvm.log.f64", number)
+    def single(self, number: Number) -> Number:
+        """Rounded to single precision."""
+        return Number(self, self.builder.fpext(self.builder.fptrunc(number.value, ir.FloatType()), REAL))
 
-    def sqrt(self, number: Any) -> Number:
-        return self.call("llvm.sqrt.f64", number)
+    def running(self, kernel: Callable[..., Any]) -> Callable[..., Any]:
+        """A function of `inference.kernels`, such that calling it writes its code."""
+        numpy = SimpleNamespace(
+            empty=lambda shape: self.empty(*shape if isinstance(shape, tuple) else (shape,)),
+            log=lambda x: self.call(FUNCTIONS["Log"], x),
+            sqrt=lambda x: self.call(FUNCTIONS["Sqrt"], x),
+        )
+        return FunctionType(kernel.__code__, kernel.__globals__ | {"np": numpy, "range": self.range})
 
     def choose(self, left: Any, relation: str, right: Any, yes: Any = 1, no: Any = 0) -> Number:
         """`yes` if the relation holds, else `no`; with NaN, only "!=" holds."""
@@ -132,12 +152,14 @@ class Machine:
         return cell
 
     def empty(self, *shape: Any) -> Memory:
+        if shape == (1,):  # LLVM keeps this one in a register
+            return Memory(self, self.entry.alloca(REAL), shape)
         with self.on_entry():
             offset, self._used = self._used, self._used + math.prod(shape)
         start = self._taking.gep(self._workspace, [self.value(offset, WHOLE)], True, source_etype=REAL)
         return Memory(self, start, shape)
 
-    def range(self, first: Any, end: Any = None) -> Iterator[Number]:
+    def range(self, first: Any, end: Any = None, step: int = 1) -> Iterator[Number]:
         """A loop. Python runs its body once, which writes it."""
         first, end = (0, first) if end is None else (first, end)
         builder, before = self.builder, self.builder.block
@@ -146,17 +168,14 @@ class Machine:
         builder.position_at_end(test)
         index = builder.phi(WHOLE)
         index.add_incoming(self.value(first, WHOLE), before)
-        builder.cbranch(builder.icmp_signed("<", index, self.value(end, WHOLE)), body, after)
+        builder.cbranch(
+            builder.icmp_signed("<" if step > 0 else ">", index, self.value(end, WHOLE)), body, after
+        )
         builder.position_at_end(body)
         yield Number(self, index)
-        index.add_incoming(builder.add(index, WHOLE(1), flags=["nsw"]), builder.block)
+        index.add_incoming(builder.add(index, WHOLE(step), flags=["nsw"]), builder.block)
         builder.branch(test)
         builder.position_at_end(after)
-
-    def down(self, end: Any) -> Iterator[Number]:
-        """The loop of `range(end)`, backwards."""
-        for i in self.range(end):
-            yield end - 1 - i
 
     def indices(self, shape: tuple[Any, ...]) -> Iterator[tuple[Any, ...]]:
         """Nested loops over a shape."""

@@ -3,20 +3,20 @@
 import numpy as np
 import pytest
 
+from soilbayes.inference.density import Effort
 from soilbayes.inference.native import sampler
-from soilbayes.inference.native.sampler import Effort, sample
 from soilbayes.inference.start import start
 from soilbayes.posterior.arrays import pack
 
 
 @pytest.fixture(scope="module")
 def density(simulated_power):
-    return start(simulated_power.model, pack(simulated_power.model, simulated_power.tests))
+    return start(simulated_power.model, pack(simulated_power.model, simulated_power.tests))[0]
 
 
 def test_gliding_takes_longer_steps_to_the_same_posterior(density):
     (plain, short), (glided, long) = (
-        sample(density, Effort(250, 4000, 0.95, glide=x), 0, False) for x in (False, True)
+        density.sample(Effort(250, 4000, 0.95, glide=x), 0, False) for x in (False, True)
     )
     assert long["step_size"].mean() > 1.2 * short["step_size"].mean()
     # Positions are near standard normal, so a tail quantile's Monte Carlo error is about 0.03.
@@ -26,9 +26,9 @@ def test_gliding_takes_longer_steps_to_the_same_posterior(density):
 
 
 def test_thinning_keeps_every_so_many_draws_on_any_number_of_cores(density, monkeypatch):
-    every, before = sample(density, Effort(100, 60, 0.9), 1, False)
+    every, before = density.sample(Effort(100, 60, 0.9), 1, False)
     monkeypatch.setattr(sampler, "cores", lambda: 1)
-    thinned, after = sample(density, Effort(100, 20, 0.9, thin=3), 1, False)
+    thinned, after = density.sample(Effort(100, 20, 0.9, thin=3), 1, False)
     np.testing.assert_array_equal(thinned, every[:, ::3])
     np.testing.assert_array_equal(after["logp"], before["logp"][:, ::3])
     assert after["logp"][2, 7] == pytest.approx(density(thinned[2, 7])[0])

@@ -1,13 +1,12 @@
-"""The model in PyMC. Every number is data, so one compiled model serves any set of tests."""
+"""The model as both engines sample it. Every number is data, so one compilation serves any tests."""
 
 from types import SimpleNamespace
 
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 
-from soilbayes.inference.native.kernels import departures, markov_log_density
+from soilbayes.inference.kernels import departures, markov_log_density
 from soilbayes.laws.arrays import Array, Values
 from soilbayes.model.hierarchy import HEAVY_TAILS, Model
 from soilbayes.posterior.likelihood import centres, residuals
@@ -21,8 +20,8 @@ def build(model: Model, arrays: Values) -> pm.Model:
     `inference.problem.Problem` makes the arrays, and holds this density's twin in NumPy.
     """
     count = len(model.scattered)
-    with pm.Model(check_bounds=False) as graph:
-        data = {name: pm.Data(name, np.nan_to_num(value)) for name, value in arrays.items()}
+    with pm.Model(check_bounds=False, model=None) as graph:
+        data = {name: pm.Data(name, value) for name, value in arrays.items()}
         v = pm.Flat("v", shape=(data["basis"].shape[2],))
         bend = pt.sqrt(1 + v**2)
         skewed = v + data["skew"] * (bend - 1)
@@ -48,7 +47,9 @@ def build(model: Model, arrays: Values) -> pm.Model:
             coordinates = coordinates[:, :count].inc(departure)
         named = {name: spreads[i] for i, name in enumerate(model.spreads)}
         for name, (residual, process) in residuals(XP, model, coordinates, named, data).items():
-            pm.Potential(f"readings_{name}", markov_log_density(residual, *process, data[f"seen_{name}"]))
+            pm.Potential(
+                f"readings_{name}", markov_log_density(residual, *process, data[f"seen_{name}"]).sum()
+            )
     return graph
 
 

@@ -1,5 +1,7 @@
 """The machine code against NumPy and PyMC, and a cache that can be in any state."""
 
+import shutil
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -8,9 +10,10 @@ import pytest
 import xarray as xr
 
 import soilbayes as sb
+from soilbayes import cache
 from soilbayes.inference.fitting import prepare
-from soilbayes.inference.native import code as native
-from soilbayes.inference.native.graph import build
+from soilbayes.inference.graph import build
+from soilbayes.inference.native import compiler, engine
 from soilbayes.inference.start import start
 from soilbayes.model.description import read_description
 from soilbayes.posterior.arrays import pack
@@ -21,7 +24,7 @@ from tests.cases import CASES, simulate
 def density_of(law, **changes):
     description = read_description(law).model_copy(update=changes)
     model, tests, *_ = prepare(description, simulate(law, specimens=3), [], {}, law)
-    density = start(model, pack(model, tests))
+    density, _ = start(model, pack(model, tests))
     return density, 0.5 * np.random.default_rng(0).standard_normal(density.problem.size)
 
 
@@ -72,7 +75,7 @@ def fresh(tmp_path, monkeypatch):
     monkeypatch.setenv("SOILBAYES_CACHE", str(tmp_path / "cache"))
 
     def fit(law="power", seed=0):
-        monkeypatch.setattr(native, "_loaded", {})
+        monkeypatch.setattr(engine, "_loaded", {})
         return sb.fit(law, simulate(law, seed, specimens=3 + seed)).tree["posterior"].dataset
 
     return fit
@@ -80,7 +83,7 @@ def fresh(tmp_path, monkeypatch):
 
 def test_a_warm_cache_serves_new_data_without_compiling(fresh, monkeypatch):
     cold = fresh()
-    monkeypatch.setattr(native, "_compiler", lambda: pytest.fail("compiled again"))
+    monkeypatch.setattr(compiler, "density_module", lambda *_: pytest.fail("compiled again"))
     xr.testing.assert_identical(fresh(), cold)
     assert fresh(seed=1).sizes["specimen"] == 4
 
@@ -88,7 +91,7 @@ def test_a_warm_cache_serves_new_data_without_compiling(fresh, monkeypatch):
 @pytest.mark.parametrize("harm", ["truncated", "flipped", "another model's", "stale", "unwritable"])
 def test_a_bad_cache_changes_nothing(fresh, tmp_path, harm):
     expected = fresh()
-    (path,) = (tmp_path / "cache").iterdir()
+    (path,) = (tmp_path / "cache").glob("*.model")
     whole = path.read_bytes()
     if harm == "truncated":
         path.write_bytes(whole[:-100])
@@ -96,17 +99,28 @@ def test_a_bad_cache_changes_nothing(fresh, tmp_path, harm):
         path.write_bytes(whole[:2000] + bytes([whole[2000] ^ 1]) + whole[2001:])
     elif harm == "another model's":
         fresh("hyperbolic")
-        path.write_bytes(next(x for x in path.parent.iterdir() if x != path).read_bytes())
+        path.write_bytes(next(x for x in path.parent.glob("*.model") if x != path).read_bytes())
     elif harm == "stale":
         # Whole, and of the right shape, but with another bound on 1/B.
         body = whole.partition(b"\n")[2].replace(np.float64(0.98).tobytes(), np.float64(0.9).tobytes(), 1)
         assert body not in whole
-        path.write_bytes(native._checksum(path, body) + b"\n" + body)
+        cache.write(path.name, body)
     else:
-        path.unlink()
-        path.parent.rmdir()
+        shutil.rmtree(path.parent)
         path.parent.write_text("a file where the folder should be")
     xr.testing.assert_identical(fresh(), expected)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no mode bits")
+@pytest.mark.parametrize("shared", ["folder", "file"])
+def test_code_that_others_could_have_written_is_not_loaded(fresh, tmp_path, caplog, shared):
+    fresh()
+    (path,) = (tmp_path / "cache").glob("*.model")
+    (path.parent if shared == "folder" else path).chmod(0o777)
+    with caplog.at_level("INFO", "soilbayes"):
+        fresh()
+    assert "Compiling" in caplog.text
+    assert ("Others can write to" in caplog.text) == (shared == "folder")
 
 
 def test_two_fits_at_once(fresh):
