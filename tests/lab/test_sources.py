@@ -143,3 +143,34 @@ def test_gds_without_a_clear_shear_stage(read):
     readings = read(content, stage=2).readings
     assert readings["eps1"].values == approx([0, 0.03])
     assert readings["sigma3"].values == approx([200, 140])
+
+
+AGS3 = """"**GEOL"
+"*HOLE_ID","*GEOL_TOP","*GEOL_BASE","*GEOL_DESC","*GEOL_GEOL"
+"<UNITS>","m","m","",""
+"B1","0","3","Soft CLAY (ALLU",""
+"<CONT>","","","VIUM)",""
+"B1","3","9","Stiff CLAY","LC"
+
+"**CONS"
+"*HOLE_ID","*SAMP_TOP","*CONS_INCN","*CONS_IVR",
+"*CONS_INCF","*CONS_INCV","*?CONS_INSC"
+"<UNITS>","m","","",
+"kN/m2","m2/yr",""
+"B1","2","3a","0.90","75","",""
+"B1","2","1","1.00","25","2.5","0.004"
+"B1","2","3","0.95","50","",""
+"B1","2","4","0.86","100","",""
+"B1","5","1","0.70","100","",""
+"B1","5","2","0.68","200","",""
+"""
+
+
+def test_ags3_with_lettered_increments_and_no_final_void_ratios(read):
+    with pytest.warns(SoilbayesWarning, match="no void ratio ends the increment"):
+        specimen = read(AGS3, stratum="alluvium")
+    readings = specimen.readings
+    assert specimen.covariates == {"e0": 1, "depth": 2, "location": "B1", "stratum": "ALLUVIUM"}
+    assert readings["sigma1"].values.tolist() == [0, 25, 50, 75]
+    assert readings["e"].values.tolist() == [1, 0.95, 0.9, 0.86]
+    assert (readings["cv"][1], readings["C_alpha"][1]) == (2.5, 0.004)

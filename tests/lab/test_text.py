@@ -71,8 +71,8 @@ def test_forms_read_as_the_clean_file(read, content):
         ("height [mm],N\n20,1\n19,2\n", "a stress is missing"),
         ("run lap sigma1 [kPa] eps1 [%]\n1\t10\t0.5\n2\t20\t1\n", "cannot be matched to the 3 columns"),
         (CLEAN + CLEAN, "row 5: a second table"),
-        (BODY, "--columns 2=NAME,1=NAME --units 2=UNIT,1=UNIT"),
-        ("Kuorma [kPa],Painuma [%]\n" + BODY, "--columns Kuorma=sigma1,Painuma=eps1"),
+        (BODY, "--columns 1=NAME,2=NAME --units 1=UNIT,2=UNIT"),
+        ("Kuorma [kPa],Aika [s],Strain [%]\n12,5,0.5\n100,9,1.2\n400,70,3\n", "add --columns Kuorma=sigma1 "),
         (
             "sigma1 [kPa],eps1 [%],eps_a [%]\n1,1,2\n2,2,4\n",
             "both look like eps1.*--columns eps1=NAME,eps_a=NAME",

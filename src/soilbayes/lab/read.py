@@ -83,7 +83,7 @@ def read_specimens(data: Data, options: ReadOptions | None = None) -> list[Speci
 
 
 def _tables(source: Source, selection: Selection) -> Iterator[_Table]:
-    """The tables that are wanted. Those whose headings name no test are read only if no other does."""
+    """The tables of a source that are wanted, each read as far as it goes."""
     if isinstance(source.item, xr.Dataset) and is_inspected(source.item):
         table = _Table(source, Sheet(source.label, "", [], Sheet.nothing))
         for specimen in from_dataset(source.item):
@@ -93,24 +93,14 @@ def _tables(source: Source, selection: Selection) -> Iterator[_Table]:
                 table.specimens.append(replace(specimen, covariates=covariates))
         yield table
         return
-    unlikely, likely = [], False
     for sheet in sheets(source):
         sheet = replace(sheet, load=cache(sheet.load))
         table = _Table(source, sheet, identify(sheet, source.options, selection.used))
         if any(column.name == "specimen" for column in table.columns) or selection.wants(source, sheet.name):
-            if table.channels >= 2:
-                likely = True
-                yield _read(table, selection)
-            else:
-                unlikely.append(table)
-    for table in unlikely:
-        if table.sheet.headings and (table.channels or not likely):
-            yield _read(table, selection)
-        else:
-            error = InputError(
+            empty = InputError(
                 f"{source.label}: no table of numbers was found. Check that it holds the readings."
             )
-            yield replace(table, error=error)
+            yield _read(table, selection) if sheet.headings else replace(table, error=empty)
 
 
 def _read(table: _Table, selection: Selection) -> _Table:
@@ -185,7 +175,9 @@ def _judge(tables: list[_Table], selection: Selection) -> list[Question]:
     if tests:
         return [question for own in tests for question in own]
     if len(opened) == len(tables):
-        table, own, refusal = max(opened, key=lambda one: (not one[2], one[0].channels, len(one[0].columns)))
+        table, own, refusal = max(
+            opened, key=lambda one: (not one[2], bool(one[1]), one[0].channels, len(one[0].columns))
+        )
         warn(*(caution for table in tables for caution in table.sheet.cautions))
         # A refusal may be the fault of a trial answer, but not of one that was certain.
         if refusal and all(question.trial is question.advice for question in own):

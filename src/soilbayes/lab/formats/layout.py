@@ -1,6 +1,7 @@
 """Finding the headings among title rows, comments and units, at the top of a file or sheet."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import groupby, takewhile
 from typing import NamedTuple
@@ -33,27 +34,33 @@ class Layout(NamedTuple):
 def find_layout(rows: Sequence[Sequence[str]], cuts: Cuts, expected: Collection[str]) -> Layout | None:
     """The headings are the row that names most of what is known or `expected`, just above numbers."""
     numeric = [_holds_readings(row) for row in rows]
+    below: Sequence[str] = ()
+    for index in reversed(range(len(rows))):
+        numeric[index] = numeric[index] and not _heads(rows[index], below)
+        below = rows[index] if numeric[index] else below
     wanted = {squeeze(name) for name in expected}
     best, best_rank = None, (-1, False, 0)
     for start in range(len(rows)):
         if not numeric[start] or (start and numeric[start - 1]):
             continue
         end = next((index for index in range(start, len(rows)) if not numeric[index]), len(rows))
-        filled = {place for row in rows[start : min(end, start + 20)] for place in _filled(row)}
+        counts = Counter(place for row in rows[start : min(end, start + 20)] for place in _filled(row))
+        filled = {place for place, count in counts.items() if 2 * count > max(counts.values())}
         above: list[list[str]] = []
         for header in range(start - 1, max(start - 12, -1), -1):
             if numeric[header]:
                 break
-            cells = min(cuts(header), key=lambda cut: len(filled ^ _filled(cut)))
+            cells = min(cuts(header), key=lambda cut: _mismatch(cut, filled))
             headings = _join(cells, above)
             if not _is_comment(rows[header]) or _is_units(cells):
                 above.insert(0, cells)
             score = sum(_worth(heading, wanted) for heading in headings)
-            # Where nothing is known, take the row of words above the longest run of numbers.
+            # Where no channel is known, take the row of words above the largest block of numbers.
             plausible = not _is_units(cells) and 2 * len(_filled(cells) & filled) > len(filled)
-            rank = (score, plausible, 0 if score else end - start)
+            named = score * (score >= 9)
+            rank = (named, plausible, 0 if named else (end - start) * len(filled))
             if rank > best_rank and (score or plausible):
-                width = max(filled | _filled(headings)) + 1
+                width = max({*counts, *_filled(headings)}) + 1
                 best, best_rank = Layout(headings[:width], header, start), rank
     if best is None and any(numeric):
         start = numeric.index(True)
@@ -111,6 +118,13 @@ def _filled(cells: Sequence[str]) -> set[int]:
     return {place for place, cell in enumerate(cells) if cell}
 
 
+def _mismatch(cut: list[str], filled: set[int]) -> tuple[int, bool]:
+    """How badly a cut fits the columns of the readings. Side notes, and units left blank, do not count."""
+    width = max(filled) + 1
+    own = _filled([*cut[:width], *takewhile(bool, cut[width:])])
+    return len(own - filled if len(cut) >= width and _is_units(cut) else own ^ filled), _is_comment(cut)
+
+
 def _is_comment(cells: Sequence[str]) -> bool:
     return bool(cells and COMMENT.match(cells[0]))
 
@@ -121,20 +135,26 @@ def _holds_readings(cells: Sequence[str]) -> bool:
     words = [cell for cell in cells if cell and not is_number(cell)]
     if words and all(parse_unit(cell) for cell in cells if cell) and not set(words) <= {*BLANKS, *_LETTERS}:
         return False  # a row of units in which 1 stands for a ratio
-    if _starts_with_units(cells):
-        return False
     return sum(role(parse_heading(cell).name) == "channel" for cell in words) < 2
 
 
-def _starts_with_units(cells: Sequence[str]) -> bool:
-    """A row of units stays one, whatever is noted beside it."""
+def _heads(cells: Sequence[str], below: Sequence[str]) -> bool:
+    """Whether a row starts with words that stand over numbers: its own numbers are then a side note."""
+    if not cells or is_number(cells[0]):
+        return False
     lead = takewhile(lambda cell: not is_number(cell), cells)
-    return sum(cell not in BLANKS and cell not in _LETTERS and bool(parse_unit(cell)) for cell in lead) >= 2
+    over = [
+        cell
+        for cell, under in zip(lead, below, strict=False)
+        if cell.casefold() not in BLANKS and is_number(under)
+    ]
+    return len(over) >= 2 or any(map(parse_unit, over))
 
 
 def _is_units(cells: Sequence[str]) -> bool:
-    if _starts_with_units(cells):
-        return True
+    """A note beside the row, past an empty cell, does not count."""
+    last = max((at for at, cell in enumerate(cells) if parse_unit(cell) and not is_number(cell)), default=0)
+    cells = [*cells[:last], *takewhile(bool, cells[last:])]
     filled = [cell for cell in cells if cell]
     units = [cell for cell in filled if parse_unit(cell) or re.fullmatch(r"[\[(].*[\])]", cell)]
     return bool(units) and 2 * len(units) >= len(filled) and any(cell not in _LETTERS for cell in units)

@@ -155,7 +155,7 @@ def _with_unit(column: Column, sheet: Sheet, options: ReadOptions, used: set[str
                 )
             )
         parsed = parse_unit(unit)
-        renamed = BY_UNIT.get((name, parsed.kind), column.name) if parsed and column.vague else column.name
+        renamed = BY_UNIT.get((name, parsed.kind), column.name) if parsed else column.name
         return replace(column, name=renamed, unit=unit, told=True)
     if sheet.own_units and column.unit is None and column.heading.text == name and name not in ("Dr", "time"):
         return replace(column, unit=OWN_UNIT.get(kind))

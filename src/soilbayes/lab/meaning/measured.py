@@ -48,6 +48,7 @@ class Measured:
     stage_names: list[str] = field(default_factory=list)
     apparatus: str = ""
     sheared_in_a_box: bool = False
+    own_channel: bool = False
 
     def keep(self, mask: np.ndarray) -> None:
         self.rows = self.rows[mask]
@@ -152,6 +153,8 @@ def rises_with(q: np.ndarray, cell: np.ndarray, strain: np.ndarray | None) -> bo
     """Whether the radial stress rises with the axial one, as in compression and not in shear."""
     if strain is not None and spread(q) > 0.2 * spread(cell) and levels_off(q, strain):
         return False
+    if -2 * np.nanmin(q) > np.nanmax(q) > 0.1 * np.nanmax(cell):
+        return False  # cycles of compression and extension
     axial, cell = together(q + cell, cell)
     if len(axial) < 2 or spread(cell) <= 0.1 * spread(axial) or spread(cell) < 0.2 * cell.max():
         return False

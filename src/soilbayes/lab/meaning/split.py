@@ -7,7 +7,7 @@ import numpy as np
 
 from soilbayes.cautions import doubt, warn
 from soilbayes.errors import InputError
-from soilbayes.lab.formats.sheet import Sheet
+from soilbayes.lab.formats.sheet import Sheet, row_list
 from soilbayes.lab.limits import check_limit
 from soilbayes.lab.meaning.cells import Cells, filled_down
 from soilbayes.lab.meaning.columns import IGNORE, STRAINS, Column, is_tidy, says_simulated
@@ -16,7 +16,7 @@ from soilbayes.lab.meaning.measured import Measured, Unknown, first, spread, tog
 from soilbayes.lab.meaning.questions import Question, UnitInDoubt
 from soilbayes.lab.meaning.scales import check_range, drainage, factor, settle_unit, tidy_float, usual_unit
 from soilbayes.lab.options import ReadOptions, remedy
-from soilbayes.lab.words.languages import ideas
+from soilbayes.lab.words.languages import ideas, squeeze
 from soilbayes.lab.words.numbers import BLANKS
 from soilbayes.lab.words.units import EXAMPLES, OWN_UNIT, parse_unit
 from soilbayes.lab.words.vocabulary import BY_STEP, TERMS, role
@@ -34,7 +34,11 @@ def split(
 ) -> list[Measured]:
     """The `wanted` specimens of a table."""
     cells = Cells(sheet, options)
-    columns = [_demoted(column, cells) for column in columns]
+    has_q = any(column.name == "q" for column in columns)
+    columns = [
+        replace(column, name=None, effective=False) if _misleads(column, cells, has_q) else column
+        for column in columns
+    ]
     measured = [column for column in columns if role(column.name) == "channel" and column.stated is None]
     if len(measured) < 2:
         measured += [column for column in columns if column.name is None and cells.is_numeric(column)]
@@ -46,7 +50,9 @@ def split(
     parts = _parts(sheet, cells, known.get("specimen"), wanted)
     if not parts:
         return []
-    for column, values, origin in _converted(known, cells, parts):
+    for column, values, origin in sorted(
+        _converted(known, cells, parts), key=lambda one: one[0].name == "height"
+    ):
         _hand_out(column, values, origin, parts)
     idle = [column for column in known.values() if column.name == "time" and not column.unit]
     others = [column for column in columns if column not in known.values() and column.stated is None] + idle
@@ -58,7 +64,7 @@ def split(
         for column in others
         if column.heading.text
         and column is not known.get("specimen")
-        and not _keep_other(column, cells, parts, tidy)
+        and not _keep_other(column, cells, parts, tidy, "specimen" in known or sheet.own_units)
     ]
     simulated = any(says_simulated(line) for _, line in sheet.remarks)
     for test, _ in parts:
@@ -71,24 +77,18 @@ def split(
     return [test for test, _ in parts]
 
 
-def _demoted(column: Column, cells: Cells) -> Column:
-    """A heading over values that cannot be what it suggests (N, a count) is not known after all."""
-    if column.name in ("date", "fill"):
-        return replace(column, name=None)
-    if role(column.name) == "extra" or (column.vague and role(column.name) == "channel"):
-        values = cells.parse(column).values
-        if np.isnan(values).all() or (
-            column.name == "porosity" and not column.unit and np.nanmax(values) >= 1
-        ):
-            return replace(column, name=None)
-        # Of the ratios that go by this name, only sigma1/sigma3 starts at one and rises.
-        if (
-            column.name == "stress_ratio"
-            and column.vague
-            and not 0.95 < first(values) < 1.1 < np.nanmax(values)
-        ):
-            return replace(column, name=None)
-    return column
+def _misleads(column: Column, cells: Cells, has_q: bool) -> bool:
+    """Whether a heading misleads: N may be a count, and a stress beside q any other."""
+    if column.name in ("date", "fill") or (column.name == "sigma1" and column.vague and has_q):
+        return True
+    if role(column.name) != "extra" and not (column.vague and role(column.name) == "channel"):
+        return False
+    values = cells.parse(column).values
+    if np.isnan(values).all():
+        return True
+    if column.name == "stress_ratio" and column.vague:  # only sigma1/sigma3 starts at one and rises
+        return not 0.95 < first(values) < 1.1 < np.nanmax(values)
+    return bool(column.name == "porosity" and not column.unit and np.nanmax(values) >= 1)
 
 
 def _one_of_each(columns: list[Column], cells: Cells) -> dict[str, Column]:
@@ -101,6 +101,8 @@ def _one_of_each(columns: list[Column], cells: Cells) -> dict[str, Column]:
         return column.stated is not None, is_empty(column), not column.effective, column.vague
 
     filled = {column.name for column in columns if column.name and not is_empty(column)}
+    if filled >= {"sigma1", "e"} and not filled & {"q", "sigma3", "sigma3_total", "u"}:
+        filled.add("eps1")  # in an oedometer, it follows from the void ratio
     known: dict[str, Column] = {}
     for column in sorted((column for column in columns if column.name), key=rank):
         name = column.name or ""
@@ -194,15 +196,20 @@ def _converted(known: dict[str, Column], cells: Cells, parts: Parts) -> list[tup
     for name, unit in units_by_identity(doubtful, settled).items():
         convert(known[name], doubtful.pop(name), unit, None)
     if doubtful:
+        choices = {name: EXAMPLES[TERMS[name].kind] for name in doubtful}
+        trial = {name: usual_unit(TERMS[name].kind) for name in doubtful}
+        if "displacement" in doubtful and "deform" in squeeze(known["displacement"].heading.title):
+            choices["displacement"] = "% or fraction if it is a strain; if not, mm or in, with --height"
+            trial["displacement"] = "%"
         listing = "; ".join(
-            f"{known[name].label} (up to {np.nanmax(np.abs(values)):.4g}: {EXAMPLES[TERMS[name].kind]})"
+            f"{known[name].label} (up to {np.nanmax(np.abs(values)):.4g}: {choices[name]})"
             for name, values in doubtful.items()
         )
         raise UnitInDoubt(
             cells.source,
             f"the file does not settle the unit of {listing}",
             {"units": dict.fromkeys(doubtful, "UNIT")},
-            {"units": {name: usual_unit(TERMS[name].kind) for name in doubtful}},
+            {"units": trial},
         )
     return result
 
@@ -234,6 +241,8 @@ def _hand_out(column: Column, values: np.ndarray, origin: str, parts: Parts) -> 
             test.covariates[name] = tidy_float(first(own))
         elif name == "height":
             test.covariates[name] = tidy_float(first(own))
+            if test.has("displacement") and spread(test.channels["displacement"]) < 0.6 * spread(own):
+                del test.channels["displacement"]  # that of each step, and not their sum
             test.add("displacement", first(own) - own, origin)
         else:
             raise _changes(test, column, int(np.argmax(np.abs(own - first(own)) > 0)))
@@ -252,7 +261,7 @@ def _hand_out_rest(
             values = cells.parse(column).values
             in_a_box |= "shear" in said and bool(said & {"stress", "force"}) and spread(values) > 0
             counts = not unit and len(values) > 3 and (np.diff(values) == 1).all()
-            if not (said & _RULED_OUT or counts or (column.unit and not unit)):
+            if not ((said & _RULED_OUT and "void" not in said) or counts or (column.unit and not unit)):
                 unknown.append(
                     Unknown(
                         column.place, column.key, column.label, column.unit, unit.kind if unit else "", values
@@ -266,7 +275,7 @@ def _hand_out_rest(
 
 
 def _set_aside_unfilled(test: Measured) -> None:
-    """A column of zeros was never filled in, unless zero is what such a test would show."""
+    """Columns and last rows of zeros were never filled in, unless zero is what the test would show."""
     zeros = {
         name for name, values in test.channels.items() if name in TERMS and not np.nan_to_num(values).any()
     }
@@ -282,7 +291,12 @@ def _set_aside_unfilled(test: Measured) -> None:
         meant.add("q")
     if filled & {"q", "load"} and not filled & {"sigma1", "p", "sigma3", "sigma3_total"}:
         meant |= {"sigma3", "sigma3_total"}  # unconfined
-    for name in sorted(zeros - meant) if len(test.rows) > 1 else ():
+    strain = next((test.channels[name] for name in ("eps1", "displacement") if name in filled), np.ones(1))
+    end = len(np.trim_zeros(strain, "b"))
+    if end < len(strain) and abs(strain[end - 1]) > 0.7 * np.nanmax(np.abs(strain)) and end > 3:
+        test.notes.append(f"{row_list(test.rows[end:])} set aside: the strain is zero after the last reading")
+        test.keep(np.arange(len(strain)) < end)
+    for name in sorted((zeros - meant) & test.channels.keys()) if len(test.rows) > 1 else ():
         del test.channels[name]
         test.notes.append(f"{test.origins[name].rpartition(', ')[0]} holds only zeros, and is set aside")
 
@@ -295,7 +309,7 @@ def _changes(test: Measured, column: Column, index: int) -> InputError:
     )
 
 
-def _keep_other(column: Column, cells: Cells, parts: Parts, tidy: bool) -> bool:
+def _keep_other(column: Column, cells: Cells, parts: Parts, tidy: bool, named: bool) -> bool:
     """Keep a further column as a covariate if it is constant in each specimen, or as a channel."""
     is_text = column.name in ("drainage", "test_type", "origin", "stratum", "location")
     name = column.name if is_text and column.name else column.heading.title.removeprefix("'")
@@ -317,6 +331,9 @@ def _keep_other(column: Column, cells: Cells, parts: Parts, tidy: bool) -> bool:
         if not constant:
             test.add(name, values[index], column.label)
             test.units[name] = unit or "1"
+            test.own_channel |= (
+                column.effective or name in BY_STEP or (named and column.heading.text[-1] == "]")
+            )
         elif np.isfinite(values[index]).any():
             test.covariates[name] = tidy_float(first(values[index]))
     return True

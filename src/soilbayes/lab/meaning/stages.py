@@ -68,11 +68,14 @@ def _end_of_consolidation(q: np.ndarray, level: np.ndarray, movement: np.ndarray
     """Where no column names stages: the last reading before q rises, if the cell pressure rose till then."""
     peak = int(np.nanargmax(q))
     top = int(np.argmax(level >= 0.98 * np.nanmax(level, initial=0)))
-    for start in (0, top):  # isotropic consolidation, or any that ends at the greatest cell pressure
+    # Isotropic consolidation, or any that ends at the greatest cell pressure.
+    for start, rise in ((0, 0.05), (top, 0.25)):
         held = np.flatnonzero(np.abs(q[start:peak] - (q[top] if start else 0)) <= 0.02 * q[peak])
         end = start + int(held[-1]) if len(held) else 0
+        while end > start and q[end - 1] < q[end] and level[end - 1] > 0.95 * level[end]:
+            end -= 1
         early = spread(movement[: end + 1]) < 0.5 * spread(movement)
-        if early and level[end] - first(level) > 0.25 * level[end] + 2:
+        if early and level[end] - first(level) > rise * level[end] + 2:
             return end
     return 0
 

@@ -30,12 +30,18 @@ def check(test: Measured, kind: str, branch: np.ndarray, stated: bool) -> None:
 
 def _check_shear(test: Measured) -> None:
     channels = test.channels
-    if test.any("G", "K_bulk") or test.units.keys() - {"time"}:
+    if test.any("G", "K_bulk") or test.own_channel:
         return
     if not test.has("eps1"):
         raise ask_for(test, "strain")
     if not test.has("q"):
         raise ask_for(test, "stress") if test.has("sigma3") else ask_for_sigma3(test, "q is missing")
+    if (
+        "sigma3" not in test.covariates
+        and not test.has("sigma3")
+        and any(one.kind == "stress" for one in test.unknown)
+    ):
+        raise ask_for_sigma3(test, "the cell pressure was not found")
     q, strain = channels["q"], channels["eps1"]
     volume = spread(channels["epsv"]) if test.has("epsv") else 0.0
     if test.covariates.get("drainage") == "undrained" and volume > max(0.05 * spread(strain), 0.002):
@@ -44,9 +50,15 @@ def _check_shear(test: Measured) -> None:
             f"{test.origins['epsv']}. Correct the drainage, or leave that column out with --columns."
         )
     if -np.nanmin(q) > 2 * np.nanmax(q) or first(q) < -0.2 * spread(q):
+        if not test.has("sigma3") and "sigma3" not in test.covariates:
+            raise ask_for_sigma3(
+                test, "q is negative, and only the cell pressure can tell if this is extension"
+            )
         test.doubt(
             "extension", "q is negative, as in an extension test; if it is not one, check the stresses"
         )
+    elif test.has("sigma3") and spread(strain) > 0.01 and spread(q) < 0.02 * first(channels["sigma3"]):
+        test.doubt("size", f"q is at most {np.nanmax(q):.3g} kPa, far below sigma3; check their units")
     elif spread(strain) < 0.004 and levels_off(q, strain):
         test.doubt(
             "size", f"q levels off within {100 * spread(strain):.2g} % of strain; check the strain's unit"
@@ -69,11 +81,6 @@ def _check_compression(test: Measured, branch: np.ndarray) -> None:
     if name is None or len(test.rows) < 3:
         return
     strain = test.channels[name] * (-1 if name == "e" else 1)
-    if not test.has("q") and test.sheared_in_a_box:
-        raise test.error(
-            "there is a shear stress or force, but no deviator stress. Direct and simple shear tests are not "
-            "read. If this is a triaxial test, export its deviator stress."
-        )
     if spread(stress) <= 0.02 * np.nanmax(np.abs(stress)):
         if test.has("time") and not any(
             one.kind in ("stress", "force") and spread(one.values) for one in test.unknown
@@ -88,7 +95,12 @@ def _check_compression(test: Measured, branch: np.ndarray) -> None:
     if steps[branch == "unloading"].sum() > 0.1 * spread(strain):
         why = f"the stress falls from row {test.rows[np.argmax(branch == 'unloading')]} as the strain rises"
     elif test.has("q"):
-        return
+        return _check_path(test, loading)
+    elif _springs_back(strain[loading]):
+        raise test.error(
+            f"{name} goes back and forth while the stress rises. Put the rows in the order of the test, one "
+            f"test at a time{_IF_OEDOMETER}."
+        )
     elif levels_off(stress[loading], strain[loading]):
         why = "the stress levels off as the strain grows, which it cannot in an oedometer"
     elif height and diameter and height > 1.5 * diameter and "K" not in test.covariates and not test.has("p"):
@@ -100,6 +112,27 @@ def _check_compression(test: Measured, branch: np.ndarray) -> None:
     if test.has("q"):
         raise test.error(f"{why}. If it is a shear test, add --covariates test_type=shear.")
     raise ask_for_sigma3(test, why, _IF_OEDOMETER)
+
+
+def _springs_back(strain: np.ndarray) -> bool:
+    """Swelling under the first loads is no fault, and nor is one stray reading of a logger."""
+    (strain,) = together(strain)
+    most = np.maximum.accumulate(strain)
+    back = (most - strain > 0.3 * spread(strain)) & (most - strain[:1] > 0.3 * spread(strain))
+    return bool(back.sum() > 0.05 * len(strain))
+
+
+def _check_path(test: Measured, loading: np.ndarray) -> None:
+    """In compression the radial stress follows the axial one smoothly; in stages of shear it does not."""
+    axial, radial = together(test.channels["sigma1"][loading], test.channels["sigma3"][loading])
+    if len(set(axial)) > 4:
+        misfit = radial - np.polynomial.Polynomial.fit(axial, radial, 2)(axial)
+        if np.std(misfit) > 0.07 * spread(radial):
+            raise test.error(
+                "sigma3 is neither held nor raised with sigma1, as if several stages ran together. Keep the "
+                "rows of one, or number them in a column 'stage'. If the path is meant, add "
+                "--covariates test_type=stress-path."
+            )
 
 
 def _check_sizes(test: Measured) -> None:

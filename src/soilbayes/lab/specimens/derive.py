@@ -5,7 +5,7 @@ import math
 import numpy as np
 import xarray as xr
 
-from soilbayes.lab.meaning.measured import Measured, first, radial, rises_with, spread, together
+from soilbayes.lab.meaning.measured import Measured, first, levels_off, radial, rises_with, spread, together
 from soilbayes.lab.meaning.missing import require_columns
 from soilbayes.lab.meaning.questions import Question
 from soilbayes.lab.specimen import Specimen
@@ -25,6 +25,7 @@ from soilbayes.quantities import attributes
 _TEST_TYPES = {
     "oedometer": ("oedometer", "oed", "k0", "1d"),
     "isotropic": ("isotropic", "iso"),
+    "compression": ("stresspath",),
     "shear": ("shear", "cd", "cid", "cu", "ciu"),
 }
 
@@ -89,7 +90,9 @@ def _from_measurements(test: Measured) -> None:
         )
     # The ram of a triaxial cell carries only the deviator load; a ring's load is the whole vertical stress.
     cell = radial(test)
-    sheared = test.any("u", "u_excess") or (cell is not None and spread(cell) <= 0.2 * np.nanmax(cell))
+    sheared = cell is not None and (spread(cell) <= 0.2 * np.nanmax(cell) or test.any("u", "u_excess"))
+    if test.any("u", "u_excess") and test.has("load", "displacement"):
+        sheared |= levels_off(channels["load"], channels["displacement"])
     for name in ("e0", "height", "diameter"):
         after = test.covariates.pop(f"{name}_consolidated", None)
         if after is not None and (sheared or test.has("q")) and name not in test.asked:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from soilbayes.lab.meaning.measured import Measured, first, radial, spread, together
+from soilbayes.lab.meaning.measured import Measured, first, levels_off, radial, spread, together
 from soilbayes.lab.meaning.questions import Question
 from soilbayes.lab.options import remedy
 from soilbayes.lab.words.vocabulary import NORMAL
@@ -119,7 +119,7 @@ def _is_total(test: Measured, name: str, pore: np.ndarray) -> bool:
             f"there is a pore pressure, and the file does not say whether {name} is total or effective: "
             f"NAME is {name}_total if total, and {name} if effective"
         )
-        key = test.keys[name]
+        key = test.keys.get(name, name)
         raise Question(test.place, sentence, {"columns": {key: "NAME"}}, {"columns": {key: name}})
     test.effective.add(name)
     return total
@@ -175,24 +175,30 @@ def _radial_over_axial(test: Measured) -> np.ndarray | None:
 
 
 def _check_mean_stress(test: Measured) -> None:
-    """Some laboratories write p for (sigma1 + sigma3)/2. The radial stress then shows it."""
+    """Some write p for (sigma1 + sigma3)/2, and some halve q. The radial stress then shows it."""
     channels = test.channels
     q = channels["sigma1"] - channels["sigma3"] if test.has("sigma1", "sigma3") else channels.get("q")
     if q is None or not test.has("p") or len(q) < 4 or spread(q) < 0.2 * np.nanmax(channels["p"]):
         return
-    cell = channels["p"] - q / 2
-    if test.has("sigma3") and np.nanmax(np.abs(cell - channels["sigma3"])) < 0.01 * spread(q):
+    mean = channels["p"]
+    if test.has("sigma1", "sigma3", "q") and np.nanmax(np.abs(2 * channels["q"] - q)) < 0.01 * spread(q):
+        del channels["q"]
+        test.notes.append("q is (sigma1 - sigma3)/2 in the file, and is worked out anew")
+    if test.has("sigma3"):
+        if np.nanmax(np.abs(mean - q / 2 - channels["sigma3"])) < 0.01 * spread(q):
+            del channels["p"]
+            test.notes.append("p is (sigma1 + sigma3)/2 in the file, and is worked out anew")
+        return
+    # With q halved too, the path is also that of compression at K = 0.4, so the soil must be failing.
+    halved = test.has("eps1") and levels_off(q, channels["eps1"]) and spread(mean - q) < 0.02 * spread(q)
+    q = 2 * q if halved else q
+    cell = mean - q / 2
+    if not test.has("sigma1") and spread(cell) < 0.02 * spread(q) and first(cell) > 0.05 * spread(q):
         del channels["p"]
-        test.notes.append("p is (sigma1 + sigma3)/2 in the file, and is worked out anew")
-    elif (
-        not test.any("sigma1", "sigma3")
-        and spread(cell) < 0.02 * spread(q)
-        and first(cell) > 0.05 * spread(q)
-    ):
-        del channels["p"]
-        test.add("sigma3", cell, "p and q, with p as (sigma1 + sigma3)/2")
-        sentence = f"sigma3 is constant, at {np.nanmedian(cell):.4g} kPa, only if p is (sigma1 + sigma3)/2"
-        test.doubt("mean-stress", f"{sentence}, so it is read as that")
+        channels["q"], meaning = q, "p is (sigma1 + sigma3)/2" + " and q is (sigma1 - sigma3)/2" * halved
+        test.add("sigma3", cell, f"p and q, where {meaning}")
+        sentence = f"sigma3 is constant, at {np.nanmedian(cell):.4g} kPa, only if {meaning}"
+        test.doubt("mean-stress", f"{sentence}, so the file is read in that way")
 
 
 def compare(test: Measured, name: str, expected: np.ndarray, basis: str, tolerance: float) -> None:

@@ -58,7 +58,7 @@ def parse_heading(text: str) -> Heading:
     title, unit = _take_brackets(unicodedata.normalize("NFKC", text))
     bracketed = unit is not None
     bare = title
-    if unit is None and (title.endswith(("%", "‰")) or _meaning(title) is None):
+    if unit is None and (title.endswith(("%", "‰", " -")) or _meaning(title) is None):
         bare, unit = _take_suffix(title)
     meaning = (text, False) if text in TERMS else _meaning(bare)
     if meaning is None:

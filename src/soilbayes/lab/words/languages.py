@@ -56,7 +56,7 @@ _STEMS = {
     "date": "date datum fecha дата 日期",
     "fill": "fill embankment ophoging remblai schüttung 填土",
     "other": "rate speed velocity temp temperature modulus content saturation peak max min final area",
-    "": "of the in at de des du d del della dei di da do der van principal haupt unitari specific "
+    "": "of the in в at de des du d del della dei di da do der van principal haupt unitari specific "
     "относительн derived measured calculated calc corrected corr average avg current cumulative "
     "reading gauge value true natural engineering thickness 主 量 值",
 }
