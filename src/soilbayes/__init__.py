@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from soilbayes.laws.curve import curve, list_laws
     from soilbayes.laws.registry import register
     from soilbayes.plots.curves import plot_bands, plot_residuals
+    from soilbayes.plots.export import plot_export
     from soilbayes.plots.parameters import plot_link, plot_priors
     from soilbayes.plots.results import plot_comparison, plot_settlement, plot_variance
     from soilbayes.posterior.fit import Fit, load
@@ -49,6 +50,7 @@ _HOMES = {
     "load": "posterior.fit",
     "plot_bands": "plots.curves",
     "plot_comparison": "plots.results",
+    "plot_export": "plots.export",
     "plot_link": "plots.parameters",
     "plot_priors": "plots.parameters",
     "plot_residuals": "plots.curves",
@@ -86,6 +88,7 @@ __all__ = [
     "load",
     "plot_bands",
     "plot_comparison",
+    "plot_export",
     "plot_link",
     "plot_priors",
     "plot_residuals",

@@ -31,7 +31,7 @@ COMMANDS = {
     "validate": "assess",
     "sensitivity": "assess",
     "report": "report",
-    "export": "ground",
+    "export": "export",
 }
 
 

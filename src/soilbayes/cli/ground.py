@@ -1,16 +1,14 @@
-"""`soilbayes settle` and `export`."""
+"""`soilbayes settle`."""
 
-import math
 import sys
-from json import loads
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
 import soilbayes
-from soilbayes.cli.flags import Given, Json, Output, Seed, assignments, single_values
-from soilbayes.cli.output import by_band, cautions, lines_of, number, print_json, print_table
+from soilbayes.cli.flags import Json, Output, Seed
+from soilbayes.cli.output import by_band, cautions, lines_of, print_json
 from soilbayes.ground import DRAWS
 
 if TYPE_CHECKING:
@@ -78,91 +76,3 @@ def _settlement_json(result: "xr.Dataset") -> dict[str, Any]:
         content["section"] = {"x": result["x"].values, "settlement": by_band(result["section_settlement"])}
     content |= result.attrs | {"simulated": bool(result.attrs["simulated"])}
     return content | {"notes": lines_of(result, "notes")} | cautions(result)
-
-
-def export(
-    fit: Path,
-    /,
-    *,
-    given: Given = None,
-    at: list[str] | None = None,
-    quantile: float | None = None,
-    draws: int | None = None,
-    population: bool = False,
-    output: Output = None,
-    seed: Seed = 0,
-    json: Json = False,
-) -> None:
-    """Give parameters and tangent moduli for finite element work, with a check curve.
-
-    Parameters
-    ----------
-    at
-        Where to tabulate, as in sigma1=100,200; by default over the tested range.
-    quantile
-        One coherent set at this quantile (0.5 by default) of strain, where 0.95 is soft, or of q, where
-        0.05 is weak.
-    draws
-        This many joint draws instead.
-    population
-        The average soil, without the scatter between specimens.
-    output
-        NAME.csv, with the curves in NAME-curve.csv; or NAME.nc.
-    """
-    from soilbayes.export.files import TABLES, curve_names, targets
-
-    result = soilbayes.export(
-        fit,
-        given=single_values("given", given),
-        at=assignments("at", at),
-        quantile=quantile,
-        draws=draws,
-        population=population,
-        seed=seed,
-        output=output,
-    )
-    if output:
-        print(f"Wrote {' and '.join(map(str, targets(output)))}", file=sys.stderr)
-    if not json:
-        _print_export(result)
-        return
-    sets = result if draws else result.isel(set=0)
-    content: dict[str, Any] = {"not_determined": {}}
-    for table, axis in TABLES.items():
-        content[table] = {row[axis].item(): row.values for row in sets[table].transpose(axis, ...)}
-        if table != "parameters":
-            content["not_determined"][table] = result[axis].values[result[table].isnull().all("set")]
-    content["curve"] = {name: sets[name].values for name in (result.attrs["drive"], *curve_names(result))}
-    content |= result.attrs | {"simulated": bool(result.attrs["simulated"])}
-    content["given"] = loads(result.attrs["given"])
-    print_json(content | {"notes": lines_of(result, "notes")} | cautions(result))
-
-
-def _print_export(result: "xr.Dataset") -> None:
-    from soilbayes.export.files import NOT_DETERMINED, TABLES, curve_names, headline
-    from soilbayes.quantities import quantity
-
-    print(headline(result))
-    if result.sizes["set"] > 1:
-        print("The first is shown; --output and --json give them all.")
-    first = result.isel(set=0)
-    titles = ("The law's parameters", "Hardening Soil", "Duncan-Chang")
-    for title, (table, axis) in zip(titles, TABLES.items(), strict=True):
-        print(f"\n{title}")
-        missing = []
-        columns = (first[key].values for key in (axis, table, f"{axis}_unit"))
-        for name, value, unit in zip(*columns, strict=True):
-            if math.isfinite(value):
-                print(f"  {name} = {number(value)}{'' if unit == '1' else ' ' + unit}")
-            else:
-                missing.append(name)
-        if missing:
-            print(f"  {NOT_DETERMINED}: {', '.join(missing)}")
-    names = [result.attrs["drive"], *curve_names(result)]
-    shown = {name: quantity(result.attrs["response"] if name == "check" else name) for name in names}
-    print()
-    print_table(
-        [shown[name].heading(name) for name in names],
-        zip(*(map(number, first[name].values * shown[name].factor) for name in names), strict=True),
-    )
-    print("\n" + result.attrs["notes"])

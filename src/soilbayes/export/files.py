@@ -18,15 +18,33 @@ NOT_DETERMINED = "not determined"
 
 
 def targets(output: PathLike) -> list[Path]:
-    """The files that `write` makes."""
+    """The files that `write` can make."""
     path = Path(output)
     if path.suffix.lower() not in (".csv", ".nc"):
         raise InputError(f"{output}: end the name of the output with .csv or .nc.")
-    return [path] if path.suffix.lower() == ".nc" else [path, path.with_stem(f"{path.stem}-curve")]
+    return (
+        [path]
+        if path.suffix.lower() == ".nc"
+        else [path.with_stem(path.stem + end) for end in ("", "-curve", "-tests")]
+    )
 
 
 def curve_names(result: xr.Dataset) -> list[str]:
-    return [str(name) for name in result if name not in TABLES]
+    return [str(name) for name, data in result.items() if result.attrs["drive"] in data.dims]
+
+
+def assumed(result: xr.Dataset) -> list[str]:
+    return result["hs_parameter"].values[result["hs_status"].values == "assumed"].tolist()
+
+
+def misses(result: xr.Dataset) -> dict[str, float]:
+    """For each test, the first set's root mean square miss as a share of its greatest reading."""
+    if "checked" not in result:
+        return {}
+    return {
+        str(name): float(((one["checked"] - one["measured"]) ** 2).mean() ** 0.5 / abs(one["measured"]).max())
+        for name, one in result[["checked", "measured"]].isel(set=0).groupby("test")
+    }
 
 
 def headline(result: xr.Dataset) -> str:
@@ -52,6 +70,9 @@ def write(result: xr.Dataset, output: PathLike) -> None:
     with replacing(paths[0]) as parameters, replacing(paths[1]) as curve:
         _write_csv(parameters, comments, _parameter_rows(result))
         _write_csv(curve, comments[:1], _curve_rows(result))
+        if "checked" in result:
+            with replacing(paths[2]) as tests:
+                _write_csv(tests, comments[:1], _test_rows(result))
 
 
 def _write_csv(path: Path, comments: list[str], rows: Iterable[Sequence[object]]) -> None:
@@ -75,11 +96,13 @@ def _parameter_rows(result: xr.Dataset) -> Iterable[Sequence[object]]:
         (table, result[axis].values, result[f"{axis}_unit"].values, result[table].values)
         for table, axis in TABLES.items()
     ]
+    guessed = assumed(result)
     for i in range(result.sizes["set"]):
         for table, names, units, values in tables:
             model = result.attrs["law"] if table == "parameters" else table
             for name, unit, value in zip(names, units, values[i], strict=True):
-                yield i + 1, model, name, unit, value, "" if math.isfinite(value) else NOT_DETERMINED
+                status = "assumed" * (table == "hardening_soil" and name in guessed)
+                yield i + 1, model, name, unit, value, status if math.isfinite(value) else NOT_DETERMINED
 
 
 def _curve_rows(result: xr.Dataset) -> Iterable[Sequence[object]]:
@@ -89,3 +112,12 @@ def _curve_rows(result: xr.Dataset) -> Iterable[Sequence[object]]:
     for i in range(result.sizes["set"]):
         for k, at in enumerate(x):
             yield i + 1, at, *(column[i, k] for column in columns)
+
+
+def _test_rows(result: xr.Dataset) -> Iterable[Sequence[object]]:
+    yield "set", "test", "applied", "at", "response", "measured", "check"
+    columns = [result[name].values for name in ("test", "test_drive", "applied", "measured")]
+    for i, checked in enumerate(result["checked"].values):
+        for test, drive, at, measured, check in zip(*columns, checked, strict=True):
+            applied, response = ("eps1 [-]", "q [kPa]") if drive == "eps1" else ("sigma1 [kPa]", "eps1 [-]")
+            yield i + 1, test, applied, at, response, measured, check

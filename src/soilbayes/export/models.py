@@ -8,8 +8,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
-from soilbayes.laws.arrays import Values
+from soilbayes.cautions import Caution
+from soilbayes.laws.arrays import Array, Values
 from soilbayes.laws.base import Law
 from soilbayes.laws.power import PA
 
@@ -31,6 +33,8 @@ DUNCAN_CHANG = {"K_e": "1", "n": "1", "Rf": "1", "c": "kPa", "phi": "deg", "G": 
 REFERENCE_STRESS = 100.0
 # A curve without a peak is taken to fail at this strain.
 FAILURE_STRAIN = 0.15
+# Cell pressures count as several if the highest is this many times the lowest.
+SEVERAL = 1.5
 
 
 class Equivalent(NamedTuple):
@@ -40,6 +44,9 @@ class Equivalent(NamedTuple):
     duncan_chang: Values
     check: np.ndarray | None
     notes: list[str]
+    assumed: tuple[str, ...] = ()
+    warnings: tuple[Caution, ...] = ()
+    tests: xr.Dataset | None = None
 
 
 class Hyperbola(NamedTuple):
@@ -55,8 +62,12 @@ class Hyperbola(NamedTuple):
 
 
 def slope(law: Law, v: Values, name: str, x: np.ndarray | float) -> np.ndarray:
-    """d name / d drive, by central differences."""
+    """d name / d drive, by central differences; for a law with a memory, in the direction of its path."""
     step = 1e-4 * np.maximum(x, 1e-6)
+    if law.memory:
+        step = np.where(np.diff(np.atleast_1d(x), prepend=v.get("sigma1_start", 0.0)) < 0, -step, step)
+        y = law.evaluate(v | {law.drive: np.column_stack([x, x + step]).ravel()})[name]
+        return (y[..., 1::2] - y[..., ::2]) / step
     low = np.maximum(x - step, 0.0)
     before, after = (law.evaluate(v | {law.drive: at})[name] for at in (low, x + step))
     return (after - before) / (x + step - low)
@@ -114,6 +125,7 @@ def from_shear(
     x: np.ndarray,
     sigma3: float | None,
     span: tuple[float, float] | None,
+    cohesionless: bool = False,
 ) -> Equivalent:
     """`at_pressure(sigma3)` gives the same specimens at another pressure. Tests varied it over `span`."""
     v = at_pressure(None)
@@ -130,26 +142,41 @@ def from_shear(
     pressures = np.geomspace(*span, 5) if span else np.empty(0)
     across = [found for pressure in pressures if (found := hyperbola(law, at_pressure(pressure)))]
     if span and len(across) == len(pressures):
-        # q_f = 2 c sqrt(N) + (N - 1) sigma3, with N = (1 + sin phi) / (1 - sin phi).
-        intercept, rise = _line(pressures, np.hstack([each.strength for each in across]), least=0.0)
-        strength = {"c": intercept / (2 * np.sqrt(1 + rise)), "phi": np.degrees(np.arcsin(rise / (2 + rise)))}
+        strength, intercept, rise = envelope(
+            pressures, np.hstack([one.strength for one in across]), cohesionless
+        )
         level, exponent = _line(np.log(pressures / PA), np.log(np.hstack([each.initial for each in across])))
         chang |= strength | {"K_e": np.exp(level) / PA, "n": exponent}
         shifted = np.log(pressures + intercept / rise)
         soil |= strength | {"m": _line(shifted, np.log(np.hstack([each.secant for each in across])))[1]}
         notes.append(
             f"c, phi, m, K_e and n are straight lines through this soil's curves at sigma3 from {span[0]:g} "
-            f"to {span[1]:g} kPa, with c at least zero."
+            f"to {span[1]:g} kPa, with c {'held at' if cohesionless else 'at least'} zero."
         )
+    elif cohesionless and sigma3:
+        strength, intercept, rise = envelope(np.array([sigma3]), here.strength, cohesionless)
+        soil, chang = soil | strength, chang | strength
+        notes.append("c is held at zero. Tests at one cell pressure cannot give the growth of stiffness.")
     else:
         notes.append("Tests at one cell pressure cannot give c, phi or the growth of stiffness with stress.")
     if set(DUNCAN_CHANG) <= {parameter.name for parameter in law.parameters}:
-        chang = {name: v[name] for name in DUNCAN_CHANG}
+        chang = {name: v[name] for name in DUNCAN_CHANG} | (strength if cohesionless else {})
     failure = here.strength
     if "phi" in soil and sigma3:
         failure = intercept + rise * sigma3
     check = np.minimum(x / (1 / here.initial + here.failure_ratio * x / failure), failure)
-    return Equivalent(soil, chang, check, notes)
+    return Equivalent(soil, chang, check, notes, ("c",) * cohesionless)
+
+
+def envelope(pressures: np.ndarray, peaks: np.ndarray, cohesionless: bool) -> tuple[Values, Array, Array]:
+    """c and phi, and the intercept and slope of q_f = 2 c sqrt(N) + (N - 1) sigma3 from which they follow."""
+    if cohesionless:
+        rise = (peaks / pressures).mean(-1, keepdims=True)
+        intercept = 0 * rise
+    else:
+        intercept, rise = _line(pressures, peaks, least=0.0)
+    strength = {"c": intercept / (2 * np.sqrt(1 + rise)), "phi": np.degrees(np.arcsin(rise / (2 + rise)))}
+    return strength, intercept, rise
 
 
 def _line(x: np.ndarray, y: np.ndarray, least: float = -np.inf) -> tuple[np.ndarray, np.ndarray]:

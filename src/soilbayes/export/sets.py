@@ -1,43 +1,40 @@
 """A fit as input for finite element work: coherent sets of parameters, moduli and a check curve."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from soilbayes.cautions import Caution, as_attributes, doubt, warn
+from soilbayes.cautions import as_attributes, doubt, warn
 from soilbayes.errors import InputError
-from soilbayes.export import models
-from soilbayes.export.files import TABLES, targets, write
+from soilbayes.export import hardening, models
+from soilbayes.export.choice import Choice, choose, curves_of, pressures
+from soilbayes.export.files import NOT_DETERMINED, TABLES, targets, write
 from soilbayes.files import PathLike, check_writable
 from soilbayes.laws.arrays import Values
 from soilbayes.laws.base import Law
-from soilbayes.laws.curve import read_at, single
 from soilbayes.model.hierarchy import Model
-from soilbayes.posterior.bands import generator, limit_warnings, starting_stress
-from soilbayes.posterior.conditions import complete, outside
+from soilbayes.posterior.bands import generator, limit_warnings
+from soilbayes.posterior.conditions import outside
 from soilbayes.posterior.fit import Fit, load
 from soilbayes.quantities import STRAINS, attributes
 
-POINTS = 25
-MOST_VALUES = 10_000_000
 # A check curve that leaves the law's by more than this share of its range is warned of.
 CLOSE = 0.05
-# Cell pressures count as several if the highest is this many times the lowest.
-SEVERAL = 1.5
 
 
 def export(
-    fit: Fit | PathLike,
+    fit: Fit | PathLike | Sequence[Fit | PathLike],
     *,
     given: Mapping[str, Any] | None = None,
     at: Mapping[str, ArrayLike] | None = None,
     quantile: float | None = None,
     draws: int | None = None,
     population: bool = False,
+    cohesionless: bool = False,
     seed: int = 0,
     output: PathLike | None = None,
 ) -> xr.Dataset:
@@ -52,51 +49,38 @@ def export(
     determine is NaN. The law's outputs and tangent moduli follow at `at`, by default over the tested
     range, with `check`: the response that the Hardening Soil values give. `output` is a netCDF file, or
     NAME.csv for the parameters, with the curves in NAME-curve.csv.
+
+    A fit of a law with a state, or a list of fits to one soil, gives a whole Hardening Soil set.
+    `hs_status` says which of its values are assumed, and `measured` and `checked` set the nearest tests
+    beside its curves (in NAME-tests.csv, and for `plot_export`). `cohesionless` holds c at zero.
     """
-    rng = generator(seed)
-    fit = load(fit)
-    model, law = fit.model, fit.model.law
-    _check_request(fit, quantile, draws, output)
-    asked = {key: x if isinstance(x, str) else single(key, x) for key, x in (given or {}).items()}
-    name, x, along = read_at(law, at or {law.drive: _default_points(model, asked)})
-    if len(x) * len(fit.population) > MOST_VALUES:
-        raise InputError(f"ask for at most {MOST_VALUES // len(fit.population)} points of {name}.")
-    span = _pressures(model)
-    if span and "sigma3" not in asked:
-        asked["sigma3"] = float(np.clip(models.REFERENCE_STRESS, *span))
-    conditions, warnings = complete(model, asked | along)
-    warnings = fit.cautions + warnings
-    start = starting_stress(model, conditions, x)
-    effects = None if population else fit.population.effects(rng, 1)
-    response = next(key for key in ("eps1", *law.outputs) if key in law.outputs)
-
-    def specimens(rows: np.ndarray | slice, sigma3: float | None = None) -> Values:
-        other = conditions | ({} if sigma3 is None else {"sigma3": sigma3})
-        taken = fit.population.take(np.arange(len(fit.population))[rows])
-        return other | taken.parameters(other, None if effects is None else effects[rows], ndim=2)
-
-    every = _curves(law, specimens(slice(None)), x, start)
-    good = np.flatnonzero(np.isfinite(every[response]).all(1))
-    warnings += _lost(len(good), len(fit.population), draws or 1)
+    rng, given = generator(seed), dict(given or {})
+    fits = [load(one) for one in (fit if isinstance(fit, list | tuple) else [fit])]  # type: ignore[arg-type]
+    for one in fits:
+        _check_request(one, quantile, draws, output)
     quantile = 0.5 if quantile is None else quantile
-    rows = rng.permutation(good)[:draws] if draws else _at_quantile(law, every, response, good, quantile)
-    v = specimens(rows)
-    curves = _with_moduli(law, v, x, {key: value[rows] for key, value in every.items()})
+    first, *others = hardening.in_order(fits, at, given)
+    chosen = choose(first, _own(first, others, given), at, quantile, draws, population, rng)
+    specimens, name, x, response = chosen.specimens, chosen.drive, chosen.x, chosen.response
+    fit, rows, start, warnings = specimens.fit, specimens.rows, chosen.start, list(chosen.warnings)
+    model, law, v = fit.model, fit.model.law, specimens.parameters()
+    curves = _with_moduli(law, v, x, chosen.curves)
     warnings += limit_warnings(law, v, name, x)
     counted = law.by_stress and bool(set(STRAINS) & set(curves))
     reached = np.append(x, start) if counted else x
-    if unsuited := _unsuited(model, conditions):
-        found = models.Equivalent({}, {}, None, [])
-        warnings.append(doubt("not-determined", unsuited))
-    elif not law.by_stress and response == "q":
-        sigma3 = conditions.get("sigma3", _only_pressure(model))
-        several = span if span and span[1] >= SEVERAL * span[0] else None
-        found = models.from_shear(law, lambda pressure: specimens(rows, pressure), x, sigma3, several)
-    elif law.drive == "sigma1" and law.branch == "loading" and response == "eps1" and not along:
-        found = models.from_compression(law, v, x, start)
-        reached = np.append(reached, models.REFERENCE_STRESS)
+    if others or law.memory:
+        # A weak soil is a soft one.
+        rest = [
+            choose(one, _own(one, fits, given), None, 1 - quantile, draws, population, rng) for one in others
+        ]
+        found = hardening.whole_set(chosen, [one.specimens for one in rest], cohesionless)
+        warnings += [caution for one in rest for caution in one.warnings] + list(found.warnings)
     else:
-        found = models.Equivalent({}, {}, None, ["This law determines neither model's parameters."])
+        found = _read_off(chosen, cohesionless)
+        warnings += found.warnings
+        reached = np.append(
+            reached, [models.REFERENCE_STRESS] * (law.by_stress and "m" in found.hardening_soil)
+        )
     warnings += outside(name, np.unique(reached), model.tested.drive) if model.tested.drive else []
     notes = [*found.notes, "The law's misfit and the gap between laboratory and field are not included."]
     if quantile != 0.5:
@@ -104,8 +88,10 @@ def export(
             f"The quantile is that of {response} over the table. No single parameter of the set need lie at "
             "it, so none is a characteristic value; --draws shows the spread of each."
         )
-    plain = _curves(law, v | dict(law.constants), x, start)[response]
-    if not np.allclose(plain, curves[response], rtol=1e-9, atol=0):
+    if law.subroutine:
+        notes.append(law.subroutine.format(**{key: np.ravel(y)[0] for key, y in v.items()}))
+    plain = curves_of(law, v | dict(law.constants), x, start)[response]
+    if not np.allclose(plain, curves[response], rtol=5e-3 if law.stepped else 1e-9, atol=0):
         changed = (f"{key} = {y:g}" for key, y in model.constants.items() if y != law.constants[key])
         notes.append(f"The law's curve is drawn with the model's constants: {', '.join(changed)}.")
     variables: dict[str, Any] = {key: (("set", name), y, attributes(key)) for key, y in curves.items()}
@@ -130,18 +116,52 @@ def export(
         columns = [np.broadcast_to(values.get(key, np.nan), (len(rows), 1)) for key in unit]
         variables[table] = (("set", axis), np.hstack(columns))
         coords |= {axis: list(unit), f"{axis}_unit": (axis, list(unit.values()))}
+    known = np.isfinite(variables["hardening_soil"][1]).any(0)
+    status = ["assumed" if key in found.assumed else "" for key in models.HARDENING_SOIL]
+    coords["hs_status"] = ("hs_parameter", np.where(known, status, NOT_DETERMINED))
     attrs = {"law": law.name, "of": "the population" if population else "a new specimen", "drive": name}
     attrs |= {"response": response, "notes": "\n".join(notes)} | as_attributes(warnings)
-    stated = {key: np.asarray(y).item() for key, y in conditions.items() if key not in along}
+    stated = {key: np.asarray(y).item() for key, y in specimens.conditions.items() if key not in chosen.along}
     if counted:
         stated["sigma1_start"] = start
     attrs["given"] = json.dumps(stated)
-    numbers = {"simulated": int(fit.simulated), "seed": seed} | ({} if draws else {"quantile": quantile})
+    numbers = {"simulated": int(any(one.simulated for one in fits)), "seed": seed} | (
+        {} if draws else {"quantile": quantile}
+    )
     result = xr.Dataset(variables, coords, attrs | numbers)
+    result = result if found.tests is None else result.merge(found.tests)
     if output is not None:
         write(result, output)
     warn(*warnings)
     return result
+
+
+def _own(fit: Fit, others: Sequence[Fit], given: Values) -> Values:
+    """`given`, less what only the other fits know."""
+
+    def knows(one: Fit, name: str) -> bool:
+        return name in (*one.model.covariates, *one.model.tested.covariates)
+
+    return {
+        key: x for key, x in given.items() if knows(fit, key) or not any(knows(one, key) for one in others)
+    }
+
+
+def _read_off(chosen: Choice, cohesionless: bool) -> models.Equivalent:
+    """What one curve determines, with nothing assumed."""
+    specimens, x = chosen.specimens, chosen.x
+    model, law = specimens.fit.model, specimens.law
+    if unsuited := _unsuited(model, specimens.conditions):
+        return models.Equivalent({}, {}, None, [], warnings=(doubt("not-determined", unsuited),))
+    if not law.by_stress and chosen.response == "q":
+        sigma3, span = specimens.conditions.get("sigma3", _only_pressure(model)), pressures(model)
+        several = span if span and span[1] >= models.SEVERAL * span[0] else None
+        return models.from_shear(
+            law, lambda pressure: specimens.parameters(sigma3=pressure), x, sigma3, several, cohesionless
+        )
+    if law.drive == "sigma1" and law.branch == "loading" and chosen.response == "eps1" and not chosen.along:
+        return models.from_compression(law, specimens.parameters(), x, chosen.start)
+    return models.Equivalent({}, {}, None, ["This law determines neither model's parameters."])
 
 
 def _check_request(fit: Fit, quantile: float | None, draws: int | None, output: PathLike | None) -> None:
@@ -157,19 +177,6 @@ def _check_request(fit: Fit, quantile: float | None, draws: int | None, output: 
         raise InputError(f"draws must be a whole number from 1 to {count}, which the fit has, not {draws}.")
     for path in targets(output) if output is not None else ():
         check_writable(path, [fit.path])
-
-
-def _default_points(model: Model, given: Values) -> np.ndarray:
-    if model.law.by_stress:
-        low, high = model.tested.drive or (20.0, 1000.0)
-        if model.law.branch == "unloading":
-            high = single("sigma_u", given.get("sigma_u", high))
-        elif "sigma1_start" in given:
-            low = max(low, single("sigma1_start", given["sigma1_start"]))
-            return np.geomspace(max(low, high / 1000), max(high, 2 * low), POINTS)
-        return np.geomspace(np.clip(low, high / 1000, high / 2), high, POINTS)
-    high = model.tested.drive[1] if model.tested.drive else models.FAILURE_STRAIN
-    return high * np.linspace(0, 1, POINTS) ** 2
 
 
 def _unsuited(model: Model, conditions: Values) -> str:
@@ -190,45 +197,8 @@ def _unsuited(model: Model, conditions: Values) -> str:
     return ""
 
 
-def _pressures(model: Model) -> tuple[float, float] | None:
-    """The range of cell pressures, if the tests varied it and the model follows."""
-    tested = model.tested
-    if "sigma3" in model.covariates and "sigma3" in tested.covariates and not tested.is_constant("sigma3"):
-        return tested.span("sigma3")
-    return None
-
-
 def _only_pressure(model: Model) -> float | None:
     return model.tested.middle("sigma3") if "sigma3" in model.tested.covariates else None
-
-
-def _curves(law: Law, v: Values, x: np.ndarray, start: float) -> Values:
-    out = law.evaluate(v | {law.drive: x})
-    origin = law.evaluate(v | {law.drive: np.array([start])}) if law.by_stress else {}
-    return {key: y - origin[key] if origin and key in STRAINS else y for key, y in out.items()}
-
-
-def _lost(good: int, count: int, needed: int) -> list[Caution]:
-    text = f"{1 - good / count:.1%} of the draws a link leaves the law's domain for these conditions"
-    if good < max(count / 2, needed):
-        raise InputError(f"in {text}. Ask nearer the tested range, or for fewer draws.")
-    return [doubt("limit", f"In {text}. They are left out.")] if good < count else []
-
-
-def _at_quantile(law: Law, curves: Values, response: str, good: np.ndarray, quantile: float) -> np.ndarray:
-    """Of the draws that rank at the quantile, the one whose whole curve keeps nearest to it."""
-    main = curves[response][good]
-    size = np.abs(main).max(1) if response in STRAINS else main.mean(1)
-    reach = 0.005 * min(1.0, 10 * min(quantile, 1 - quantile))
-    first, last = (round((quantile + side * reach) * (len(good) - 1)) for side in (-1, 1))
-    near = np.argsort(size)[first : last + 1]
-    target = np.sign(main.mean(0)) * np.quantile(np.abs(main), quantile, axis=0)
-    score = np.square((main[near] - target) / (main.std(0) + 1e-300)).mean(1)
-    for other in (curves[key][good] for key in curves if key != response):
-        # Among equals, prefer a draw whose other outputs are ordinary.
-        off = (other[near] - np.median(other[near], 0)) / (other.std(0) + 1e-12)
-        score += np.nan_to_num(np.square(off).mean(1)) / (2 * len(law.outputs))
-    return good[near[[score.argmin()]]]
 
 
 def _with_moduli(law: Law, v: Values, x: np.ndarray, out: Values) -> Values:

@@ -77,6 +77,10 @@ class Law:
     unloading. It also gets `sigma_max`, the greatest stress so far, and `sigma1_start`. `defaults`
     are the conditions that may be left out, each with a number or the condition that stands in.
     One whose state must be stepped is made by `state_law`, and has in `kinds` a law for each kind of test.
+
+    For `export`, `unusable(v)` maps a reason to the mask of the sets that no program could take; `virgin`
+    has the parameters that make the soil normally consolidated; and `subroutine` is a sentence, with
+    the parameters in braces, that lists them as the law's usual user subroutine takes them.
     """
 
     name: str
@@ -98,6 +102,9 @@ class Law:
     memory: bool = False
     defaults: Mapping[str, float | str] = field(default_factory=dict)
     kinds: Mapping[str, "Law"] = field(default_factory=dict)
+    unusable: Callable[[Values], Values] | None = None
+    virgin: Mapping[str, float] = field(default_factory=dict)
+    subroutine: str = ""
 
     @property
     def description(self) -> str:

@@ -71,6 +71,9 @@ CAM_CLAY_ELEMENT = state_law(
         lambda xp, v: {"kappa": v["kappa_ratio"] * v["lambda"]},
         lambda xp, v: {"kappa_ratio": v["kappa"] / v["lambda"]},
     ),
+    virgin={"p_c": 1e-3},
+    subroutine="In the order of PLAXIS's Modified Cam-Clay (lambda, kappa, nu_ur, M, e_init): {lambda:.5g}, "
+    "{kappa:.5g}, {nu:.5g}, {M:.5g}, {e0:.5g}.",
     limits=lambda v: {
         "kappa is not below lambda": v["kappa"] >= v["lambda"],
         "the void ratio is negative": v.get("e", v["e0"]) < 0,

@@ -98,12 +98,17 @@ def _from_law(xp: Namespace, v: Values) -> Values:
     }
 
 
-def _limits(v: Values) -> Values:
-    e, p = v.get("e", v["e0"]), np.maximum(v["p"] if "p" in v else v["sigma1"], 0.0)
-    at_zero = e * np.exp((3 * p / v["hs"]) ** v["n"])
+def _unusable(v: Values) -> Values:
     return {
         "ed0 < ec0 < ei0 does not hold": (v["ed0"] >= v["ec0"]) | (v["ec0"] >= v["ei0"]),
         "alpha is too large for these void ratios": _divisor(np, v) <= 0.01,
+    }
+
+
+def _limits(v: Values) -> Values:
+    e, p = v.get("e", v["e0"]), np.maximum(v["p"] if "p" in v else v["sigma1"], 0.0)
+    at_zero = e * np.exp((3 * p / v["hs"]) ** v["n"])
+    return _unusable(v) | {
         "the sand is denser than the law's densest state, ed": at_zero < v["ed0"],
         "the sand is looser than the law's loosest state, ei": at_zero > v["ei0"],
     }
@@ -141,4 +146,8 @@ HYPOPLASTIC = state_law(
         _from_law,
     ),
     limits=_limits,
+    unusable=_unusable,
+    subroutine="The first nine properties of the SoilModels UMAT (phi_c, p_t, hs, n, ed0, ec0, ei0, alpha, "
+    "beta) are {phi_c:.5g}, 0, {hs:.5g}, {n:.5g}, {ed0:.5g}, {ec0:.5g}, {ei0:.5g}, {alpha:.5g}, "
+    "{beta:.5g}. The next, m_R, is 0: intergranular strain is not calibrated.",
 )

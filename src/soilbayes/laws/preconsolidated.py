@@ -65,4 +65,5 @@ PRECONSOLIDATED = Law(
         "Cr is not below Cc": v["Cr"] >= v["Cc"],
     },
     undetermined=_no_knee,
+    virgin={"sigma_p": 1e-3},
 )

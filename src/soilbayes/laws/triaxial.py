@@ -152,6 +152,15 @@ def _duncan_chang_tangents(xp: Namespace, v: Values) -> Values:
     return {"E_t": xp.where(level < 1, modulus * (1 - v["Rf"] * level) ** 2, 0.0), "nu_t": _lateral(xp, v)[1]}
 
 
+def _impossible_poisson(v: Values) -> Values:
+    ratios = (v["G"], v["G"] - v["F"] * np.log10(v["sigma3"] / PA))
+    reason = (
+        "the initial Poisson's ratio is not between 0 and 0.5, as happens where a soil dilates. Hold G in "
+        "the model file (fixed = 0.35, say), or fit 'hypoplastic'"
+    )
+    return {reason: (np.maximum(*ratios) >= 0.5) | (np.minimum(*ratios) < 0)}
+
+
 def undrained(v: Values) -> str | None:
     return (
         "it is undrained, and the law describes drained tests" if v.get("drainage") == "undrained" else None
@@ -255,4 +264,5 @@ DUNCAN_CHANG = Law(
     },
     refuses=undrained,
     doubts=_softens,
+    unusable=_impossible_poisson,
 )

@@ -1,6 +1,7 @@
 """Plots along the curve: bands over the tests, and residuals."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from soilbayes.lab.specimen import Curve
 from soilbayes.laws.arrays import Values
 from soilbayes.plots import panels, style
 from soilbayes.plots.panels import Band, Prediction, Soil, View
+from soilbayes.posterior import views as kinds
 from soilbayes.posterior.bands import quantiles
 from soilbayes.posterior.conditions import complete
 from soilbayes.posterior.fit import Fit, load
@@ -40,15 +42,17 @@ def plot_bands(
 
     By default `y` is what was fitted and `x` the stress or strain that the test applies. The band is for
     the soil `given`, as in `{"Dr": 0.7}`; without one there are bands for up to three of the tested soils.
+    For a law with a state, `x`, `y` and a `drainage` or `K` in `given` choose the kind of test.
     """
     fit, soil = load(fit), dict(given or {})
+    fit = panels.showing(fit, (x, y), soil)
     law = fit.model.law
     view = View(x or law.drive, y or panels.fitted_views(fit)[0].y)
     for name, allowed in zip(view, ((law.drive, *law.outputs), law.outputs), strict=True):
         if name not in allowed:
             raise InputError(unknown("output", name, allowed))
     quantiles(level)
-    chosen = set(soil) & set(fit.model.tested.covariates) - {"sigma1_start"}
+    chosen = set(soil) & set(fit.model.tested.covariates) - {"sigma1_start", *["drainage"] * law.stepped}
     if chosen:
         for message in complete(fit.model, soil)[1]:
             warn(message)
@@ -79,7 +83,11 @@ def shown(view: View, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 def draw_band(ax: Axes, view: View, found: Band, pen: style.Pen) -> tuple[Any, Line2D]:
     x, y = shown(view, *found)
-    area = ax.fill_between(x, y[0], y[2], color=pen.colour, alpha=style.FILL, linewidth=0)
+    # One area for each branch: where a path turns back, a single outline would cancel itself.
+    turns = np.flatnonzero(np.diff(np.diff(x) < 0)) + 1
+    for first, last in pairwise([0, *turns, len(x) - 1]):
+        part = slice(first, last + 1)
+        area = ax.fill_between(x[part], *y[::2, part], color=pen.colour, alpha=style.FILL, linewidth=0)
     return area, ax.plot(x, y[1], color=pen.colour, linestyle=pen.line, linewidth=1.5)[0]
 
 
@@ -172,9 +180,12 @@ def draw_one_test(ax: Axes, fit: Fit, view: View, test: Curve, found: Prediction
 def plot_residuals(fit: Fit | PathLike, y: str | None = None, *, ax: Axes | None = None) -> Axes:
     """Draw each test's readings of `y` less the law with that test's own parameters.
 
-    A shape that all the tests share is one that the law cannot follow.
+    A shape that all the tests share is one that the law cannot follow. Where several kinds of test
+    have `y`, name one with it, as in `undrained_q`.
     """
     fit = load(fit)
+    seen, y = fit.model.channel(y) if y else (fit.model, y)
+    fit = kinds.view(fit, seen.kind) if seen.prefix else panels.showing(fit, [y], {})
     model, drive = fit.model, fit.model.law.drive
     if not model.channels:
         raise InputError(

@@ -12,6 +12,8 @@ from soilbayes.cautions import Caution, cautions_of
 from soilbayes.errors import InputError
 from soilbayes.lab.specimen import Curve, TableRow
 from soilbayes.laws.arrays import Values
+from soilbayes.laws.paths import refined
+from soilbayes.posterior import views as kinds
 from soilbayes.posterior.bands import band, generator, predictive_draws
 from soilbayes.posterior.conditions import complete, implied
 from soilbayes.posterior.fit import Fit
@@ -32,6 +34,9 @@ RESTATED = ("epss", "p", "sigma3")
 class View(NamedTuple):
     x: str
     y: str
+
+
+STRESS_PATH = View("p", "q")
 
 
 class Band(NamedTuple):
@@ -64,6 +69,21 @@ def reach(fit: Fit) -> tuple[float, float]:
     return fit.model.tested.drive or (USUAL_STRESS if fit.model.law.by_stress else USUAL_STRAIN)
 
 
+def showing(fit: Fit, names: Sequence[str | None], given: Soil) -> Fit:
+    """The kind of test that `given` asks for; else the first that has these quantities, measured if any is."""
+    wanted = {name for name in names if name}
+    if not fit.model.law.kinds or {"drainage", "K"} & set(given):
+        return kinds.asked(fit, None, given)
+    tested = kinds.views(fit)
+
+    def rank(one: Fit) -> tuple[bool, ...]:
+        law = one.model.law
+        has = wanted <= {law.drive, *law.outputs} and ("sigma3" in given) <= ("sigma3" in law.given)
+        return has, bool(one.tests), wanted <= {law.drive, *one.model.channels}
+
+    return max([*tested, *(kinds.view(fit, kind) for kind in fit.model.law.kinds)], key=rank)
+
+
 def fitted_views(fit: Fit) -> list[View]:
     """What was measured; for a table, what its tests would have measured."""
     model = fit.model
@@ -78,6 +98,11 @@ def further_views(fit: Fit, soil: Soil) -> list[View]:
     names = [str(name) for name in out]
     if {"eps1", "epsv"} <= set(names) and np.allclose(out["eps1"], out["epsv"], equal_nan=True):
         names.remove("epsv")
+    if law.stepped:
+        own = [
+            View(law.drive, name) for name in ("e", "K0", "u_excess") if name in names and name not in fitted
+        ]
+        return [STRESS_PATH] * ("u_excess" in names) + own
     paths = [View("eps1", name) for name in ("epsv", "q") if {"eps1", name} <= set(names)]
     shown = (*fitted, *RESTATED, *(view.y for view in paths))
     return paths + [View(law.drive, name) for name in names if name not in shown]
@@ -144,12 +169,13 @@ def distance(fit: Fit, test: Test, soil: Soil) -> float:
 def spanning_tests(fit: Fit, given: Soil) -> list[Test]:
     """Up to three tests of different soils: those with the least, the middle and the greatest response."""
     law, few, names = fit.model.law, thinned(fit, 50).population, varying(fit)
-    response, at = fitted_views(fit)[0].y, {law.drive: np.mean(reach(fit))}
+    response, at = fitted_views(fit)[0].y, {law.drive: np.array([np.mean(reach(fit))])}
+    at |= {"sigma1_start": np.array(reach(fit)[0])} if law.memory else {}
 
     def typical(test: Test) -> float:
         soil = dict.fromkeys(fit.model.covariates, np.nan) | given | soil_of(fit, test)
-        values = law.evaluate(few.parameters(soil) | at).get(response, np.zeros(1))
-        return float(np.nan_to_num(band(np.atleast_1d(values), 0.5)[1]))
+        values = law.evaluate(few.parameters(soil, ndim=2) | at).get(response, np.zeros(1))
+        return float(np.nan_to_num(band(np.ravel(values), 0.5)[1]))
 
     distinct: list[Test] = []
     for test in sorted(fit.tests, key=typical) if names else []:
@@ -167,8 +193,13 @@ def _round(x: np.ndarray) -> np.ndarray:
 def course(fit: Fit, soil: Soil, test: Test | None, beyond: float | None) -> tuple[np.ndarray, Soil]:
     """The stresses or strains that a test of this soil passes, and where it counts strain from."""
     law, tested, (low, high) = fit.model.law, fit.model.tested, reach(fit)
+    state = {name: test.covariates[name] for name in law.defaults if name in test.covariates} if test else {}
+    if law.memory and isinstance(test, Curve) and (np.diff(x := test.values[law.drive]) < 0).any():
+        state |= {"sigma1_start": x[0]} if law.by_stress else {}
+        return refined(x, law.by_stress, POINTS)[0], state
     if not law.by_stress:
-        return _round(np.linspace(0.03, 1, POINTS + 10) ** 2 * min(high * (beyond or BEYOND_STRAIN), 1.0)), {}
+        x = np.linspace(0.03, 1, POINTS + 10) ** 2
+        return _round(x * min(high * (beyond or BEYOND_STRAIN), 1.0)), state
     unloading, known = law.branch == "unloading", (test.covariates if test else {}) | soil
     start = tested.middle("sigma1_start") if "sigma1_start" in tested.covariates else (low, high)[unloading]
     start = float(known.get("sigma1_start", known.get("sigma_u", start) if unloading else start))
@@ -184,7 +215,7 @@ def course(fit: Fit, soil: Soil, test: Test | None, beyond: float | None) -> tup
     kept = [x[0], end]
     inner = [one for one in _round(x) if x.min() < one < x.max()]
     x = np.unique([*kept, *(one for one in inner if not np.isclose(one, kept, rtol=0.005).any())])
-    return x[::-1] if unloading else x, {"sigma1_start": start}
+    return x[::-1] if unloading else x, state | {"sigma1_start": start}
 
 
 def _last_valid(fit: Fit, soil: Soil, x: np.ndarray) -> float:
@@ -223,7 +254,14 @@ def predict(
         for view in views
         if view.x == drive
     }
-    if paths := [view for view in views if view.x != drive]:
+    if fit.model.law.memory:
+        # Such a path turns back on itself, so each band is set against the median of the other quantity.
+        bands |= {
+            view: Band(band(draws[view.x].values, level)[1], band(draws[view.y].values, level))
+            for view in views
+            if view.x != drive
+        }
+    elif paths := [view for view in views if view.x != drive]:
         far = _draws(fit, soil, test, seed, FAR if fit.model.law.by_stress else 2.0)
         bands |= {view: _along(far, view, drive, reach(fit)[1], level) for view in paths}
     limits = [caution for caution in cautions_of(draws) if caution.code == "limit"]
@@ -254,6 +292,7 @@ def own_curve(fit: Fit, test: Test, given: Soil) -> Values:
     if isinstance(test, Curve):
         x = test.values[law.drive]
         soil |= {name: test.values[name] for name in law.given if name in test.values}
+        soil |= law.optional(test.covariates)
     else:
         x = course(fit, soil, test, 1.0)[0]
     blank = dict.fromkeys((*law.given, *(p.name for p in law.parameters)), np.nan)

@@ -14,6 +14,7 @@ from soilbayes.plots import curves as curve_plots
 from soilbayes.plots import panels, style
 from soilbayes.plots import parameters as parameter_plots
 from soilbayes.plots.results import plot_variance
+from soilbayes.posterior import views as kinds
 from soilbayes.posterior.fit import Fit
 from soilbayes.quantities import quantity
 from soilbayes.report import tables
@@ -36,6 +37,7 @@ class Chapter:
     name: str
     key: str
     bands: list[Picture] = field(default_factory=list)
+    band_tables: dict[str, Table] = field(default_factory=dict)
     band_key: Markup | None = None
     limits: list[Caution] = field(default_factory=list)
     control: Control | None = None
@@ -64,7 +66,7 @@ class Chapter:
     def ranges(self) -> list[str]:
         """What the tests covered."""
         tested, found = self.fit.model.tested, []
-        spans = {self.fit.model.law.drive: tested.drive} if tested.drive else {}
+        spans = {one.law.drive: one.tested.drive for one in self.fit.model.views if one.tested.drive}
         for name in (name for name in self.fit.model.covariates if name in tested.covariates):
             if tested.is_text(name):
                 found.append(", ".join(tested.levels(name)))
@@ -131,31 +133,50 @@ def _soil(fit: Fit, given: panels.Soil) -> panels.Soil:
 
 
 def _bands(found: Chapter, given: panels.Soil, level: float, seed: int) -> None:
-    fit = found.fit
-    lacking = {name: x for name, x in given.items() if name not in fit.model.tested.covariates}
+    lacking = {name: x for name, x in given.items() if name not in found.fit.model.tested.covariates}
+    for fit in kinds.views(found.fit):
+        _bands_of(found, fit, lacking, level, seed)
+    fit = _main(found.fit)
+    found.control = control(fit, given, panels.observed(fit, lacking), level, seed)
+
+
+def _main(fit: Fit) -> Fit:
+    """The kind of test of which there are most."""
+    return max(kinds.views(fit), key=lambda one: len(one.tests))
+
+
+def _in_kind(fit: Fit) -> str:
+    return f", {fit.model.kind} tests" if fit.model.kind else ""
+
+
+def _bands_of(found: Chapter, fit: Fit, lacking: panels.Soil, level: float, seed: int) -> None:
     views = panels.fitted_views(fit) + panels.further_views(fit, _soil(fit, lacking))
     predictions, tests = curve_plots.spanning(fit, views, lacking, level, seed), panels.observed(fit, lacking)
     entries: style.Entries = {}
     for view in views:
         ax = style.axes(None, size(len(views), 3.3))
         entries |= curve_plots.draw_bands(ax, fit, view, predictions, tests)
+        if fit.model.kind:
+            # Each kind has soils of its own, so one key cannot serve them all.
+            style.legend(ax, entries, fontsize="x-small")
+            ax.set_title(style.sentence_case(fit.model.kind), loc="left", fontsize="small")
         across, up = (quantity(name).meaning for name in view)
-        found.bands.append(picture(ax, f"{style.sentence_case(up)} against {across}"))
-    found.band_key = key(entries)
+        found.bands.append(picture(ax, f"{style.sentence_case(up)} against {across}{_in_kind(fit)}"))
+    found.band_key = Markup() if fit.model.kind else key(entries)
     for one in predictions:
         soil = style.soil_words({name: one.soil[name] for name in panels.varying(fit)})
         found.limits += [
             line.reworded(f"For {soil}: {line.sentence[0].lower()}{line.sentence[1:]}") if soil else line
             for line in one.limits
         ]
-    found.tables["bands"] = tables.bands(fit, found.key, predictions, level)
-    found.control = control(fit, given, tests, level, seed)
+    table = tables.bands(fit, "-".join(filter(None, (found.key, fit.model.kind))), predictions, level)
+    found.tables[f"{fit.model.prefix}bands"] = found.band_tables[f"Bands as CSV{_in_kind(fit)}"] = table
     if len(fit.tests) > len(style.PENS):
-        _each_test(found, lacking, level, seed)
+        _each_test(found, fit, lacking, level, seed)
 
 
-def _each_test(found: Chapter, given: panels.Soil, level: float, seed: int) -> None:
-    fit, views, names = found.fit, panels.fitted_views(found.fit), panels.varying(found.fit)
+def _each_test(found: Chapter, fit: Fit, given: panels.Soil, level: float, seed: int) -> None:
+    views, names = panels.fitted_views(fit), panels.varying(fit)
     few, ordered = panels.thinned(fit, 1000), panels.in_order(fit)
     for i in np.unique(np.linspace(0, len(fit.tests) - 1, MOST_PANELS).round().astype(int)):
         test = ordered[i]
@@ -167,7 +188,8 @@ def _each_test(found: Chapter, given: panels.Soil, level: float, seed: int) -> N
             # Margins that are fixed keep the panels in line, and take no time to lay out.
             ax = Figure(figsize=SMALL).add_axes((0.29, 0.25, 0.66, 0.62 if fit.simulated else 0.71))
             curve_plots.draw_one_test(ax, fit, view, test, prediction)
-            found.each_test.setdefault(quantity(view.y).meaning, []).append(picture(ax, test.name, soil))
+            meaning = quantity(view.y).meaning + _in_kind(fit)
+            found.each_test.setdefault(meaning, []).append(picture(ax, test.name, soil))
 
 
 def _parameters(found: Chapter, given: panels.Soil, level: float, seed: int) -> None:
@@ -191,11 +213,13 @@ def _residuals(found: Chapter, given: panels.Soil, level: float, seed: int) -> N
         ax = curve_plots.plot_residuals(
             found.fit, name, ax=style.axes(None, size(len(found.fit.model.channels), 2.7))
         )
-        found.residuals.append(picture(ax, style.sentence_case(quantity(name).meaning)))
+        seen, output = found.fit.model.channel(name)
+        kind = f", {seen.kind} tests" * bool(seen.kind)
+        found.residuals.append(picture(ax, style.sentence_case(quantity(output).meaning) + kind))
 
 
 def _variance(found: Chapter, given: panels.Soil, level: float, seed: int) -> None:
-    fit = found.fit
+    fit = _main(found.fit)
     law, soil = fit.model.law, _soil(fit, given)
     x, start = panels.course(fit, soil, None, 1.0)
     end = x[-1]

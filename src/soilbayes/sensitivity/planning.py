@@ -55,6 +55,7 @@ def _combined(model: Model, asked: dict[str, list[Any]]) -> tuple[list[Covariate
     """Every combination of the values asked for, or else of steps through the tested ranges."""
     tested, linked, lists = model.tested, _linked(model), dict(asked)
     if not lists:
+        lists = {"path": list(tested.kinds)} if tested.kinds else {}
         categories = {column.on for link in model.links for column in link.columns if column.level}
         for name in linked:
             if name in categories:
@@ -98,12 +99,12 @@ def _measurement(fit: Fit, candidate: Covariates, u: np.ndarray) -> tuple[np.nda
     scatter[:, :count] = np.exp(2 * u[:, :count])
     covariance = scatter[:, :, None] * np.eye(scatter.shape[1])
     # The new test is read like the fullest of those made.
-    tests: Sequence[Any] = fit.tests
+    every: Sequence[Any] = fit.tests
+    tests = [test for test in every if test.covariates.get("path") == candidate.get("path")] or every
     like = max(tests, key=lambda t: len(t.values) * len(t.rows) if model.channels else len(t.parameters))
     if isinstance(like, Curve):
-        test = replace(
-            like, covariates=like.covariates | {k: x for k, x in covariates.items() if k not in like.values}
-        )
+        own = {k: x for k, x in like.covariates.items() if k != "e_start"}
+        test = replace(like, covariates=own | {k: x for k, x in covariates.items() if k not in like.values})
         readings = Readings(model, test, Scoring(tuple(model.channels)))
         centre = readings.centre(u)
         if not np.isfinite(centre).all(-1).any():

@@ -15,6 +15,7 @@ from soilbayes.posterior.bands import generator, predictive_draws, starting_stre
 from soilbayes.posterior.conditions import complete
 from soilbayes.posterior.fit import Fit
 from soilbayes.posterior.population import Population
+from soilbayes.posterior.views import asked, whole
 
 DRAWS = 4000
 
@@ -73,6 +74,7 @@ def curve_point(
     fit: Fit, at: Mapping[str, ArrayLike] | None, given: Mapping[str, Any] | None, of: str | None, seed: int
 ) -> Target:
     """By default the first output that was fitted, at the end of the tests, for a soil in their middle."""
+    fit = asked(fit, at, given)
     model, law = fit.model, fit.model.law
     of = of or _usual_output(model)
     if of not in law.outputs:
@@ -86,9 +88,10 @@ def curve_point(
     name, x, along = read_at(law, at)
     if len(x) > 1:
         raise InputError(f"sensitivity is of one point on the curve. Give one value of {name}, not {len(x)}.")
-    if not given:
+    if not set(given or ()) - set(["drainage"] * law.stepped):
         known = [key for key in model.covariates if key in model.tested.covariates and key not in along]
         given = {key: model.tested.middle(key) for key in known}
+    assert given is not None
     if law.branch == "unloading" and model.tested.drive and not {"sigma_u", "sigma1_start"} & set(given):
         given = {"sigma1_start": max(model.tested.middle("sigma1_start"), x[0]), **given}
     checked = predictive_draws(fit, at, given, generator(seed))
@@ -99,6 +102,7 @@ def curve_point(
 
     def outcome(populations: Sequence[Population], sources: Collection[str], repeats: int) -> np.ndarray:
         population, rng = populations[0].take(np.arange(len(populations[0])).repeat(repeats)), generator(seed)
+        population = population.view(model.kind)
         effects = population.effects(rng, 1) * ("scatter" in sources)
         parameters = population.parameters(conditions, effects, ndim=2)
         switches = {name: name in sources for name in ("misfit", "noise")}
@@ -110,7 +114,7 @@ def curve_point(
     )
     sources = sources_of([fit], ("misfit", "noise"))
     warnings = cautions_of(checked)
-    return Target(of, f"{of} at {where}", [fit], sources, outcome, repeats=8, warnings=warnings)
+    return Target(of, f"{of} at {where}", [whole(fit)], sources, outcome, repeats=8, warnings=warnings)
 
 
 def _usual_output(model: Model) -> str:

@@ -1,0 +1,128 @@
+"""`soilbayes export`."""
+
+import math
+import sys
+from json import loads
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import soilbayes
+from soilbayes.cli.flags import Given, Json, Output, Seed, assignments, single_values
+from soilbayes.cli.output import cautions, lines_of, number, print_json, print_table
+from soilbayes.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def export(
+    *fits: Path,
+    given: Given = None,
+    at: list[str] | None = None,
+    quantile: float | None = None,
+    draws: int | None = None,
+    population: bool = False,
+    cohesionless: bool = False,
+    output: Output = None,
+    plot: Path | None = None,
+    seed: Seed = 0,
+    json: Json = False,
+) -> None:
+    """Give parameters and tangent moduli for finite element work, with a check curve.
+
+    Parameters
+    ----------
+    fits
+        One fit; or, for a whole Hardening Soil set, fits to the triaxial and oedometer tests on one soil.
+    at
+        Where to tabulate, as in sigma1=100,200; by default over the tested range.
+    quantile
+        One coherent set at this quantile (0.5 by default) of strain, where 0.95 is soft, or of q, where
+        0.05 is weak.
+    draws
+        This many joint draws instead.
+    population
+        The average soil, without the scatter between specimens.
+    cohesionless
+        Hold c at zero.
+    plot
+        A picture (.png, .svg or .pdf) of a whole set's check curves over the tests.
+    output
+        NAME.csv, with the curves in NAME-curve.csv; or NAME.nc.
+    """
+    from soilbayes.export.files import TABLES, assumed, curve_names, misses, targets
+    from soilbayes.files import check_writable, replacing
+
+    if plot:
+        if plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+            raise InputError(f"--plot {plot}: give a name that ends in .png, .svg or .pdf.")
+        check_writable(plot, fits)
+    result = soilbayes.export(
+        list(fits),
+        given=single_values("given", given),
+        at=assignments("at", at),
+        quantile=quantile,
+        draws=draws,
+        population=population,
+        cohesionless=cohesionless,
+        seed=seed,
+        output=output,
+    )
+    written = targets(output)[: 2 + ("checked" in result)] if output else []
+    if plot:
+        figure = soilbayes.plot_export(result)
+        with replacing(plot) as temporary:
+            figure.savefig(temporary, format=plot.suffix[1:].lower(), dpi=150)
+        written.append(plot)
+    if written:
+        print(f"Wrote {' and '.join(map(str, written))}", file=sys.stderr)
+    if not json:
+        _print_export(result)
+        return
+    sets = result if draws else result.isel(set=0)
+    content: dict[str, Any] = {"not_determined": {}}
+    for table, axis in TABLES.items():
+        content[table] = {row[axis].item(): row.values for row in sets[table].transpose(axis, ...)}
+        if table != "parameters":
+            content["not_determined"][table] = result[axis].values[result[table].isnull().all("set")]
+    content |= {"assumed": assumed(result), "test_misses": misses(result)}
+    content["curve"] = {name: sets[name].values for name in (result.attrs["drive"], *curve_names(result))}
+    content |= result.attrs | {"simulated": bool(result.attrs["simulated"])}
+    content["given"] = loads(result.attrs["given"])
+    print_json(content | {"notes": lines_of(result, "notes")} | cautions(result))
+
+
+def _print_export(result: "xr.Dataset") -> None:
+    from soilbayes.export.files import NOT_DETERMINED, TABLES, assumed, curve_names, headline, misses
+    from soilbayes.quantities import quantity
+
+    print(headline(result))
+    if result.sizes["set"] > 1:
+        print("The first is shown; --output and --json give them all.")
+    first = result.isel(set=0)
+    titles = ("The law's parameters", "Hardening Soil", "Duncan-Chang")
+    for title, (table, axis) in zip(titles, TABLES.items(), strict=True):
+        print(f"\n{title}")
+        missing = []
+        columns = (first[key].values for key in (axis, table, f"{axis}_unit"))
+        for name, value, unit in zip(*columns, strict=True):
+            if math.isfinite(value):
+                mark = " (assumed)" * (table == "hardening_soil" and name in assumed(result))
+                print(f"  {name} = {number(value)}{'' if unit == '1' else ' ' + unit}{mark}")
+            else:
+                missing.append(name)
+        if missing:
+            print(f"  {NOT_DETERMINED}: {', '.join(missing)}")
+    if missed := misses(result):
+        print(
+            "\nThe Hardening Soil set misses the nearest tests by (root mean square, of the greatest reading)"
+        )
+        print("  " + ", ".join(f"{name} {share:.0%}" for name, share in missed.items()))
+    names = [result.attrs["drive"], *curve_names(result)]
+    shown = {name: quantity(result.attrs["response"] if name == "check" else name) for name in names}
+    print()
+    print_table(
+        [shown[name].heading(name) for name in names],
+        zip(*(map(number, first[name].values * shown[name].factor) for name in names), strict=True),
+    )
+    print("\n" + result.attrs["notes"])
