@@ -70,7 +70,7 @@ def reach(fit: Fit) -> tuple[float, float]:
 
 
 def showing(fit: Fit, names: Sequence[str | None], given: Soil) -> Fit:
-    """The kind of test that `given` asks for; else the first that has these quantities, measured if any is."""
+    """The kind of test that `given` asks for; else the first with these quantities, at best measured."""
     wanted = {name for name in names if name}
     if not fit.model.law.kinds or {"drainage", "K"} & set(given):
         return kinds.asked(fit, None, given)

@@ -1,0 +1,99 @@
+"""How well the laws with a memory predict measured tests that they have not seen."""
+
+import logging
+import os
+import sys
+import time
+
+import numpy as np
+
+import soilbayes as sb
+from soilbayes.assess.validation import _predictions
+from soilbayes.inference.fitting import prepare
+from soilbayes.model.description import read_description
+from tests.studies.campaigns import options
+
+KARLSRUHE = {"e_min": 0.677, "e_max": 1.054}
+CLAYS = ("forth-till", "glasgow-clay", "london-clay", "portadown-peat", "tyne-clay")
+
+
+def measured(*patterns):
+    data = os.environ.get("SOILBAYES_LAB_DATA") or sys.exit("Set SOILBAYES_LAB_DATA to the measurements.")
+    return [f"{data}/{pattern}" for pattern in patterns]
+
+
+def fitted(name, model, *patterns, **reading):
+    began = time.process_time()
+    fit = sb.fit(model, measured(*patterns), **reading)
+    checks = fit.record("checks")
+    print(
+        f"{name}: {len(fit.tests)} tests, {'converged' if fit.converged else 'NOT CONVERGED'} at attempt "
+        f"{checks['attempts']}, {time.process_time() - began:.0f} CPU seconds",
+        flush=True,
+    )
+    return fit
+
+
+def held_out(fit, scheduler, folds=None):
+    """Print and return each channel's coverage. Errors are each test's root mean square, averaged."""
+    result = sb.validate(fit, folds=folds, scheduler=scheduler)
+    missed = np.sqrt(((result["predicted"].sel(band="median") - result["observed"]) ** 2).mean("reading"))
+    for name in result["channel"].values:
+        one = result.sel(channel=name, level=0.9)
+        strain = f"; {100 * missed.sel(channel=name).mean().item():.2f} % strain" * name.endswith("epsv")
+        print(
+            f"  {name}: holds {one['coverage'].item():.1%}, width {one['width'].item():.0%}, error "
+            f"{one['error'].item():.1%} (least squares {one['baseline_error'].item():.1%}){strain}",
+            flush=True,
+        )
+    if "did not converge" in result.attrs["warnings"]:
+        print("  Some refit did not converge.")
+    return result["coverage"].sel(level=0.9)
+
+
+def clays(scheduler):
+    held = [
+        held_out(fitted(name, "preconsolidated", f"soils/{name}-oedometer.csv"), scheduler).item()
+        for name in CLAYS
+    ]
+    print(f"Pooled, with each soil weighing the same: {np.mean(held):.1%}")
+    for pattern in ("ags4/motherwell.ags", "ags4/portadown.ags", "ags3/tyne.ags"):
+        fitted(pattern, "preconsolidated", pattern)
+    fitted("clay-oedometer", "preconsolidated", "clay-oedometer/*.csv", units={"stress": "kPa", "strain": "%"})
+
+
+def karlsruhe(scheduler):
+    fit = fitted("Karlsruhe", "hypoplastic", "karlsruhe/oedometer/*", "karlsruhe/drained/*", **KARLSRUHE)
+    held_out(fit, scheduler, folds=5)
+
+
+def undrained(fit, pattern):
+    """Score a fit to drained tests on the undrained ones of the same soil."""
+    tests = prepare(read_description("hypoplastic"), measured(pattern), [], {}, "hypoplastic")[1]
+    population, rng = fit.population.view("undrained"), np.random.default_rng(0)
+    for test in tests:
+        new, scores = _predictions(population, test, rng), []
+        for name in ("q", "p"):
+            y, (low, middle, high) = test.values[name], np.quantile(new[name], [0.05, 0.5, 0.95], axis=0)
+            error = np.sqrt(np.mean((middle - y) ** 2)) / y.max()
+            scores.append(f"{name} holds {np.mean((low <= y) & (y <= high)):.0%}, error {error:.0%}")
+        print(f"  undrained {test.name}: {'; '.join(scores)}", flush=True)
+
+
+def sands(scheduler):
+    for name in ("nerlerk-sand", "fundao-tailings"):
+        fit = fitted(name, "hypoplastic", f"soils/{name}-drained.csv")
+        held_out(fit, scheduler)
+        undrained(fit, f"soils/{name}-undrained.csv")
+
+
+def modena(scheduler):
+    held_out(fitted("Modena", "cam-clay-element", "soils/modena-clay-*.csv"), scheduler)
+
+
+if __name__ == "__main__":
+    studies = {study.__name__: study for study in (clays, karlsruhe, sands, modena)}
+    asked = options(__doc__, names=studies)
+    logging.getLogger("soilbayes").setLevel(logging.WARNING)
+    for key in asked.only:
+        studies[key](asked.scheduler)
