@@ -59,7 +59,7 @@ def clays(scheduler):
     print(f"Pooled, with each soil weighing the same: {np.mean(held):.1%}")
     for pattern in ("ags4/motherwell.ags", "ags4/portadown.ags", "ags3/tyne.ags"):
         fitted(pattern, "preconsolidated", pattern)
-    fitted("clay-oedometer", "preconsolidated", "clay-oedometer/*.csv", units={"stress": "kPa", "strain": "%"})
+    fitted("clay-oedometer", "preconsolidated", "clay-oedometer/*.csv", units={"sigma1": "kPa"})
 
 
 def karlsruhe(scheduler):
