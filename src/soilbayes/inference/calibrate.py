@@ -60,4 +60,5 @@ def calibrate(
             {"u": ((*axes, "unknown"), u)}, axes | {"unknown": model.names}
         ),
     }
+    doubts += checks.left_open(model, tests, found.posterior)
     return Fit.assemble(model, list(tests), groups, record, [*checks.explain(verdict), *doubts, *cautions])

@@ -1,5 +1,6 @@
 """Whether a fit can be trusted, and what to tell an engineer if it cannot."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.special import ndtri
 from soilbayes.cautions import Caution, doubt, grave
 from soilbayes.inference.diagnostics import diagnose
 from soilbayes.laws.arrays import Values
+from soilbayes.laws.curve import unresolved
 from soilbayes.model.hierarchy import Model
 from soilbayes.posterior.likelihood import residuals, spreads_of
 from soilbayes.quantities import quantity
@@ -151,12 +153,49 @@ def poor_fits(model: Model, coordinates: np.ndarray, u: np.ndarray, arrays: Valu
             miss = float(np.ma.median(np.sqrt((np.ma.array(residual, mask=~seen) ** 2).mean(-1)) / size))
             limit, how = POOR_FIT, "of the readings' size. Try"
         if miss > limit:
+            view, output = model.channel(name)
             warnings.append(
                 doubt(
                     "poor-fit",
-                    f"The law '{model.law.name}' does not follow the measured {quantity(name).meaning}: it "
-                    f"typically misses by {miss:.0%} {how} another law.",
+                    f"The law '{model.law.name}' does not follow the measured {quantity(output).meaning}"
+                    f"{f' in {view.kind} tests' * bool(view.kind)}: it typically misses by {miss:.0%} "
+                    f"{how} another law.",
                     name,
                 )
             )
     return warnings
+
+
+def left_open(model: Model, tests: Sequence[Any], posterior: xr.Dataset) -> list[Caution]:
+    """What each test could not determine, by the law's own account; and where its steps were too long."""
+    found: dict[tuple[str, str], list[str]] = {}
+    for view in model.views if model.channels and model.law.memory else ():
+        law, own = view.law, [i for i, test in enumerate(tests) if test.kind == view.kind]
+        names = [p.name for p in law.parameters if f"specimen_{p.name}" in posterior]
+        draws = {name: posterior[f"specimen_{name}"].values.reshape(-1, len(tests)) for name in names}
+        for i in own:
+            test = tests[i]
+            v = (
+                model.constants
+                | model.fixed
+                | test.covariates
+                | {name: x[:, i, None] for name, x in draws.items()}
+            )
+            if why := law.undetermined and law.undetermined(v | test.values):
+                found.setdefault(("undetermined", why), []).append(test.name)
+        if law.stepped and own:
+            # All tests at once, each with the medians of its parameters.
+            v = (
+                model.constants
+                | model.fixed
+                | {name: np.median(x[:, own], 0)[:, None] for name, x in draws.items()}
+            )
+            rows = [tests[i].covariates | law.optional(tests[i].covariates) for i in own]
+            v |= {name: np.array([[row[name]] for row in rows]) for name in (*law.given, *law.defaults)}
+            paths = [tests[i].values[law.drive] for i in own]
+            v[law.drive] = np.array([np.pad(x, (0, max(map(len, paths)) - len(x)), "edge") for x in paths])
+            for why, mask in unresolved(law, v, law.evaluate(v)).items():
+                found.setdefault(("coarse-steps", why), []).extend(
+                    tests[i].name for i in np.array(own)[mask.any(-1)]
+                )
+    return [doubt(code, f"In {', '.join(names)}, {why}.") for (code, why), names in found.items()]

@@ -171,12 +171,14 @@ def prepare(
     found = [test for test in found if test.name not in exclude]
     if not found:
         raise InputError("no test is left to calibrate on. Check the data and --exclude.")
-    window = Window(description.data.lowest, description.data.upper, description.data.points)
+    wanted = description.data
+    window = Window(wanted.lowest, wanted.upper, wanted.points, wanted.unloading is not False)
     notes: list[str] = []
     if table is not None:
         tests, cautions = found, _flags(found)
     elif not description.channels:
-        raise InputError(f"{source}: to fit curves, add a section such as [channels.{law.outputs[0]}].")
+        example = "oedometer_" * bool(law.kinds) + law.outputs[0]
+        raise InputError(f"{source}: to fit curves, add a section such as [channels.{example}].")
     else:
         tests, notes, cautions = select_curves(found, law, list(description.channels), window)
     tested = Tested.of(tests, law, list(description.channels))
@@ -186,7 +188,7 @@ def prepare(
     arrays = pack(model, tests)
     if table is not None:
         cautions += _blanks(model, tests, arrays["seen"])
-    elif missing := [name for name in description.channels if name not in model.channels]:
+    elif not law.kinds and (missing := [name for name in description.channels if name not in model.channels]):
         cautions.append(
             doubt(
                 "unmeasured",

@@ -1,20 +1,38 @@
 """The model as both engines sample it. Every number is data, so one compilation serves any tests."""
 
+from collections.abc import Callable
 from types import SimpleNamespace
 
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 
 from soilbayes.inference.kernels import departures, markov_log_density
-from soilbayes.laws.arrays import Array, Values
+from soilbayes.laws.arrays import Array, Namespace, Values
 from soilbayes.model.hierarchy import HEAVY_TAILS, Model
 from soilbayes.posterior.likelihood import centres, residuals
 
-XP = SimpleNamespace(**{**vars(pt), "held": disconnected_grad})
+
+def _march(step: Callable[[Values], Values], state: Values, along: Values, fixed: Values) -> Values:
+    """`laws.arrays.march` as a scan."""
+    zeros = pt.zeros_like(next(iter(along.values()))[:, 0], dtype="float64")
+    varying = {name: x for name, x in fixed.items() if not isinstance(x, int | float)}
+    first, constant = ([(zeros[:, None] + x)[:, 0] for x in part.values()] for part in (state, varying))
+
+    def turn(*values: Array) -> list[Array]:
+        out = step(fixed | dict(zip((*along, *state, *varying), values, strict=True)))
+        return [pt.specify_shape(out[name], zeros.type.shape) for name in state]
+
+    columns = [x.astype("float64").T for x in along.values()]
+    passed = pytensor.scan(turn, columns, first, constant, return_updates=False)
+    return {name: x.T for name, x in zip(state, passed, strict=True)}
 
 
-def build(model: Model, arrays: Values) -> pm.Model:
+XP = SimpleNamespace(**{**vars(pt), "held": disconnected_grad, "march": _march})
+
+
+def build(model: Model, arrays: Values, xp: Namespace = XP) -> pm.Model:
     """The posterior in the variables `v` (population) and `z` (specimens), both near standard normal.
 
     `inference.problem.Problem` makes the arrays, and holds this density's twin in NumPy.
@@ -33,20 +51,20 @@ def build(model: Model, arrays: Values) -> pm.Model:
         )
         spreads = pt.exp(u[: len(model.spreads)])
         scatter = spreads[:count]
-        coordinates = centres(XP, model, u, data)
+        coordinates = centres(xp, model, u, data)
         if not model.channels:
             departure = data["observed"] - coordinates[:, :count]
             pm.Potential("table", (data["seen"] * _log_scatter(model, departure, scatter)).sum())
             return graph
         if count:
-            z = pm.Flat("z", shape=(data["x"].shape[0], count))
+            z = pm.Flat("z", shape=(data["design"].shape[0], count))
             strength = pt.exp((data["fading"] * u).sum() - data["offset"])
             pull = strength * (data["pull"] - (data["curvature"] * coordinates[:, None, :]).sum(-1))
             departure, log_volume = departures(pull[:, :count], data["curvature"], strength, scatter**-2, z)
             pm.Potential("specimens", _log_scatter(model, departure, scatter).sum() + log_volume)
             coordinates = coordinates[:, :count].inc(departure)
         named = {name: spreads[i] for i, name in enumerate(model.spreads)}
-        for name, (residual, process) in residuals(XP, model, coordinates, named, data).items():
+        for name, (residual, process) in residuals(xp, model, coordinates, named, data).items():
             pm.Potential(
                 f"readings_{name}", markov_log_density(residual, *process, data[f"seen_{name}"]).sum()
             )

@@ -82,7 +82,9 @@ def build(model: Model, tests: Sequence[Any]) -> pm.Model:
                     f"specimen_{p.name}", parameters[p.name] + pt.zeros(len(tests)), dims="specimen"
                 )
         for name, (residual, process) in residuals(XP, model, pt.stack(coordinates, -1), named, data).items():
-            _readings(graph, name, data[f"y_{name}"] - residual, process, arrays)
+            _readings(
+                graph, name, model.channel(name)[0].prefix, data[f"y_{name}"] - residual, process, arrays
+            )
     return graph
 
 
@@ -181,11 +183,13 @@ def _curve_density(
     return markov_log_density(value - law, carry, variance, noise.mean(), seen)
 
 
-def _readings(graph: pm.Model, name: str, law: Array, process: Any, arrays: Values) -> None:
+def _readings(graph: pm.Model, name: str, prefix: str, law: Array, process: Any, arrays: Values) -> None:
     """One channel's curves. A place that holds no reading is zero, and does not count."""
     seen = arrays[f"seen_{name}"]
-    graph.add_coord("reading", np.arange(seen.shape[1]))
-    dims = ("specimen", "reading")
+    dims = (f"{prefix}specimen", f"{prefix}reading")
+    graph.add_coord(dims[1], np.arange(seen.shape[1]))
+    if prefix:
+        graph.add_coord(dims[0], [graph.coords["specimen"][int(row)] for row in arrays[f"{prefix}rows"]])
     pm.CustomDist(
         name,
         pm.Deterministic(f"law_{name}", law, dims=dims),

@@ -34,11 +34,11 @@ def held(xp: Namespace, x: Array) -> Array:
 
 
 def march(
-    xp: Namespace, step: Callable[[Namespace, Values], Values], state: Values, along: Values, fixed: Values
+    xp: Namespace, step: Callable[[Values], Values], state: Values, along: Values, fixed: Values
 ) -> Values:
     """The `state` after each turn of a loop over the last axis of the arrays in `along`.
 
-    `step(xp, v)` gives the next state, element by element, from `fixed`, the state, and one column of
+    `step(v)` gives the next state, element by element, from `fixed`, the state, and one column of
     `along`. The entries of `state` and `fixed` are numbers, or have a last axis of length one.
     """
     if hasattr(xp, "march"):
@@ -47,7 +47,7 @@ def march(
     shape = np.broadcast_shapes(*map(np.shape, (*state.values(), *along.values(), *fixed.values())))
     passed = {name: np.empty((count, *shape[:-1], 1)) for name in state}
     for k in range(count):
-        state = step(np, fixed | state | {name: x[..., k, None] for name, x in along.items()})
+        state = step(fixed | state | {name: x[..., k, None] for name, x in along.items()})
         for name, x in passed.items():
             x[k] = state[name]
     return {name: np.moveaxis(x[..., 0], 0, -1) for name, x in passed.items()}

@@ -7,7 +7,7 @@ stretching that keeps it so.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, update_wrapper
 from typing import Any, NamedTuple
 
 from soilbayes.laws.arrays import TINY, Array, Namespace, Values, held, march, safe_log
@@ -114,7 +114,7 @@ def _run(element: Element, kind: Kind, xp: Namespace, v: Values) -> Values:
         state = {"sigma1": v["sigma3"] / v["K_start"], "sigma3": v["sigma3"], "e": v["e0"]}
     fixed |= element.start(xp, fixed | state) if element.start else {}
     state |= {name: fixed[name] for name in element.state} | {"axial": 0.0}
-    step = partial(_step, element, kind, tuple(state))
+    step = partial(_step, element, kind, tuple(state), xp)
     if kind.radial is None:
         state["radial"] = 1.3 * fixed["K"] - 0.3
     change = position - xp.concatenate([position[..., :1], position[..., :-1]], axis=-1)
@@ -131,8 +131,12 @@ def _run(element: Element, kind: Kind, xp: Namespace, v: Values) -> Values:
 
 def _derived(kind: Kind, xp: Namespace, v: Values) -> Values:
     """What follows from the measured channels, so that their misfit carries over."""
+    if "u_excess" in kind.outputs:
+        return {"u_excess": v["sigma3"] + v["q"] / 3 - v["p"]}
     epsv = v["eps1"] if kind.radial == 0 else v["epsv"]
     out = {"epsv": epsv, "epss": v["eps1"] - epsv / 3, "e": v.get("e_start", v["e0"]) - (1 + v["e0"]) * epsv}
+    if kind.ratio == 1:
+        return out
     if kind.drive == "sigma1":
         radial = v["sigma3"]
         return out | {
@@ -140,9 +144,7 @@ def _derived(kind: Kind, xp: Namespace, v: Values) -> Values:
             "p": (v["sigma1"] + 2 * radial) / 3,
             "K0": radial / v["sigma1"],
         }
-    if kind.radial is None:
-        return out | {"p": v["sigma3"] + v["q"] / 3}
-    return {"u_excess": v["sigma3"] + v["q"] / 3 - v["p"]}
+    return out | {"p": v["sigma3"] + v["q"] / 3}
 
 
 def state_law(
@@ -172,7 +174,7 @@ def state_law(
         def equations(xp: Namespace, v: Values, kind: Kind = kind) -> Values:
             return _run(element, kind, xp, v)
 
-        equations.__doc__ = rate.__doc__
+        update_wrapper(equations, rate)
         kinds[key] = Law(
             name=name,
             source=source,

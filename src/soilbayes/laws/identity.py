@@ -51,6 +51,11 @@ class _Symbol:
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> "_Symbol":
         return _Symbol(function.__name__, arguments, options)
 
+    def march(self, step: Callable[..., Any], state: Any, along: Any, fixed: Any) -> dict[str, "_Symbol"]:
+        """A loop is known by its inputs and one of its steps."""
+        loop = _Symbol(state, along, step(fixed | {name: _Symbol(name) for name in (*state, *along)}))
+        return {name: _Symbol(loop, name) for name in state}
+
     def __bool__(self) -> bool:
         raise TypeError("a symbol has no value to branch or loop on")
 
@@ -89,4 +94,4 @@ def identity(law: Law) -> str:
         functions += [(f, names) for f in (law.working.to_law, law.working.from_law, law.working.at_test)]
     graphs = [function and _traced(function, given) for function, given in functions]
     declared = [parameters, law.drive, law.conditions, dict(law.constants), law.outputs, law.branch]
-    return digest(_spelt(declared), graphs)
+    return digest(_spelt(declared), graphs, *map(identity, law.kinds.values()))

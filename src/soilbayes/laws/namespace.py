@@ -16,6 +16,7 @@ _COMPOSED: dict[str, Callable[..., Any]] = {
     "sigmoid": lambda xp, x: 1 / (1 + xp.exp(-x)),
     "softplus": lambda xp, x: xp.logaddexp(0.0, x),
 }
+_WITHOUT_XP = ("limits", "refuses", "doubts", "undetermined", "unusable")
 _SPECIAL = ("erf", "erfc", "gammaln")
 
 
@@ -49,6 +50,8 @@ def completed[T](law: T) -> T:
         value = getattr(law, field.name)
         if is_dataclass(value):
             changes[field.name] = completed(value)
-        elif callable(value) and field.name not in ("limits", "refuses", "doubts", "undetermined"):
+        elif field.name == "kinds":
+            changes["kinds"] = {kind: completed(one) for kind, one in value.items()}
+        elif callable(value) and field.name not in _WITHOUT_XP:
             changes[field.name] = _completing(value)
     return replace(law, **changes)

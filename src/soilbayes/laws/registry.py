@@ -69,7 +69,7 @@ def _try_out(law: Law) -> None:
     }
     values = dict.fromkeys((law.drive, *law.conditions), 0.5) | inside
     try:
-        out = law.evaluate({name: np.full(2, value) for name, value in values.items()})
+        out = law.evaluate({name: np.full((2, 1), value) for name, value in values.items()})
     except Exception as error:  # whatever the user's code raises
         frames = traceback.extract_tb(error.__traceback__)
         own = [

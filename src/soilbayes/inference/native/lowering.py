@@ -19,6 +19,7 @@ from pytensor.tensor.subtensor import get_idx_list
 
 from soilbayes.inference.density import UnavailableError
 from soilbayes.inference.kernels import Kernel
+from soilbayes.inference.native.loops import Loop
 from soilbayes.inference.native.machine import FUNCTIONS, Machine, Memory, Number
 from soilbayes.inference.native.schedule import TRANSPARENT, computes_elements, inputs_read, kind, schedule
 
@@ -79,6 +80,31 @@ def lower(machine: Machine, inputs: dict[Any, Tensor], outputs: Sequence[Any]) -
     return [lowering.known[out] for out in outputs]
 
 
+def _scalar(machine: Any, node: Any, x: list[Number]) -> Number:
+    name = kind(node)
+    if name == "Cast":
+        return _cast(machine, x[0], np.dtype(node.outputs[0].dtype))
+    if name in _RELATIONS:
+        return machine.choose(x[0], _RELATIONS[name], x[1])
+    if name in FUNCTIONS:
+        return machine.call(FUNCTIONS[name], *x)
+    if name not in _ARITHMETIC:
+        raise _unsupported(name)
+    return _ARITHMETIC[name](machine, *x)
+
+
+def _cast(machine: Any, x: Number, to: np.dtype) -> Number:
+    if to.kind == "b":
+        return machine.choose(x, "!=", 0)
+    if to.kind == "i" and to.itemsize >= 4:
+        return machine.call(FUNCTIONS["Trunc"], x)
+    if to == np.float32:
+        return machine.single(x)
+    if to != np.float64:
+        raise _unsupported(f"of a cast to {to}")
+    return x
+
+
 def _broadcast(tensors: Sequence[Tensor]) -> tuple[Any, ...]:
     axes = zip(*(x.shape for x in tensors), strict=True)
     return tuple(next((length for length in axis if length != 1), 1) for axis in axes)
@@ -118,6 +144,8 @@ class _Lowering:
         name, given = kind(node), self._given(node)
         if isinstance(node.op, Kernel):
             results = self.machine.running(node.op.function)(*given)
+        elif isinstance(node.op, Loop):
+            results = node.op.write(self.machine, _scalar, given)
         elif name in TRANSPARENT:
             results = given[:1]
         elif hasattr(self, name):
@@ -147,32 +175,9 @@ class _Lowering:
                 for x, tensor in zip(node.inputs, self._given(node), strict=True):
                     if x not in values:
                         values[x] = _spread(tensor, index)
-                values[node.outputs[0]] = self._scalar(node, [values[x] for x in node.inputs])
+                values[node.outputs[0]] = _scalar(self.machine, node, [values[x] for x in node.inputs])
             for out in (node.outputs[0] for node in live if node.outputs[0] in needed):
                 self.known[out][index] = values[out]
-
-    def _scalar(self, node: Any, x: list[Number]) -> Number:
-        name = kind(node)
-        if name == "Cast":
-            return self._cast(x[0], np.dtype(node.outputs[0].dtype))
-        if name in _RELATIONS:
-            return self.machine.choose(x[0], _RELATIONS[name], x[1])
-        if name in FUNCTIONS:
-            return self.machine.call(FUNCTIONS[name], *x)
-        if name not in _ARITHMETIC:
-            raise _unsupported(name)
-        return _ARITHMETIC[name](self.machine, *x)
-
-    def _cast(self, x: Number, to: np.dtype) -> Number:
-        if to.kind == "b":
-            return self.machine.choose(x, "!=", 0)
-        if to.kind == "i" and to.itemsize >= 4:
-            return self.machine.call(FUNCTIONS["Trunc"], x)
-        if to == np.float32:
-            return self.machine.single(x)
-        if to != np.float64:
-            raise _unsupported(f"of a cast to {to}")
-        return x
 
     def constant(self, variable: Any) -> Any:
         data = np.asarray(variable.data)
@@ -272,6 +277,24 @@ class _Lowering:
         out = self.stored(x)
         shape, source = self._window(x.shape, get_idx_list([x, *given], node.op.idx_list))
         for index in self.machine.indices(shape):
+            place, value = source(index), _spread(y, index)
+            out[place] = value if node.op.set_instead_of_inc else out[place] + value
+        return out
+
+    def _rows(self, node: Any, rows: Sequence[Tensor]) -> Callable[[tuple[Any, ...]], tuple[Any, ...]]:
+        """For x[rows], the map from an index of it to one of x. No other advanced indexing is known."""
+        first, *rest = node.op.idx_list
+        if len(rows) != 1 or len(rows[0].shape) != 1 or first != 0 or any(key != slice(None) for key in rest):
+            raise _unsupported(node.op)
+        return lambda index: (self.machine.whole(rows[0][index[0]]), *index[1:])
+
+    def AdvancedSubtensor(self, node: Any, x: Tensor, *rows: Tensor) -> Tensor:
+        source = self._rows(node, rows)
+        return Formula((*rows[0].shape, *x.shape[1:]), lambda index: x[source(index)])
+
+    def AdvancedIncSubtensor(self, node: Any, x: Tensor, y: Tensor, *rows: Tensor) -> Tensor:
+        out, source = self.stored(x), self._rows(node, rows)
+        for index in self.machine.indices((*rows[0].shape, *x.shape[1:])):
             place, value = source(index), _spread(y, index)
             out[place] = value if node.op.set_instead_of_inc else out[place] + value
         return out

@@ -102,7 +102,7 @@ class Machine:
         )
         self._body = self.builder.block
         self._used: Any = 1
-        self._workspace = self._taking.call(self._declared("malloc", POINTER, WHOLE), [WHOLE(0)])
+        self._workspace = self._taking.call(self.declared("malloc", POINTER, WHOLE), [WHOLE(0)])
 
     def value(self, number: Any, kind: Any = REAL) -> Any:
         if isinstance(number, Number):
@@ -115,17 +115,21 @@ class Machine:
         yield
         self.builder = body
 
-    def _declared(self, name: str, result: Any, *arguments: Any) -> Any:
+    def declared(self, name: str, result: Any, *arguments: Any) -> Any:
         if name not in self.module.globals:
             ir.Function(self.module, ir.FunctionType(result, arguments), name)
         return self.module.globals[name]
 
     def call(self, name: str, *numbers: Any) -> Number:
         """A function of the C maths library, or of LLVM's own, on doubles."""
-        function = self._declared(name, REAL, *[REAL] * len(numbers))
+        function = self.declared(name, REAL, *[REAL] * len(numbers))
         function.attributes.add("readnone")
         function.attributes.add("nounwind")
         return Number(self, self.builder.call(function, [self.value(x) for x in numbers]))
+
+    def whole(self, number: Number) -> Number:
+        """As an index."""
+        return Number(self, self.builder.fptosi(number.value, WHOLE))
 
     def single(self, number: Number) -> Number:
         """Rounded to single precision."""
@@ -188,7 +192,7 @@ class Machine:
 
     def finish(self, status: Number) -> str:
         """Return `status` as an integer; the result is the module's text."""
-        self.builder.call(self._declared("free", ir.VoidType(), POINTER), [self._workspace])
+        self.builder.call(self.declared("free", ir.VoidType(), POINTER), [self._workspace])
         self.builder.ret(self.builder.fptosi(status.value, WHOLE))
         with self.on_entry():
             self._workspace.replace_usage(self._workspace.args[0], self.value(self._used * 8, WHOLE))
