@@ -89,7 +89,15 @@ def test_tidy_csv_is_guarded_labelled_and_reads_back(run, write, tmp_path):
 
 def test_real_files_survive_the_tidy_csv(run, lab_data, tmp_path):
     files = [
-        lab_data / name for name in ("dobrany/*.xlsx", "gds/*.gds", "coral/*.csv", "karlsruhe/*/*[ET]1.dat")
+        lab_data / name
+        for name in (
+            "dobrany/*.xlsx",
+            "gds/*.gds",
+            "coral/*.csv",
+            "karlsruhe/*/*[ET]1.dat",
+            "ags?/*",
+            "time/r*",
+        )
     ]
     run(*files, "-o", tmp_path / "tidy.csv")
     assert_same(read_specimens(tmp_path / "tidy.csv"), read_specimens(files))

@@ -110,6 +110,19 @@ def test_a_constant_sigma3_beside_p_and_q_is_the_start_of_an_undrained_test(read
     assert specimen.readings["sigma3"][-1] == approx(130 - 0.1 * 495)
 
 
+def test_soil_that_liquefies_at_once_is_sheared_and_not_unloaded(read):
+    specimen = read(
+        table(
+            "eps1 [%],q [kPa],p [kPa]",
+            [0, 0.1, 0.3, 1, 5, 20],
+            [0, 30, 65, 40, 5, 1],
+            [200, 180, 140, 60, 5, 1],
+        )
+    )
+    assert specimen.covariates == {"drainage": "undrained", "sigma3": 200}
+    assert set(specimen.readings["branch"].values) == {"loading"}
+
+
 def test_advice_is_not_taken_with_its_blanks(read):
     with pytest.raises(ValueError, match="UNIT stands for what only you know"):
         read(table(SHEAR, STRAIN, Q, CELL), units={"q": "UNIT"})

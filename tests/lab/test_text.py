@@ -23,6 +23,7 @@ FORMS = {
     "thousands": HEAD + '12.5,0.5\n100,1.25\n"1,600",4.5\n',
     "spaced thousands": "sigma1 [kPa];eps1 [%]\n12,5;0,5\n100;1,25\n1\u00a0600;4,5\n",
     "space after the comma": CLEAN.replace(",", ", "),
+    "a space after whole numbers": HEAD.replace(",", ", run, ") + BODY.replace(",", ", 1, "),
     "aligned": "  Axial stress   Axial strain\n      kPa    %\n-----  -----\n" + BODY.replace(",", "      "),
     "single spaces": "Axial stress (kPa) Axial strain (%)\n" + BODY.replace(",", " "),
     "tabs that line up": "sigma1 [kPa]\teps1 [%]\n12.5\t\t0.5\n100\t\t\t1.25\n1600\t4.5\n",
@@ -35,6 +36,8 @@ FORMS = {
     "a column called #": "#,sigma1 [kPa],eps1 [%]\n1,12.5,0.5\n2,100,1.25\n3,1600,4.5\n",
     "an index without a heading": ",sigma1 [kPa],eps1 [%]\n0,12.5,0.5\n1,100,1.25\n2,1600,4.5\n",
     "trailing separators": CLEAN.replace("\n", ",,\n,,,\n"),
+    "trailing separators after words": "a,b,c,sigma1 [kPa],eps1 [%],\n"
+    + "".join(f"x,y,z,{row},\n" for row in BODY.split()),
     "footer": CLEAN + "\nChecked by J. Smith, 5 May\n",
     "totals": "step,sigma1 [kPa],eps1 [%]\n1,12.5,0.5\n2,100,1.25\n3,1600,4.5\nTotal,1712.5,6.25\n",
     "units in the cells": "sigma1,eps1\n12.5 kPa,0.5%\n100 kPa,1.25%\n1600 kPa,4.5%\n",

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _PICTURES = (".png", ".svg", ".pdf")
 _UNITS = dict.fromkeys(("height", "diameter", "depth", "fill"), "m") | {"rho_d": "g/cm3", "cv": "m2/year"}
+_UNITS |= {"time": "s"}
 
 
 def inspect(
@@ -167,9 +168,10 @@ def _show_specimens(described: list[dict[str, Any]]) -> None:
 def _show_plates(plates: list[dict[str, Any]]) -> None:
     grid = _grid("plate", "readings", "day 0", "ranges")
     for one in plates:
-        ranges = [f"{name} {_shown(name, *span)}" for name, span in one["ranges"].items()]
+        spans = {name.replace("time", "day"): span for name, span in one["ranges"].items()}
+        ranges = [f"{name} {_shown(name, *span)}" for name, span in spans.items()]
         grid.add_row(one["name"], str(one["readings"]), one["start"] or "", "\n".join(ranges))
-    _print(grid, "A record of settlement, with time in days, for a site file to use.")
+    _print(grid, "A record of settlement, for a site file to use.")
 
 
 def _show_table(table: "ParameterTable") -> None:

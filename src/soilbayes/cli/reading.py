@@ -20,7 +20,7 @@ class ReadFlags:
     units: _Repeatable = None
     "Units that the file does not state, as in eps1=%,sigma1=kPa or stress=MPa,strain=fraction."
     columns: _Repeatable = None
-    "What columns mean, by heading or number, as in Last=sigma1,3=eps1,Time=ignore."
+    "What columns mean, by heading or number, as in CH1=sigma1,3=eps1,Time=ignore."
     epsv_sign: Literal["compression", "dilation"] | None = None
     "Which change of volume is positive in the files."
     decimal: Literal["point", "comma"] | None = None

@@ -73,15 +73,10 @@ def _plates(
     start: datetime.date | None,
     dates: Order | None,
 ) -> Iterator[Plate]:
-    cells.set_aside([known["displacement"]], named="specimen" in known)
     clock = known.get("date") or known["time"]
-    dated = not cells.is_numeric(clock)
+    dated = clock.name == "date" or np.isnan(cells.parse(clock).values).all()
     if not dated:
-        clock = known.get("time", clock)
-        if clock.name == "date":
-            raise InputError(
-                f"{sheet.source}: {clock.label} holds numbers. Write dates, or name it as a time."
-            )
+        cells.set_aside([known["displacement"]], named="specimen" in known)
     wanted = [known[name] for name in ("displacement", "fill") if name in known] + [clock] * (not dated)
     read = {column.name or "": cells.numbers(column) for column in wanted}
     if bare := [name for name, (_, unit) in read.items() if unit is None]:
@@ -102,7 +97,7 @@ def _plates(
         days = np.asarray((moments - pd.Timestamp(start)) / pd.Timedelta(days=1), float)
     else:
         days, start = values["time"] / DAY, None
-    if (undated := np.isnan(days)).any():
+    if (undated := np.isnan(days) & np.isfinite(values["displacement"])).any():
         fault = f", {clock.label}: not a {'date' if dated else 'number'}"
         forgive(cells.rows[undated], len(days), sheet.source, fault, "Write dates as in 2024-05-31.")
     for code, name in enumerate(names or [sheet.name]):
@@ -134,11 +129,13 @@ def _dates(cells: Cells, column: Column, plates: np.ndarray, order: Order | None
     ways = {}
     for way in [order] if order else ["day-first", "month-first"]:
         moments = pd.DatetimeIndex([*(_date(text, way) for text in texts), pd.NaT])[codes]
-        steps = np.diff(moments.asi8)[np.diff(plates) == 0]
+        steps = np.diff(moments.dropna().asi8)[np.diff(plates[moments.notna()]) == 0]
         ways[way] = (-int(moments.isna().sum()), bool((steps >= 0).all() or (steps <= 0).all())), moments
     (rank, best), *others = sorted(ways.values(), key=lambda one: one[0], reverse=True)
     if best.isna().all():
-        raise InputError(f"{cells.source}: {column.label} holds no dates. Write them as in 2024-05-31.")
+        raise InputError(
+            f"{cells.source}: {column.label} holds no dates. Write 2024-05-31, or name it as a time."
+        )
     if any(other == rank and not moments.equals(best) for other, moments in others):
         raise InputError(
             f"{cells.source}: dates such as {texts[0]} may have the day or the month first. Write them as in "
@@ -148,6 +145,8 @@ def _dates(cells: Cells, column: Column, plates: np.ndarray, order: Order | None
 
 
 def _date(text: str, order: str) -> pd.Timestamp:
+    if re.fullmatch(r"[2-6]\d{4}(\.\d+)?", text):  # a spreadsheet's count of days
+        return pd.Timestamp("1899-12-30") + pd.Timedelta(days=float(text))
     if parts := re.fullmatch(r"(\d\d?)([./-])(\d\d?)\2(\d\d|\d{4})( .*)?", text):
         day, month = (parts[1], parts[3]) if order == "day-first" or parts[2] == "." else (parts[3], parts[1])
         text = f"{'20' * (len(parts[4]) == 2)}{parts[4]}-{month:0>2}-{day:0>2}{parts[5] or ''}"

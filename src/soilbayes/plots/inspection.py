@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator
 
 from soilbayes.lab.specimen import Specimen
 from soilbayes.quantities import quantity
@@ -69,6 +70,9 @@ def plot_readings(specimens: Sequence[Specimen], x: str, y: str, ax: Axes) -> Ax
     if x == "sigma1" and y in ("eps1", "e", "epsv"):
         ax.set_xscale("symlog", linthresh=1, linscale=0.3)
         ax.set_xlim(left=max(ax.get_xlim()[0], 0))
+        if ax.get_xlim()[1] < 200 * ax.get_xlim()[0]:
+            ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set_major_formatter("{x:g}")
     if y in ("eps1", "epsv") and not ax.yaxis_inverted():
         ax.invert_yaxis()
     ax.grid(alpha=0.3)

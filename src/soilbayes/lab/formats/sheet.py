@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import batched, zip_longest
+from itertools import batched, islice, zip_longest
 
 import numpy as np
 
@@ -81,7 +81,7 @@ def gather(rows: Iterable[Row], width: int, source: str) -> Body:
         check_limit("rows", count, source)
         check_limit("cells", count * width, source)
         numbers.append(np.array([number for number, _ in batch]))
-        across = zip_longest(*(cells[:width] for _, cells in batch), fillvalue="")
+        across = islice(zip_longest(*[cells for _, cells in batch], fillvalue=""), width)
         for parts, column in zip_longest(columns, across, fillvalue=("",) * len(batch)):
             parts.append(np.strings.strip(np.array(column, TEXT)))  # type: ignore[union-attr]
     return np.concatenate(numbers), [np.concatenate(columns.pop(0)) for _ in range(width)]

@@ -44,7 +44,7 @@ def decode_text(raw: bytes, source: str) -> str:
 def text_sheet(text: str, source: str, name: str, expected: Collection[str] = ()) -> Sheet:
     head = list(islice(_lines(text), HEAD_ROWS))
     if hash_starts_names([re.split(r"[,;|\t]|  ", line)[0].strip('" ') for _, line in head]):
-        text = re.sub(r"^#(?=\d)", "'#", text, flags=re.M)
+        text = re.sub(r'^("?)#(?=\d)', r"\1'#", text, flags=re.M)
         head = list(islice(_lines(text), HEAD_ROWS))
     separator = _separator([line for _, line in head if not COMMENT.match(line)])
     rows = [[cell.strip() for cell in _split(line, separator)] for _, line in head]
@@ -147,7 +147,7 @@ def _separator(lines: list[str]) -> str:
         return _tabs_or_alignment([line for line, row in zip(lines, found["\t"], strict=True) if row])
     if good == [",", _SPACES]:  # "1,5 2,5" is two numbers
         return max(
-            good, key=lambda separator: sum(len(cell.strip()) for row in found[separator] for cell in row)
+            good, key=lambda separator: sum(len(cell.strip(" ,")) for row in found[separator] for cell in row)
         )
     return good[0]
 
@@ -194,18 +194,26 @@ def _rows(
     text: str, header: int, first: int, separator: str, width: int, source: str, notes: list[str]
 ) -> Iterator[Row]:
     comments, short, ragged, fault, total = Comments(width), [], [], ("", ""), 0
+    plain = separator in ",;|\t"
     for number, line in _lines(text):
-        if number <= header or (number < first and not COMMENT.match(line)):
+        if number <= header:
             continue
-        if COMMENT.match(line):
+        if not line[0].isalnum() and COMMENT.match(line):
             comments.add(number, _split(line, separator))
             continue
-        cells = _split(line.partition(" # ")[0] if '"' not in line else line, separator)
+        if number < first:
+            continue
+        if '"' in line:
+            cells = _split(line, separator)
+        else:
+            line = line.partition(" # ")[0]
+            cells = line.split(separator) if plain else _split(line, separator)
+        if len(cells) > width and not "".join(cells[width:]).strip():
+            cells = cells[:width]
         total += 1
         if len(cells) != width:
-            if not is_number(cells[0].strip()) and sum(is_number(cell.strip()) for cell in cells) * 2 < len(
-                cells
-            ):
+            numbers = [is_number(cell.strip()) for cell in cells]
+            if not numbers[0] and 2 * sum(numbers) < len(cells) and not (plain and sum(numbers[:width]) > 1):
                 if len(cells) > width or separator in (_SPACES, _TABS):
                     cells = [line]
             elif len(cells) < width and separator in (_SPACES, _TABS):

@@ -59,10 +59,10 @@ class Measured:
         self.stages = None if self.stages is None else self.stages[mask]
 
     def any(self, *names: str) -> bool:
-        return any(name in self.channels for name in names)
+        return not self.channels.keys().isdisjoint(names)
 
     def has(self, *names: str) -> bool:
-        return all(name in self.channels for name in names)
+        return self.channels.keys() >= {*names}
 
     def add(self, name: str, values: np.ndarray, origin: str) -> None:
         """Set a channel, unless it is there already."""
@@ -95,13 +95,13 @@ def first(values: np.ndarray) -> float:
 
 
 def spread(values: np.ndarray) -> float:
-    finite = values[np.isfinite(values)]
-    return float(np.ptp(finite)) if finite.size else 0.0
+    width = float(np.fmax.reduce(values) - np.fmin.reduce(values)) if len(values) else 0.0
+    return width if width > 0 else 0.0  # of blanks alone, it is NaN
 
 
 def together(*channels: np.ndarray) -> list[np.ndarray]:
     """The readings at which none of the channels is blank."""
-    known = np.all([np.isfinite(values) for values in channels], axis=0)
+    known = np.isfinite(sum(channels))
     return [values[known] for values in channels]
 
 
@@ -153,6 +153,10 @@ def rises_with(q: np.ndarray, cell: np.ndarray, strain: np.ndarray | None) -> bo
     """Whether the radial stress rises with the axial one, as in compression and not in shear."""
     if strain is not None and spread(q) > 0.2 * spread(cell) and levels_off(q, strain):
         return False
+    if strain is not None:
+        farthest = np.argmax(np.nan_to_num(np.abs(strain - first(strain))))
+        if cell[farthest] < 0.8 * first(cell) and np.nanmax(q) > first(q) + 0.05 * first(cell):
+            return False  # it liquefies
     if -2 * np.nanmin(q) > np.nanmax(q) > 0.1 * np.nanmax(cell):
         return False  # cycles of compression and extension
     axial, cell = together(q + cell, cell)

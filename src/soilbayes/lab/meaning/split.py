@@ -277,7 +277,7 @@ def _hand_out_rest(
 def _set_aside_unfilled(test: Measured) -> None:
     """Columns and last rows of zeros were never filled in, unless zero is what the test would show."""
     zeros = {
-        name for name, values in test.channels.items() if name in TERMS and not np.nan_to_num(values).any()
+        name for name, values in test.channels.items() if name in TERMS and not (np.abs(values) > 0).any()
     }
     filled = test.channels.keys() - zeros
     sheared = (
@@ -292,7 +292,7 @@ def _set_aside_unfilled(test: Measured) -> None:
     if filled & {"q", "load"} and not filled & {"sigma1", "p", "sigma3", "sigma3_total"}:
         meant |= {"sigma3", "sigma3_total"}  # unconfined
     strain = next((test.channels[name] for name in ("eps1", "displacement") if name in filled), np.ones(1))
-    end = len(np.trim_zeros(strain, "b"))
+    end = len(strain) - int(np.argmax(strain[::-1] != 0))
     if end < len(strain) and abs(strain[end - 1]) > 0.7 * np.nanmax(np.abs(strain)) and end > 3:
         test.notes.append(f"{row_list(test.rows[end:])} set aside: the strain is zero after the last reading")
         test.keep(np.arange(len(strain)) < end)

@@ -97,7 +97,7 @@ def _keep(test: Measured, kept: np.ndarray) -> None:
                 q = deviator(test)
                 begun = q is not None and abs(q[start] - q[start - 1]) > 0.05 * spread(q)
                 test.channels[name] = test.channels[name] - (before if begun else own)
-    volume = test.channels.get("epsv")
+    volume = None if "e0_consolidated" in test.covariates else test.channels.get("epsv")
     if volume is not None and test.number("e0") and not test.any("e") and spread(volume[: start + 1]):
         test.doubt(
             "void-ratio-before", "e0 is taken to hold at the start of this stage; if not, give that value"

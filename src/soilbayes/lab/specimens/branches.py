@@ -70,7 +70,9 @@ def _despiked(values: np.ndarray) -> np.ndarray:
         return values
     before, middle, after = values[:-2], values[1:-1], values[2:]
     leap = np.minimum(np.abs(middle - before), np.abs(middle - after))
-    spike = (leap > 5 * np.abs(after - before)) & (leap > 10 * np.percentile(np.abs(np.diff(values)), 90))
+    if not (spike := leap > 5 * np.abs(after - before)).any():
+        return values
+    spike &= leap > 10 * np.percentile(np.abs(np.diff(values)), 90)
     return np.concatenate([values[:1], np.where(spike, (before + after) / 2, middle), values[-1:]])
 
 

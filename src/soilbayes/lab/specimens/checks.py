@@ -90,9 +90,10 @@ def _check_compression(test: Measured, branch: np.ndarray) -> None:
         raise ask_for(test, "stress")
     if not spread(strain):
         raise ask_for(test, "strain")
-    loading, steps = branch == "loading", np.nan_to_num(np.diff(strain, prepend=np.nan))
+    loading, steps = branch == "loading", np.zeros(len(strain))
+    steps[1:] = strain[1:] - strain[:-1]
     height, diameter = test.number("height"), test.number("diameter")
-    if steps[branch == "unloading"].sum() > 0.1 * spread(strain):
+    if np.nansum(steps[branch == "unloading"]) > 0.1 * spread(strain):
         why = f"the stress falls from row {test.rows[np.argmax(branch == 'unloading')]} as the strain rises"
     elif test.has("q"):
         return _check_path(test, loading)
@@ -105,7 +106,7 @@ def _check_compression(test: Measured, branch: np.ndarray) -> None:
         why = "the stress levels off as the strain grows, which it cannot in an oedometer"
     elif height and diameter and height > 1.5 * diameter and "K" not in test.covariates and not test.has("p"):
         why = f"a specimen {height / diameter:.2g} times as high as wide is no oedometer ring"
-    elif steps[loading].sum() < -0.5 * spread(strain):
+    elif np.nansum(steps[loading]) < -0.5 * spread(strain):
         raise test.error(f"the soil swells as the stress rises. Check {test.origins[name]}{_IF_OEDOMETER}.")
     else:
         return
@@ -136,8 +137,8 @@ def _check_path(test: Measured, loading: np.ndarray) -> None:
 
 
 def _check_sizes(test: Measured) -> None:
-    for name in ("sigma1", "p", "sigma3", "q"):
-        values = test.channels.get(name, np.zeros(1))
+    for name in filter(test.has, ("sigma1", "p", "sigma3", "q")):
+        values = test.channels[name]
         if name != "q" and np.nanmin(values) < -max(10.0, 0.1 * np.nanmax(values)):
             return test.doubt(
                 "tension",
