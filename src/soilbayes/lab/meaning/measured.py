@@ -157,7 +157,7 @@ def rises_with(q: np.ndarray, cell: np.ndarray, strain: np.ndarray | None) -> bo
         farthest = np.argmax(np.nan_to_num(np.abs(strain - first(strain))))
         if cell[farthest] < 0.8 * first(cell) and np.nanmax(q) > first(q) + 0.05 * first(cell):
             return False  # it liquefies
-    if -2 * np.nanmin(q) > np.nanmax(q) > 0.1 * np.nanmax(cell):
+    if -2 * np.nanmin(q) > np.nanmax(q) > 0.1 * np.nanmax(cell) and np.nanmax(cell) < 1.5 * first(cell):
         return False  # cycles of compression and extension
     axial, cell = together(q + cell, cell)
     if len(axial) < 2 or spread(cell) <= 0.1 * spread(axial) or spread(cell) < 0.2 * cell.max():

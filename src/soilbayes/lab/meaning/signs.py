@@ -110,7 +110,9 @@ def orient_volume(tests: list[Measured], told: str | None, stated: int | None, o
     shapes = {_shape(test) for test in tests} - {0}
     source = tests[0].source
     turned = set(tests[0].turned) - {"eps3"}
-    own_name &= not turned
+    # A negative strain, in extension or by convention, leaves the product's own convention in doubt.
+    negative = tests[0].has("eps1") and _side(tests[0].channels["eps1"]) < 0
+    own_name &= not turned and (not negative or tests[0].has("p") or bool(tests[0].apparatus))
     if told:
         sign, why = (1 if told == "compression" else -1), "as asked"
     elif len(proofs) == 1:
