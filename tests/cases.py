@@ -41,6 +41,10 @@ CASES = {
     "power": Case(STRESS, {"A": 801.64, "B": 1.253}),
     "power-csr": Case(STRESS, {"A": 1545.8, "B": 1.41, "C": 1.28, "D": 0.36}, {"K": [0.4]}),
     "power-k0": Case(STRESS, {"A": 801.64, "B": 1.253, "K1": 0.414, "dK": 0.091}),
+    "linear": Case(STRESS, {"E_oed": 30000.0}),
+    "consolidation": Case(
+        STRESS, {"cv_ref": 2.0, "cv_power": -0.3, "C_alpha_ref": 0.008, "C_alpha_power": 0.2}
+    ),
     "hyperbolic": Case(STRAIN, {"a": 4.29e-5, "b": 8.5e-4}, {"sigma3": [200]}),
     "softening": Case(STRAIN, SOFTENING | {"eps_p": 0.124}, {"sigma3": [200]}),
     "softening-mohr-coulomb": Case(STRAIN, SOFTENING | {"c": 10.0, "phi": 41.0}, {"sigma3": [200]}),

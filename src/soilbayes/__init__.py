@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     from soilbayes.plots.curves import plot_bands, plot_residuals
     from soilbayes.plots.export import plot_export
     from soilbayes.plots.parameters import plot_link, plot_priors
-    from soilbayes.plots.results import plot_comparison, plot_settlement, plot_variance
+    from soilbayes.plots.results import plot_comparison, plot_variance
+    from soilbayes.plots.settlement import plot_settlement
     from soilbayes.posterior.fit import Fit, load
     from soilbayes.posterior.simulation import simulate
     from soilbayes.posterior.summary import summary
@@ -54,7 +55,7 @@ _HOMES = {
     "plot_link": "plots.parameters",
     "plot_priors": "plots.parameters",
     "plot_residuals": "plots.curves",
-    "plot_settlement": "plots.results",
+    "plot_settlement": "plots.settlement",
     "plot_variance": "plots.results",
     "predict": "prediction",
     "pymc_model": "inference.fitting",

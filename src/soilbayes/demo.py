@@ -12,7 +12,7 @@ from soilbayes.files import PathLike, bundled, check_writable, replacing
 from soilbayes.ground.settle import settle
 from soilbayes.inference.fitting import fit
 from soilbayes.plots.curves import plot_bands
-from soilbayes.plots.results import plot_settlement
+from soilbayes.plots.settlement import plot_settlement
 from soilbayes.posterior.bands import generator
 from soilbayes.report import svg
 from soilbayes.report.page import make_folder, write_report

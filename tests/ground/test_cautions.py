@@ -9,6 +9,7 @@ import xarray as xr
 from scipy import stats
 
 import soilbayes
+from soilbayes.cautions import doubt
 from soilbayes.errors import InputError
 from soilbayes.ground.settlement import settle_site
 from soilbayes.ground.text import settlement_lines
@@ -100,7 +101,7 @@ def test_an_update_on_too_few_draws_is_not_made():
     assert result["effective_draws"] < 20
     assert "settlement_before_update" not in result
     assert "NOT used" in result.attrs["warnings"]
-    assert "without the field measurements" in settlement_lines(result)[1]
+    assert "without the field measurements" in settlement_lines(result, warned=False)[1]
 
 
 def test_a_default_point_under_each_load():
@@ -140,7 +141,7 @@ def test_settle_saves_its_result_but_never_over_an_input(tmp_path):
 
 def test_settle_and_export_repeat_the_cautions_of_a_fit(monkeypatch):
     fit = power_fit(draws=50)
-    monkeypatch.setattr(type(fit), "cautions", ["Mind the gap."])
+    monkeypatch.setattr(type(fit), "cautions", [doubt("gap", "Mind the gap.")])
     assert "Mind the gap." in warned(layer(fit))
     assert "Mind the gap." in soilbayes.export(fit, given={"Dr": 0.5}).attrs["warnings"]
 

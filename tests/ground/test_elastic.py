@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import dblquad, quad
 
 from soilbayes.ground.elastic import influence
-from soilbayes.ground.site import Load
+from soilbayes.ground.site.keys import Load
 
 
 def factors(x, y, z, poisson=0.3, **shape):

@@ -141,17 +141,24 @@ def test_update_matches_bayes_rule_on_a_grid():
     assert not result.attrs["warnings"]
 
 
+def test_a_measurement_too_exact_for_weights_is_sampled():
+    """The factor is known to a thousandth, so the band is the measurement's own, in proportion."""
+    result = settle_site(measured(0.04, 4e-5))
+    assert result["effective_draws"] >= 400
+    assert result["stage_settlement"].values[:, -1, 0] == pytest.approx(
+        0.1 + 1.645e-4 * np.arange(-1, 2), abs=3e-5
+    )
+    assert not result.attrs["warnings"]
+
+
 def test_a_plate_read_since_an_earlier_stage():
     content = measured(0.039, 0.0003, stage="load", since="first", point="plate")
     result = settle_site(content | {"point": [{}, {"name": "plate", "depth": 5}]})
     assert float(result["settlement"].median()) == pytest.approx(0.13, rel=0.003)
 
 
-def test_update_warns_of_contradiction_and_of_few_draws():
+def test_update_warns_of_contradiction():
     assert "measurement[1], 200 mm, contradicts" in settle_site(measured(0.2, 0.004)).attrs["warnings"]
-    few = settle_site(measured(0.04, 4e-5)).attrs["warnings"]
-    assert "effective draws remain" in few
-    assert "contradict" not in few
     both = measured(0.03, 0.001)
     both["measurement"].append({"stage": "load", "settlement": 0.13, "sd": 0.001})
     assert "Taken together" in settle_site(both).attrs["warnings"]
@@ -191,7 +198,7 @@ def test_draws_without_a_value_are_counted_or_refused():
 
     result = settle_site(k0(400))
     assert result.sizes["draw"] == 3600
-    assert "layer[1]: in 10.0% of the draws" in result.attrs["warnings"]
+    assert "layer[1]: in 400 of 4000 draws" in result.attrs["warnings"]
     with pytest.raises(InputError, match=r"layer\[1\]"):
         settle_site(k0(3000))
 

@@ -25,14 +25,14 @@ def settle(
     seed: Seed = 0,
     json: Json = False,
 ) -> None:
-    """Give a site's settlement, how sure it is, and the overfill that makes up for it.
+    """Give a site's settlement, when it comes, how sure it is, and the overfill that makes up for it.
 
     Parameters
     ----------
     site
         A site file: layers, loads and stages.
     draws
-        Draws of the site; ask for more when field measurements leave few effective ones.
+        Draws of the site; more make the ends of a band steadier.
     output
         Write the draws and bands as netCDF.
     """
@@ -60,6 +60,7 @@ def _settlement_json(result: "xr.Dataset") -> dict[str, Any]:
     first, final = result.isel(point=0), result["stage_settlement"].isel(stage=-1)
     places = {key: result[f"point_{key}"] for key in ("x", "y", "depth")}
     beyond = {"exceedance": result["exceedance"]} if "exceedance" in result else {}
+    beyond |= {"after_handover": result["point_after_handover"]} if "after_handover" in result else {}
     content: dict[str, Any] = {
         "settlement": by_band(final.isel(point=0)),
         "stages": rows("stage", settlement=first["stage_settlement"], increment=first["stage_increment"]),
@@ -70,9 +71,30 @@ def _settlement_json(result: "xr.Dataset") -> dict[str, Any]:
     content |= {
         key: first[key].values for key in ("exceedance", "overfill", "effective_draws") if key in first
     }
-    if "settlement_before_update" in result:
-        content["settlement_before_update"] = by_band(result["settlement_before_update"])
+    for key in ("settlement_before_update", "after_handover_before_update", "removal"):
+        content |= {key: by_band(result[key])} if key in result else {}
+    content |= {key: first[key].values for key in ("handover_exceedance", "removal_day") if key in first}
+    if "after_handover" in result:
+        content["after_handover"] = by_band(first["point_after_handover"])
+    content |= _time_json(result) if "history" in result else {}
     if "section_settlement" in result:
         content["section"] = {"x": result["x"].values, "settlement": by_band(result["section_settlement"])}
     content |= result.attrs | {"simulated": bool(result.attrs["simulated"])}
     return content | {"notes": lines_of(result, "notes")} | cautions(result)
+
+
+def _time_json(result: "xr.Dataset") -> dict[str, Any]:
+    asked = result.sel(day=result["time"].values)
+    time = {"time": result["time"].values}
+    layers = result["layer"].values[result["consolidates"].values]
+    content: dict[str, Any] = {
+        "history": time | by_band(result["history"]),
+        "pore_pressure": [{"layer": x} | time | by_band(asked["pore_pressure"].sel(layer=x)) for x in layers],
+    }
+    if "plate_curve" in result:
+        methods = ("hyperbolic", "hyperbolic_final", "asaoka", "asaoka_final")
+        content["plates"] = [
+            {"point": name} | time | by_band(one["plate_curve"]) | {key: one[key].values for key in methods}
+            for name, one in ((name, asked.sel(plate=name)) for name in result["plate"].values)
+        ]
+    return content

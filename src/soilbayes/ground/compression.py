@@ -1,13 +1,15 @@
-"""The strain of one layer as it follows a stress history. Arrays are (depth, position, draw)."""
+"""The strain of one layer as it follows a history of effective stress. Arrays are (depth, position, draw)."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from soilbayes.ground.draws import Chance, Specimens
+from soilbayes.ground.draws import Sample, Specimens
 from soilbayes.ground.history import History
-from soilbayes.ground.materials import Material
+from soilbayes.ground.materials import GREATEST, Material
 from soilbayes.ground.soils import PEAK, RATIO, Soil
 from soilbayes.laws.arrays import Values
 
@@ -15,17 +17,21 @@ from soilbayes.laws.arrays import Values
 BLOCK = 100_000
 
 
-class Step(NamedTuple):
-    """A change of stress along one line in one stage, with the conditions that the history sets.
+class Stress(NamedTuple):
+    """A stress in each draw, and in the typical soil. They differ where preconsolidation is uncertain."""
 
-    `sign` is -1 where the stress falls from `high` to `low`.
-    """
+    drawn: np.ndarray
+    typical: np.ndarray
 
-    stage: int
-    low: np.ndarray
-    high: np.ndarray
-    conditions: Values
-    sign: np.ndarray | None = None
+    @classmethod
+    def exact(cls, stress: np.ndarray) -> "Stress":
+        return cls(stress, stress)
+
+    def at_least(self, stress: np.ndarray) -> "Stress":
+        return Stress(np.maximum(self.drawn, stress), np.maximum(self.typical, stress))
+
+    def at_most(self, stress: np.ndarray) -> "Stress":
+        return Stress(np.minimum(self.drawn, stress), np.minimum(self.typical, stress))
 
 
 class Increment(NamedTuple):
@@ -37,125 +43,88 @@ class Increment(NamedTuple):
     strain: np.ndarray
 
 
-def steps(soil: Soil, material: Material, path: History) -> list[Step]:
-    """The parts of `path` that follow `material`: beyond the greatest stress so far, or short of it."""
-    stress = np.maximum(path.stress, soil.start)[..., None]
-    peak = np.maximum(path.past, soil.start)[..., None]
-    from_history = soil.stand_ins(material)
-    found = []
-    for stage, ratio in enumerate(path.ratio):
-        before, after = stress[stage], stress[stage + 1]
-        if material is soil.unloading:
-            end = np.minimum(after, peak)
-            conditions = {PEAK: np.maximum(peak, 1e-3)} if from_history else {}
-            step = Step(
-                stage, np.minimum(before, end), np.maximum(before, end), conditions, np.sign(end - before)
-            )
-        else:
-            held = np.clip(ratio, *(material.span(RATIO) or (0.0, 1.0)))
-            conditions = {RATIO: _narrowed(held[..., None])} if from_history else {}
-            step = Step(stage, peak, np.maximum(after, peak), conditions)
-        if (moves := step.high > step.low).any():
-            # Fill that is not yet placed stays at zero stress, where a line may have no value.
-            idle = ~moves & (step.low == 0)
-            found.append(step._replace(low=step.low + idle, high=step.high + idle) if idle.any() else step)
-        if np.any(after > peak):
-            peak = np.maximum(peak, after)
-    return found
+def held_ratio(soil: Soil, material: Material, ratio: np.ndarray) -> Values:
+    """K as a condition of a line that takes it from the history, within the range that was tested."""
+    if not soil.stand_ins(material):
+        return {}
+    held = np.clip(ratio, *(material.span(RATIO) or (0.0, 1.0)))[..., None]
+    # One number in place of equal ones, so that the links are worked out once.
+    return {RATIO: held[:1, :1] if np.ptp(held) < 1e-9 else held}
 
 
-def _narrowed(array: np.ndarray) -> np.ndarray:
-    """One number in place of an array of equal ones, so that the links are worked out once."""
-    return array[:1, :1] if np.ptp(array) < 1e-9 else array
-
-
-def cell_shares(soil: Soil, material: Material, z: np.ndarray, step: Step) -> np.ndarray:
-    """The share of a step's strain in each cell of stress, for the typical soil: (depth, position, cell).
+def cell_shares(material: Material, parameters: Values, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """The share of the strain from `low` to `high` in each cell of stress: (depth, position, cell).
 
     The first cell is all that lies below the calibrated range, and the last all above.
     """
-    cuts = np.clip(np.concatenate([[0.0], material.edges, [np.inf]]), step.low, step.high)
-    strain = material.strain(soil.typical(material, z, step.conditions), cuts)
-    # The trace of stress keeps the shares defined where the typical soil does not strain.
+    cuts = np.clip(
+        np.concatenate([[0.0], material.edges, [np.inf]]), np.minimum(low, high * (1 - 1e-6)), high
+    )
+    strain = material.strain(parameters, cuts)
+    # The trace of stress keeps the shares defined where the soil does not strain.
     parts = np.fmax(np.diff(strain), 0.0) + 1e-30 * np.diff(cuts)
     return parts / np.maximum(parts.sum(-1, keepdims=True), 1e-300)
 
 
-def increments(
-    soil: Soil, z: np.ndarray, path: History, chance: Chance | None, xy: np.ndarray
-) -> Iterator[Increment]:
-    """All the strain of a layer at the depths `z`, piece by piece; without `chance`, of its typical soil.
+class Line:
+    """One material at the depths `z`. Without `deviates`, it is the typical soil."""
 
-    `xy` places the scatter in plan: one row for each position of `path`, or one for all.
-    """
-    if chance is None:
-        for material, weight in zip(soil.materials, [*soil.weights, 1.0], strict=False):
-            for piece in _along(soil, material, z, path, None, slice(None), xy) if weight else ():
-                yield piece._replace(strain=piece.strain * weight)
-        return
-    choice = chance.choice(soil)
-    for i, material in enumerate(soil.materials):
-        chosen = (choice == i) | (material is soil.unloading and i == len(soil.loading))
-        if chosen.any():
-            columns = slice(None) if chosen.all() else np.flatnonzero(chosen)
-            yield from _along(soil, material, z, path, chance, columns, xy)
+    def __init__(
+        self,
+        soil: Soil,
+        material: Material,
+        z: np.ndarray,
+        deviates: Values | None,
+        specimens: Specimens | None,
+        positions: slice,
+    ) -> None:
+        self.soil, self.material, self.z, self.deviates = soil, material, z, deviates
+        self.population = specimens.population if specimens else None
+        self.effects = specimens.effects(z)[:, positions] if specimens else None
+        self.multipliers = specimens.multipliers(z) if specimens else None
+        self._plain: Values | None = None
 
-
-def _along(
-    soil: Soil,
-    material: Material,
-    z: np.ndarray,
-    path: History,
-    chance: Chance | None,
-    columns: np.ndarray | slice,
-    xy: np.ndarray,
-) -> Iterator[Increment]:
-    found = steps(soil, material, path)
-    if not found:
-        return
-    draws = np.arange(len(chance.kept) if chance else 1)[columns]
-    drawn = Specimens(chance, soil, material, draws, xy) if chance and material.fit else None
-    population = drawn.population if drawn else None
-    deviates = {name: x[columns] for name, x in chance.deviates(soil).items()} if chance else None
-    shares = [cell_shares(soil, material, z, step) if drawn and material.misfit else None for step in found]
-    reach = min(step.low.min() for step in found), max(step.high.max() for step in found)
-    varies = soil.layer.fluctuation.vertical or any(len(c.mean) > 1 for c in soil.layer.given.values())
-    size = max(BLOCK // (len(draws) * path.stress.shape[-1]), 1)
-    for first in range(0, len(z), size):
-        rows = slice(first, first + size)
-        if varies or not first:
-            given = soil.given(z[rows], deviates)
-            effects, multipliers = (
-                (drawn.effects(z[rows]), drawn.multipliers(z[rows])) if drawn else (None,) * 2
+    def parameters(self, conditions: Values) -> Values:
+        soil, material, z = self.soil, self.material, self.z
+        if self._plain and not conditions:
+            return self._plain
+        if self.deviates is None:
+            found = soil.typical(material, z, conditions)
+        else:
+            told = soil.given_to(material, soil.given(z, self.deviates) | conditions)
+            found = material.parameters(self.population, told, self.effects) | soil.own(
+                material, z, self.deviates
             )
-            parameters = None
-        for step, share in zip(found, shares, strict=True):
-            if step.conditions or parameters is None:
-                own = {name: x[rows] if len(x) > 1 else x for name, x in step.conditions.items()}
-                told = soil.given_to(material, given | own)
-                parameters = (
-                    material.parameters(population, told, effects)
-                    if chance
-                    else material.typical_parameters(told)
-                )
-                floor = material.turning_stress(parameters, *reach) if material in soil.turning else None
-            strain = _between(material, parameters, step.low[rows], step.high[rows], floor)
-            if share is not None and multipliers is not None:
-                strain = _with_misfit(strain, share[rows], multipliers)
-            yield Increment(
-                step.stage, rows, columns, strain if step.sign is None else strain * step.sign[rows]
-            )
+        self._plain = self._plain if conditions else found
+        return found
 
+    def between(
+        self, low: Stress, high: Stress, conditions: Values, peak: Stress | None = None
+    ) -> np.ndarray:
+        """The strain from `low` to `high`, as a new array; on the way back from `peak`, if that is given.
 
-def _between(
-    material: Material, parameters: Values, low: np.ndarray, high: np.ndarray, floor: np.ndarray | None
-) -> np.ndarray:
-    """The strain from `low` to `high`, as a new array. The line is flat below `floor`, and never falls."""
-    if floor is not None:
-        ends = [material.strain(parameters, np.maximum(end, floor)) for end in (low, high)]
-        return np.maximum(ends[1] - ends[0], 0.0)
-    strain = material.strain(parameters, high)
-    return np.subtract(strain, material.strain(parameters, low), out=strain if strain is not high else None)
+        A line is flat below its turning point, and never falls.
+        """
+        material, drawn, typical = self.material, conditions, conditions
+        if peak and self.soil.stand_ins(material).keys() == {PEAK}:
+            drawn, typical = ({PEAK: np.maximum(x, 1e-3)} for x in peak)
+        parameters = self.parameters(drawn) | ({GREATEST: peak.drawn} if peak else {})
+        # Fill that is not yet placed stays at zero stress, where a line may have no value.
+        ends = [
+            np.where(high.drawn == 0, 1.0, end.drawn) if not high.drawn.all() else end.drawn
+            for end in (low, high)
+        ]
+        if material in self.soil.turning:
+            floor = material.turning_stress(parameters, ends[0].min(), ends[1].max())
+            ends = ends if floor is None else [np.maximum(end, floor) for end in ends]
+        strain = material.strain(parameters, ends[1]) - material.strain(parameters, ends[0])
+        if material in self.soil.turning or material.law.stepped:
+            strain = np.maximum(strain, 0.0)
+        if self.multipliers is None:
+            return strain
+        usual = self.soil.typical(material, self.z, typical) | ({GREATEST: peak.typical} if peak else {})
+        shares = cell_shares(material, usual, low.typical, np.maximum(high.typical, 1e-9))
+        return _with_misfit(strain, shares, self.multipliers)
 
 
 def _with_misfit(strain: np.ndarray, shares: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
@@ -170,5 +139,141 @@ def _with_misfit(strain: np.ndarray, shares: np.ndarray, multipliers: np.ndarray
     count = max(BLOCK // multipliers[:, cells].size, 1)
     for first in range(0, shares.shape[1], count):
         part = slice(first, first + count)
-        strain[:, part] *= shares[:, part, cells] @ multipliers[:, cells]
+        strain[:, part if shares.shape[1] > 1 else slice(None)] *= (
+            shares[:, part, cells] @ multipliers[:, cells]
+        )
     return strain
+
+
+@dataclass
+class Response:
+    """A layer at the depths `rows`, in the draws `columns` in which it follows one line of first loading."""
+
+    rows: slice
+    columns: np.ndarray | slice
+    weight: float
+    loading: Line
+    unloading: Line | None
+
+    @cached_property
+    def past(self) -> Stress:
+        """The greatest stress before the works."""
+        line = self.loading
+        soil, material = line.soil, line.material
+        parameters = line.parameters(soil.stand_ins(material)) if material.has_knee else {}
+        return Stress(
+            soil.past(material, line.z, parameters, line.deviates), soil.typical_past(line.z, material)
+        )
+
+    def virgin(self, low: Stress, high: Stress, ratio: np.ndarray) -> np.ndarray:
+        return self.loading.between(low, high, held_ratio(self.loading.soil, self.loading.material, ratio))
+
+    def rebound(self, low: Stress, high: Stress, peak: Stress, ratio: np.ndarray) -> np.ndarray:
+        """The strain between two stresses short of `peak`. It is never more than first loading would give.
+
+        Tests that were unloaded from a greater stress say what share of the loading comes back. So their
+        line is read at the same ratio to their own peak, and scaled as the loading line is.
+        """
+        back, line = self.unloading, self.loading
+        assert back
+        conditions = held_ratio(line.soil, line.material, ratio)
+        ends, scale = [low, high, peak], None
+        if back is not line and (span := back.material.span(PEAK)) and peak.drawn.min() < span[0]:
+            lift = [np.maximum(span[0] / np.maximum(x, 1e-9), 1.0) for x in peak]
+            ends = [Stress(end.drawn * lift[0], end.typical * lift[1]) for end in ends]
+            usual = line.soil.typical(line.material, line.z, conditions)
+            here, there = (
+                line.material.strain(usual, x) - line.material.strain(usual, x / 2)
+                for x in (np.maximum(peak.typical, 1e-9), np.maximum(peak.typical, span[0]))
+            )
+            scale = np.clip(here / np.maximum(there, 1e-300), 0.0, 1.0)
+        strain = back.between(ends[0], ends[1], conditions if back is line else {}, ends[2])
+        return np.minimum(strain if scale is None else strain * scale, self.virgin(low, high, ratio))
+
+    def follow(self, stress: np.ndarray, ratios: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+        """What each stage adds to the strain. `stress` is (1 + stage, depth, position)."""
+        stress = np.maximum(stress, self.loading.soil.start)[..., None]
+        peak, ratio = self.past, ratios[0]
+
+        def given_back(now: np.ndarray) -> np.ndarray | float:
+            short = self.unloading and np.any(~(now >= peak.drawn))
+            return self.rebound(peak.at_most(now), peak, peak, ratio) if short else 0.0
+
+        cycles = bool(self.unloading) and bool(np.any(np.diff(stress, axis=0) < 0))
+        slack = given_back(stress[0])
+        reached: list[np.ndarray] = [np.zeros((1, 1, 1))]
+        at_peak = slack
+        for stage, now in enumerate(stress[1:]):
+            added = np.zeros((1, 1, 1))
+            if np.any(~(now <= peak.drawn)):
+                ratio = np.where(now[..., 0] > stress[stage, ..., 0], ratios[stage], ratio)
+                added = self.virgin(peak, peak := peak.at_least(now), ratio)
+            before, slack = slack, given_back(now)
+            if cycles:
+                at_peak = at_peak + added
+                reached.append(np.maximum(at_peak - slack, _under_no_more(stress[: stage + 2], reached)))
+                yield stage, reached[-1] - reached[-2]
+            elif np.ndim(before) or np.ndim(slack):
+                yield stage, added + (before - slack)
+            elif added.size > 1 or added.any():
+                yield stage, added
+
+
+def _under_no_more(stress: np.ndarray, reached: list[np.ndarray]) -> np.ndarray:
+    """The strain when the soil last bore the nearest stress that was no greater than the latest.
+
+    It is the least that there can be now, since no cycle of load lifts the ground.
+    """
+    earlier = np.where(stress[:-1] <= stress[-1] * (1 + 1e-9), stress[:-1], -1.0)
+    nearest = len(earlier) - 1 - earlier[::-1].argmax(0)
+    least = np.full(nearest.shape, -np.inf)
+    for state in np.unique(nearest):
+        least = np.where((nearest == state) & (earlier[state] >= 0), reached[state], least)
+    return least
+
+
+def responses(
+    soil: Soil,
+    z: np.ndarray,
+    sample: Sample | None,
+    xy: np.ndarray,
+    width: int,
+    positions: slice = slice(None),
+) -> Iterator[Response]:
+    """A layer at the depths `z`, piece by piece; without `sample`, its typical soil.
+
+    `xy` places the scatter in plan, and `positions` chooses among its rows. `width` is the number of
+    stresses that will be asked for at each depth.
+    """
+    choice = sample.choice(soil) if sample is not None else None
+    for i, material in enumerate(soil.loading):
+        columns: np.ndarray | slice = slice(None)
+        if choice is not None and not (choice == i).all():
+            columns = np.flatnonzero(choice == i)
+        part = sample.part(columns) if sample is not None else None
+        if not (soil.weights[i] if part is None else len(part)):
+            continue
+        materials = [material, *([soil.unloading] if soil.unloading and not material.law.memory else [])]
+        drawn = [Specimens(part, soil, each, xy) if part and each.fit else None for each in materials]
+        deviates = part.deviates(soil) if part else None
+        size = max(BLOCK // (len(part or [0]) * width), 1)
+        for first in range(0, len(z), size):
+            rows = slice(first, first + size)
+            lines = [
+                Line(soil, m, z[rows], deviates, d, positions) for m, d in zip(materials, drawn, strict=True)
+            ]
+            back = lines[-1] if len(lines) > 1 or material.law.memory else None
+            yield Response(rows, columns, 1.0 if part else soil.weights[i], lines[0], back)
+
+
+def increments(
+    soil: Soil, z: np.ndarray, path: History, sample: Sample | None, xy: np.ndarray
+) -> Iterator[Increment]:
+    """All the strain of a layer at the depths `z`. `xy` has a row for each position, or one for all."""
+    for response in responses(soil, z, sample, xy, path.stress.shape[-1]):
+        rows = response.rows
+        for stage, strain in response.follow(path.stress[:, rows], path.ratio[:, rows]):
+            shape = (*path.stress[0, rows].shape, strain.shape[-1])
+            if strain.shape != shape or response.weight != 1:
+                strain = np.broadcast_to(strain, shape) * response.weight
+            yield Increment(stage, rows, response.columns, strain)

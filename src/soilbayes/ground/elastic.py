@@ -1,4 +1,4 @@
-"""Stress under flexible loads on an elastic half-space (Boussinesq).
+"""Stress under loads on an elastic half-space (Boussinesq).
 
 Each shape gives two factors for unit pressure: the vertical stress, and the solid angle that the load
 fills as seen from the point, over 2 pi. The three normal stresses add up to 2 (1 + nu) times the second.
@@ -8,14 +8,21 @@ from functools import cache
 
 import numpy as np
 
-from soilbayes.ground.site import Load
+from soilbayes.ground.site.keys import Load
 
 type Factors = tuple[np.ndarray, np.ndarray]
+
+# A rigid footing settles as a flexible one does at this share of the way to its edge (Grasshoff, 1955).
+CHARACTERISTIC, CHARACTERISTIC_CIRCLE = 0.74, 0.845
 
 
 def influence(load: Load, x: np.ndarray, y: np.ndarray, z: np.ndarray, poisson: float) -> Factors:
     """The vertical and the mean horizontal stress for unit pressure, at `z` below the loaded surface."""
-    x, y, z = np.broadcast_arrays(x - load.x, y - load.y, np.maximum(z, 1e-9))
+    under, x, y = load.rigid & load.covers(x, y), x - load.x, y - load.y
+    if under.any():
+        x = np.where(under, (CHARACTERISTIC_CIRCLE if load.radius else CHARACTERISTIC) * half_width(load), x)
+        y = np.where(under, CHARACTERISTIC * (load.length or 0.0) / 2, y)
+    x, y, z = np.broadcast_arrays(x, y, np.maximum(z, 1e-9))
     if load.kind == "uniform":  # no lateral strain
         return np.ones(z.shape), np.full(z.shape, poisson / (1 - poisson))
     half = (load.width or 0.0) / 2

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from soilbayes.cautions import Caution, remark
 from soilbayes.errors import InputError, unknown
 from soilbayes.laws.arrays import Values
 from soilbayes.laws.base import Law
@@ -16,6 +17,8 @@ from soilbayes.quantities import QUANTITIES
 
 # The narrowest and the widest range of log stress over which the misfit is taken as constant.
 FINEST_STEP, COARSEST_STEP = 0.25, 1.0
+# For a law with a memory: the stress that it starts from, the greatest so far, and its preconsolidation.
+START, GREATEST, KNEE = "sigma1_start", "sigma_max", "sigma_p"
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,11 @@ class Material:
     def needs(self) -> list[str]:
         """The conditions that the line depends on."""
         return list(self.fit.model.covariates if self.fit else self.law.conditions)
+
+    @property
+    def has_knee(self) -> bool:
+        """Whether the law has a preconsolidation stress among its parameters."""
+        return self.law.memory and any(parameter.name == KNEE for parameter in self.law.parameters)
 
     @cached_property
     def typical(self) -> Population | None:
@@ -70,11 +78,10 @@ class Material:
         step = np.clip(np.median(steps or [COARSEST_STEP]), FINEST_STEP, COARSEST_STEP)
         return np.geomspace(low, span[1], max(round(np.log(span[1] / low) / step), 1) + 1)
 
-    def conditions(self, given: Values) -> tuple[Values, list[str]]:
+    def conditions(self, given: Values) -> tuple[Values, list[Caution]]:
         """`given`, checked and completed, and the warnings about it."""
         if self.fit:
-            values, cautions = complete(self.fit.model, given)
-            return values, [str(caution) for caution in cautions]
+            return complete(self.fit.model, given)
         for name in given:
             if name not in (*QUANTITIES, *self.needs):
                 raise InputError(unknown("condition", name, self.needs))
@@ -85,7 +92,7 @@ class Material:
                 )
         unused = [name for name in given if name not in self.needs]
         return {name: numbers(name, value) for name, value in given.items()}, [
-            f"Its parameters are fixed, so {name} changes nothing." for name in unused
+            remark("unused", f"Its parameters are given, so {name} changes nothing.", name) for name in unused
         ]
 
     def parameters(self, population: Population | None, given: Values, effects: np.ndarray | None) -> Values:
@@ -104,8 +111,18 @@ class Material:
         return self._remembered[key]
 
     def strain(self, parameters: Values, stress: np.ndarray) -> np.ndarray:
-        """Total vertical strain, without the law's other outputs."""
+        """Total vertical strain, without the law's other outputs.
+
+        A law with a memory gives its virgin line; or, where `parameters` has `GREATEST`, the way back from
+        there. Where the knee lies is the layer's affair.
+        """
         v = parameters | {self.law.drive: stress}
+        if self.law.stepped:
+            path = np.broadcast_arrays(v.pop(GREATEST), stress) if GREATEST in v else [stress]
+            v = {name: np.asarray(x)[..., None] if np.ndim(x) else x for name, x in v.items()}
+            return self.law.evaluate(v | {self.law.drive: np.stack(path, -1)})["eps1"][..., -1]
+        if self.law.memory:
+            v = self.law.optional(v) | {GREATEST: stress} | v | ({KNEE: 1e-9} if self.has_knee else {})
         with np.errstate(all="ignore"):
             out = self.law.equations(np, v)
             if "eps1" not in out and self.law.derived:
@@ -117,6 +134,8 @@ class Material:
 
     def may_turn(self, given: Values) -> bool:
         """Whether the line swells under load at either end, in any of 200 widely scattered draws."""
+        if self.law.stepped:
+            return False
         population = effects = None
         if self.fit:
             population = self.fit.population.take(np.arange(len(self.fit.population))[:200])

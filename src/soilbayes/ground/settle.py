@@ -35,6 +35,10 @@ def settle(
     - `section_settlement`, along `x` across a load that is not uniform;
     - `settlement_before_update`, the answer without the field measurements, if they were used.
 
+    With a handover, `after_handover` holds draws of what comes later. With time, `history` is the band at
+    `time`, and `settlement_curve` and `pore_pressure` those at every `day`; `removal` is the band of the day
+    on which a surcharge may come off. docs/time.md lists the rest.
+
     `layer_share` splits the mean by layer, and `outside_share` is the part that arises outside the
     calibrated stresses or K, or NaN if a fit does not record its stresses. `exceedance`, `overfill` and
     `effective_draws` are there when the site has a limit, fill or measurements. Read the attributes

@@ -1,26 +1,25 @@
 """The settlement of a site, with all that an engineer asks of it, as one dataset."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from soilbayes.cautions import as_attributes, doubt
-from soilbayes.errors import InputError
-from soilbayes.ground import DRAWS, overfill
+from soilbayes.cautions import Caution, as_attributes, doubt
+from soilbayes.ground import DRAWS, overfill, results
+from soilbayes.ground.binding import Weigh
 from soilbayes.ground.calculation import Ground, Settled
-from soilbayes.ground.caveats import CAUSES, caveats
-from soilbayes.ground.draws import Chance, Seeds
-from soilbayes.ground.site import Overfill, Site, SiteLike
-from soilbayes.ground.soils import Weigh
-from soilbayes.ground.sublayers import NODES
-from soilbayes.ground.update import update
+from soilbayes.ground.caveats.lines import CAUSES, caveats
+from soilbayes.ground.forecast import Forecast, forecast
+from soilbayes.ground.removal import LONGEST, removal_days
+from soilbayes.ground.results import Variables, fraction, in_days, metres
+from soilbayes.ground.site import Site, SiteLike
+from soilbayes.ground.site.keys import Overfill
+from soilbayes.ground.site.values import YEAR
 from soilbayes.posterior.bands import BAND, band, generator, quantiles
 
-# Measurements choose among this many times the draws asked for.
-CANDIDATES = 5
-SECTION_DRAWS = 1000
+# Results that take the site through many times use fewer draws, above all where it marches in time.
+SECTION_DRAWS, MARCHING_SECTION_DRAWS, MARCHING_DRAWS = 1000, 200, 1000
 
 
 def settle_site(
@@ -32,134 +31,116 @@ def settle_site(
     """
     quantiles(level)
     ground = Ground(site, seed=seed, weigh=weigh, section=True)
-    site, seeds = ground.site, Seeds(*[seed] * len(Seeds._fields))
-    chance = ground.chance(seeds, draws)
-    if not ground.is_uncertain:
-        chance = ground.chance(seeds, 1)
-    elif site.measurement:
-        chance = ground.chance(seeds, min(CANDIDATES * draws, 1_000_000))
-    chance, settled, warnings = _admissible(ground, chance)
-    variables: dict[str, Any] = {}
-    if site.measurement:
-        updated = update(site, settled.stages, min(draws, chance.size), generator(seed))
-        if updated.applied:
-            before = band(settled.stages[:, 0].sum(0), level)
-            meaning = "final settlement, before the measurements"
-            variables["settlement_before_update"] = _metres(["band"], before, meaning)
-        variables["effective_draws"] = _fraction([], updated.effective, "effective draws after the update")
-        chance, settled = _only(chance, settled, updated.chosen)
-        warnings += updated.warnings
-    variables = _answers(ground, settled, level) | variables
+    site, found = ground.site, forecast(ground, seed, draws)
+    settled, warnings = found.settled, list(found.warnings)
+    variables = results.answers(ground, settled, level) | _before_update(ground, found, level)
+    coords = results.places(ground) | {"cause": list(CAUSES)}
     warnings += _greater_elsewhere(site, variables["stage_settlement"][1][BAND.index("median"), -1])
-    coords: dict[str, Any] = {
-        "band": list(BAND),
-        "stage": [stage.name for stage in site.stages],
-        "point": [point.name for point in site.point],
-        "point_x": _metres(["point"], ground.xy[:, 0], "position across"),
-        "point_y": _metres(["point"], ground.xy[:, 1], "position along"),
-        "point_depth": _metres(["point"], ground.depths, "depth of the point"),
-        "layer": [layer.name for layer in site.layer],
-        "layer_top": _metres(["layer"], site.tops[:-1], "depth of the layer's top"),
-        "layer_bottom": _metres(["layer"], site.tops[1:], "depth of the layer's base"),
-        "depth": _metres(["depth"], [0.0, *(x for m in ground.sublayers for x in m.edges[1:])], "depth"),
-        "cause": list(CAUSES),
-    }
-    if len(ground.section):
-        coords["x"] = _metres(["x"], ground.section[:, 0], "position across")
-        variables["section_settlement"] = _section(ground, chance, level)
     attrs: dict[str, Any] = {"site": site.source, "level": level, "seed": seed}
     attrs["simulated"] = int(any(fit.simulated for fit in ground.fits))
     if site.limit:
         attrs["limit"] = site.limit
-        beyond = (settled.stages.sum(0) > site.limit).mean(-1)
-        variables["exceedance"] = _fraction(["point"], beyond, "probability of settling more than the limit")
+        beyond = (settled.final > site.limit).mean(-1)
+        variables["exceedance"] = fraction(["point"], beyond, "probability of settling more than the limit")
+    if handover := site.handed_over:
+        variables |= results.after_handover(ground, settled, level)
+        attrs |= {f"handover_{key}": value for key, value in handover if value is not None}
+    if site.has_time:
+        in_time, days = results.in_time(ground, settled, level)
+        variables, coords = variables | in_time, coords | days
+        attrs |= {"day_zero": site.day_zero.isoformat()} if site.day_zero else {}
+    if len(ground.section):
+        coords["x"] = metres(["x"], ground.section[:, 0], "position across")
+        variables["section_settlement"] = _section(ground, found, level)
     if overfill.is_wanted(site):
         attrs["overfill_probability"] = probability = (site.overfill or Overfill()).probability
-        extra = overfill.overfill(ground, chance, probability, np.concatenate(settled.column).sum(0))
-        variables["overfill"] = _metres([], extra, "extra fill to end at design level")
+        attrs["overfill_covers"] = (site.overfill or Overfill()).covers
+        variables["overfill"] = metres(
+            [], extra := _overfill(ground, found, probability), "extra fill to end at design level"
+        )
         if np.isnan(extra):
-            warnings.append("No overfill reaches design level: the ground sinks as fast as fill is added.")
-    found = caveats(ground)
-    variables["outside_share"] = _fraction(
-        ["cause"], found.outside, "share from outside the calibrated range"
+            warnings.append(
+                doubt(
+                    "no-overfill",
+                    "No overfill reaches design level: the ground sinks as fast as fill is added.",
+                )
+            )
+    if site.removal:
+        attrs |= {"removal_stage": site.removal.stage, "removal_probability": site.removal.probability}
+        variables |= _removal(ground, found, site.removal.probability, level, seed)
+        if np.isnan(variables["removal_day"][1]):
+            sentence = (
+                f"Even {LONGEST / YEAR:.0f} years under the surcharge do not keep the settlement after "
+                "handover within its limit with the probability asked. Add surcharge or drains."
+            )
+            warnings.append(doubt("no-removal", sentence))
+    rests = caveats(ground)
+    variables["outside_share"] = fraction(["cause"], rests.outside, "share from outside the calibrated range")
+    weightiest_first = sorted(warnings + rests.warnings, key=lambda caution: -caution.weight)
+    return xr.Dataset(
+        variables, coords, attrs | {"notes": "\n".join(rests.notes)} | as_attributes(weightiest_first)
     )
-    attrs |= {"notes": "\n".join(found.notes)} | as_attributes(
-        [doubt("site", text) for text in warnings] + found.warnings
-    )
-    return xr.Dataset(variables, coords, attrs)
 
 
-def _metres(dims: list[str], values: Any, meaning: str) -> tuple[Any, ...]:
-    return dims, values, {"units": "m", "long_name": meaning}
+def _before_update(ground: Ground, found: Forecast, level: float) -> Variables:
+    variables: Variables = {}
+    if found.effective is not None:
+        variables["effective_draws"] = fraction([], found.effective, "effective draws after the update")
+    if not (before := found.before):
+        return variables
+    answers = {"settlement": (["band"], band(before.final[0], level))}
+    if ground.site.handed_over:
+        answers["after_handover"] = ["band"], band(before.final[0] - before.handed[0], level)
+    if ground.site.has_time:
+        answers["curve"] = ["band", "day"], results.curve(ground, before, results.curve_days(ground), level)
+    meaning = "the same without the measurements"
+    return variables | {f"{name}_before_update": metres(*each, meaning) for name, each in answers.items()}
 
 
-def _fraction(dims: list[str], values: Any, meaning: str) -> tuple[Any, ...]:
-    return dims, values, {"units": "1", "long_name": meaning}
-
-
-def _greater_elsewhere(site: Site, medians: np.ndarray) -> list[str]:
+def _greater_elsewhere(site: Site, medians: np.ndarray) -> list[Caution]:
     """A warning if the user chose no point, and the first is not under the load that settles most."""
     most = int(medians.argmax())
     if not site.has_default_points or medians[most] - medians[0] <= 0.02 * abs(medians[0]):
         return []
     first, other = site.point[0], site.point[most]
-    return [
+    sentence = (
         f"The ground settles more under another load: {medians[most] * 1000:.4g} mm at {other.name} "
         f"(x = {other.x:g}, y = {other.y:g}), against {medians[0] * 1000:.4g} mm at {first.name}, which the "
         "main result is for. Add a [[point]] to choose the place."
-    ]
+    )
+    return [doubt("greater-elsewhere", sentence, other.name)]
 
 
-def _only(chance: Chance, settled: Settled, chosen: np.ndarray) -> tuple[Chance, Settled]:
-    part = Settled(settled.stages[..., chosen], [each[:, chosen] for each in settled.column])
-    return replace(chance, kept=chance.kept[chosen]), part
-
-
-def _admissible(ground: Ground, chance: Chance) -> tuple[Chance, Settled, list[str]]:
-    """The draws in which every layer's law has a value."""
-    settled = ground.settle(chance, ground.xy, ground.depths)
-    good = np.isfinite(settled.stages.sum((0, 1)))
-    if good.all():
-        return chance, settled, []
-    worst = np.argmax([(~np.isfinite(each.sum(0))).mean() for each in settled.column])
-    text = f"layer[{worst + 1}]: in {1 - good.mean():.1%} of the draws the law has no value for this soil"
-    if good.mean() < 0.5:
-        raise InputError(f"{ground.site.source}: {text}. Keep `given` and the loads nearer the tested range.")
-    return *_only(chance, settled, np.flatnonzero(good)), [
-        f"{text}. They are left out, so the band is too narrow."
-    ]
-
-
-def _answers(ground: Ground, settled: Settled, level: float) -> dict[str, Any]:
-    total = settled.stages.copy()
-    for stage in range(1, len(total)):  # cumsum is slow along a first axis
-        total[stage] += total[stage - 1]
-    final, by_stage = total[-1], band(np.moveaxis(total, -1, 0), level)
-    under = [mesh.depths > ground.depths[0] for mesh in ground.sublayers]
-    layers = np.array([each[rows].sum(0) for each, rows in zip(settled.column, under, strict=True)])
-    means = layers.mean(-1)
-    sublayers = np.concatenate(settled.column).reshape(-1, len(NODES), final.shape[-1]).sum(1)
-    profile = np.cumsum([np.zeros(final.shape[-1]), *sublayers[::-1]], axis=0)[::-1]
-    added = band(np.moveaxis(settled.stages, -1, 0), level) if len(total) > 1 else by_stage
-    each_stage = ["band", "stage", "point"]
-    return {
-        "settlement": _metres(["draw"], final[0], "final settlement"),
-        "point_settlement": _metres(["draw", "point"], final.T, "final settlement"),
-        "stage_settlement": _metres(each_stage, by_stage, "settlement at the end of the stage"),
-        "stage_increment": _metres(each_stage, added, "settlement during the stage"),
-        "differential": _metres(
-            ["band", "point"], band((final[0] - final).T, level), "first point less this one"
-        ),
-        "layer_settlement": _metres(["band", "layer"], band(layers.T, level), "compression of the layer"),
-        "layer_share": _fraction(["layer"], means / (means.sum() or 1.0), "share of the mean settlement"),
-        "depth_settlement": _metres(["band", "depth"], band(profile.T, level), "final settlement at depth"),
-    }
-
-
-def _section(ground: Ground, chance: Chance, level: float) -> tuple[Any, ...]:
-    fewer = replace(chance, kept=chance.kept[:SECTION_DRAWS])
+def _section(ground: Ground, found: Forecast, level: float) -> tuple[Any, ...]:
+    """A section through a footing lies at its founding level."""
+    if ground.marches and ground.fineness > 1:
+        ground = Ground(ground.site, section=True, fineness=1)
+    slow = ground.marches or any(material.law.stepped for material in ground.materials)
+    fewer = found.sample.part(slice(MARCHING_SECTION_DRAWS if slow else SECTION_DRAWS))
     depths = np.full(len(ground.section), ground.depths[0])
-    final = ground.settle(fewer, ground.section, depths, one_soil=True).stages.sum(0)
+    final = ground.settle(fewer, ground.section, depths, one_soil=True).final
     good = np.isfinite(final).all(0)
     values = band(final[:, good].T, level) if good.any() else np.full((len(BAND), len(final)), np.nan)
-    return _metres(["band", "x"], values, "final settlement across the section")
+    return metres(["band", "x"], values, "final settlement across the section")
+
+
+def _overfill(ground: Ground, found: Forecast, probability: float) -> float:
+    def covered(settled: Settled) -> np.ndarray:
+        return settled.final[0] - settled.handed[0] * overfill.is_after_handover(ground.site)
+
+    some = slice(MARCHING_DRAWS if ground.marches else None)
+    departure = (covered(found.settled) - covered(found.calculated))[some]
+    return overfill.overfill(ground, found.sample.part(some), probability, departure)
+
+
+def _removal(ground: Ground, found: Forecast, probability: float, level: float, seed: int) -> Variables:
+    """A day that never comes is NaN."""
+    sample = found.sample.part(slice(MARCHING_DRAWS))
+    walk = np.sqrt(np.broadcast_to(found.rate, len(found.sample)))[: len(sample)]
+    days = removal_days(ground, sample, walk * generator(seed).standard_normal(len(sample)))
+    ends = np.quantile(days, [*quantiles(level), probability], method="inverted_cdf")
+    ends[np.isinf(ends)] = np.nan
+    return {
+        "removal": in_days(["band"], ends[:-1], "the first day on which the surcharge may start to come off"),
+        "removal_day": in_days([], ends[-1], "the day that is late enough with the probability asked"),
+    }

@@ -1,27 +1,24 @@
-"""The layers of a site bound to their laws and fits, with all that can be refused before drawing."""
+"""A layer with its laws and fits, and its properties at any depth."""
 
-import re
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from soilbayes.errors import InputError
-from soilbayes.ground.materials import Material
-from soilbayes.ground.site import Behaviour, Layer, Site
+from soilbayes.cautions import Caution
+from soilbayes.ground.materials import KNEE, START, Material
+from soilbayes.ground.site.keys import Layer
+from soilbayes.ground.site.values import Condition, lognormal
 from soilbayes.laws.arrays import Values
-from soilbayes.laws.curve import POSSIBLE, check_parameters, numbers
-from soilbayes.laws.registry import get_law, register_module
-from soilbayes.posterior.fit import Fit, load
-
-type Weigh = Callable[[Sequence[Fit], int], np.ndarray]
+from soilbayes.laws.curve import POSSIBLE
 
 # Conditions that the stress history supplies: the increment ratio, and the stress of unloading.
 RATIO, PEAK = "K", "sigma_u"
-START = "sigma1_start"
-# Where new fill starts, in kPa, on a line that has no value at zero stress, unless tests began lower.
-SEATING = 10.0
+# Conditions that a layer's place supplies: its depth below the original ground, and its stress there.
+DEPTH, IN_SITU = "depth", "sigma_v0"
+# A soil counts as clay or peat if it strains this much for a tenfold stress, from 100 to 200 kPa.
+SOFT = 0.05
 
 
 @dataclass
@@ -35,38 +32,118 @@ class Soil:
     loading: list[Material]
     weights: np.ndarray
     unloading: Material | None
+    # The fits that give cv and C_alpha, by those names.
+    rates: dict[str, Material]
+    ground_level: float
+    # Depths, and the effective stress there before the works.
+    in_situ: tuple[np.ndarray, np.ndarray]
     start: float = 0.0
     # The lines that may swell under load in some draw, and so must be searched for a turning point.
     turning: set[Material] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Caution] = field(default_factory=list)
 
     @property
     def materials(self) -> list[Material]:
+        """The stress-strain lines."""
         return [*self.loading, *([self.unloading] if self.unloading else [])]
+
+    @property
+    def every_material(self) -> list[Material]:
+        return [*self.materials, *self.rates.values()]
+
+    @cached_property
+    def properties(self) -> dict[str, Condition]:
+        return self.layer.properties
+
+    @property
+    def knots(self) -> list[float]:
+        """The depths at which a profile bends."""
+        return [x for condition in self.properties.values() for x in condition.knots(self.top, self.bottom)]
+
+    @property
+    def rebounds(self) -> bool:
+        return bool(self.unloading) or all(material.law.memory for material in self.loading)
+
+    @cached_property
+    def is_clay(self) -> bool:
+        """Whether it is said to be slow or undrained, or else is as soft as only clay and peat are."""
+        if self.layer.cv or self.layer.su or self.layer.phi:
+            return bool(self.layer.cv or self.layer.su)
+        line = self.loading[int(self.weights.argmax())]
+        parameters = self.typical(line, np.array([(self.top + self.bottom) / 2]), self.stand_ins(line))
+        rise = line.strain(parameters, np.array(200.0)) - line.strain(parameters, np.array(100.0))
+        return bool(np.mean(rise) > SOFT * np.log10(2))
+
+    def initial(self, z: np.ndarray) -> np.ndarray:
+        """The effective stress before the works: (depth, 1, 1)."""
+        return np.interp(z, *self.in_situ)[:, None, None]
+
+    def value(self, key: str, z: np.ndarray, deviates: Values | None, least: float | None = None) -> Any:
+        """A property at the depths `z`, as (depth, 1, draw): normal, or lognormal above `least`."""
+        condition = self.properties[key]
+        value = condition.mean[0]
+        if len(condition.mean) > 1:
+            value = np.interp(z, condition.knots(self.top, self.bottom), condition.mean)[:, None, None]
+        if not deviates or key not in deviates:
+            return value
+        if least is None:
+            return value + condition.sd * deviates[key]
+        return least + (value - least) * lognormal(
+            condition.sd / np.maximum(value - least, 1e-30), deviates[key]
+        )
 
     def given(self, z: np.ndarray, deviates: Values | None = None) -> Values:
         """The layer's conditions at the depths `z`, as (depth, 1, draw); `deviates` are standard normal."""
         values: Values = {}
-        for name, condition in self.layer.given.items():
-            value = condition.mean[0]
-            if len(condition.mean) > 1:
-                value = np.interp(z, condition.knots(self.top, self.bottom), condition.mean)[:, None, None]
-            if deviates and name in deviates:
-                value = np.clip(value + condition.sd * deviates[name], *POSSIBLE.get(name, (None, None)))
-            values[name] = value
-        return {name: value for name, value in values.items() if name != START}
+        if any(DEPTH in material.needs for material in self.every_material):
+            values[DEPTH] = np.maximum(z - self.ground_level, 0.05)[:, None, None]
+        if any(IN_SITU in material.needs for material in self.every_material):
+            values[IN_SITU] = np.maximum(self.initial(z), 1.0)
+        for name in (name for name in self.layer.given if name != START):
+            values[name] = self.value(f"given.{name}", z, deviates)
+            if deviates and f"given.{name}" in deviates:
+                values[name] = np.clip(values[name], *POSSIBLE.get(name, (None, None)))
+        return values
+
+    def own(self, material: Material, z: np.ndarray, deviates: Values | None = None) -> Values:
+        """What the layer adds to a material's parameters: those given by hand, and where a state starts."""
+        values = {START: np.maximum(self.initial(z), max(self.start, 1e-3))} if material.law.stepped else {}
+        prefix = "unloading.parameters." if material is self.unloading else "parameters."
+        for parameter in material.law.parameters:
+            if (key := prefix + parameter.name) in self.properties:
+                least = parameter.lower if np.isfinite(parameter.lower) else None
+                values[parameter.name] = np.minimum(self.value(key, z, deviates, least), parameter.upper)
+        return values
 
     def typical(self, material: Material, z: np.ndarray, conditions: Values) -> Values:
         """The parameters of the typical soil: a central posterior draw, mean conditions and no scatter."""
-        return material.typical_parameters(self.given_to(material, self.given(z) | conditions))
+        told = self.given_to(material, self.given(z) | conditions)
+        return material.typical_parameters(told) | self.own(material, z)
+
+    def past(
+        self, material: Material, z: np.ndarray, parameters: Values, deviates: Values | None
+    ) -> np.ndarray:
+        """The greatest stress before the works: as `ocr` and `preload` say, or else as the law does."""
+        layer, stress = self.layer, self.initial(z)
+        if layer.ocr:
+            stress = stress * np.maximum(self.value("ocr", z, deviates), 1.0)
+        if layer.preload:
+            stress = stress + np.maximum(self.value("preload", z, deviates), 0.0)
+        if material.has_knee and not (layer.ocr or layer.preload):
+            stress = np.maximum(stress, parameters[KNEE])
+        return np.maximum(stress, self.start)
+
+    def typical_past(self, z: np.ndarray, material: Material | None = None) -> np.ndarray:
+        line = material or self.loading[int(self.weights.argmax())]
+        return self.past(line, z, self.typical(line, z, self.stand_ins(line)) if line.has_knee else {}, None)
 
     def given_to(self, material: Material, given: Values) -> Values:
         """What `material` is told: not what only the layer's other lines need, but what they infer."""
-        others = {name for other in self.materials for name in other.needs} - set(material.needs)
+        others = {name for other in self.every_material for name in other.needs} - set(material.needs)
         if material.fit and set(material.needs) - set(given):
             others -= set(material.fit.model.tested.covariates)
-        if material is self.unloading:
+        if material not in self.loading:
             first = self.loading[0]
             if first.fit and set(material.needs) & set(first.needs) - set(given):
                 given = first.conditions(self.given_to(first, given | self.stand_ins(first)))[0] | given
@@ -80,160 +157,3 @@ class Soil:
         if name not in material.needs or name in self.layer.given:
             return {}
         return {name: float(np.mean(material.span(name) or usual))}
-
-
-@contextmanager
-def _at(site: Site, key: str) -> Iterator[None]:
-    """Put the file and the key before any complaint, and word its remedy for a site file."""
-    try:
-        yield
-    except InputError as error:
-        text = re.sub(r"--given (\w+)=VALUE", r"given = { \1 = VALUE }", str(error))
-        raise InputError(f"{site.source}: {key}: {text}") from None
-
-
-def bind(site: Site, seed: int, weigh: Weigh | None) -> list[Soil]:
-    """Load every fit once. Layers that name the same fit get the same `Material`."""
-    seen: dict[object, Material] = {}
-    stacked: dict[tuple[Material, ...], np.ndarray] = {}
-    soils = []
-    for i, layer in enumerate(site.layer):
-        key = f"layer[{i + 1}]"
-        loading = _materials(site, layer, key, "loading", seen)
-        weights = np.array(layer.weights or [1.0])
-        if len(loading) > len(weights):
-            with _at(site, f"{key}.fit"):
-                if weigh is None:
-                    raise InputError("give weights for these fits.")
-                if tuple(loading) not in stacked:
-                    stacked[tuple(loading)] = weigh([each.fit for each in loading if each.fit], seed)
-            weights = np.asarray(stacked[tuple(loading)], dtype=float)
-        back = None
-        if layer.unloading:
-            back = _materials(site, layer.unloading, f"{key}.unloading", "unloading", seen)[0]
-        soil = Soil(i, layer, site.tops[i], site.tops[i + 1], loading, weights / weights.sum(), back)
-        _check_lines(site, key, soil)
-        _describe(soil)
-        soils.append(soil)
-    return soils
-
-
-def _materials(
-    site: Site, section: Behaviour, key: str, branch: str, seen: dict[object, Material]
-) -> list[Material]:
-    with _at(site, f"{key}.module"):
-        if module := section.module:
-            register_module(str(site.folder / module) if module.endswith(".py") else module)
-    with _at(site, f"{key}.{'law' if section.law else 'fit'}"):
-        found = [_fitted(site, fit, seen) for fit in section.fit or ()]
-        laws = [each.law for each in found] or [get_law(str(section.law))]
-        for law in laws:
-            if law.drive != "sigma1" or "eps1" not in law.outputs:
-                kind = "describes triaxial shear" if not law.by_stress else "gives no strain"
-                raise InputError(
-                    f"the law '{law.name}' {kind}, and a layer needs vertical strain against vertical "
-                    "stress. Use a compression law: one that `soilbayes laws` reads at sigma1."
-                )
-            if law.branch != branch:
-                raise InputError(
-                    f"the law '{law.name}' describes {law.branch}, not {branch}. Give a layer its line of "
-                    "first loading, and put its unloading line under the key unloading."
-                )
-    with _at(site, f"{key}.parameters"):
-        return found or [Material(laws[0], known=check_parameters(laws[0], section.parameters or {}))]
-
-
-def _fitted(site: Site, entry: Fit | str, seen: dict[object, Material]) -> Material:
-    name = entry if isinstance(entry, Fit) else site.folder / entry
-    if name not in seen:
-        fit = load(name)
-        # A copy of a fit is the same fit, and must share its draws.
-        content = (fit.model.law.name, *(x.tobytes() for x in fit.population.values.values()))
-        seen[name] = seen.setdefault(content, Material(fit.model.law, fit))
-    return seen[name]
-
-
-def _check_lines(site: Site, key: str, soil: Soil) -> None:
-    """Try each line on the typical soil, and note where it needs care."""
-    layer = soil.layer
-    if PEAK in layer.given:
-        raise InputError(
-            f"{site.source}: {key}.given: {PEAK} follows from the stages and preload. Remove it."
-        )
-    knots = [x for condition in layer.given.values() for x in condition.knots(soil.top, soil.bottom)]
-    given = soil.given(np.clip([soil.top, soil.bottom, *knots], soil.top, soil.bottom))
-    singular = []
-    for material in soil.materials:
-        with _at(site, f"{key}.given"):
-            told = soil.given_to(material, given | soil.stand_ins(material))
-            soil.warnings += material.conditions(told)[1] + _wide_conditions(layer, material)
-            parameters = material.typical_parameters(told)
-            strain = material.strain(parameters, np.array(100.0))
-        if not np.isfinite(strain).all():
-            where, advice = (
-                ("given", "Keep nearer the tested range")
-                if material.fit
-                else ("parameters", "Check for a zero")
-            )
-            raise InputError(
-                f"{site.source}: {key}.{where}: the law '{material.law.name}' has no value here. {advice}."
-            )
-        if material.may_turn(told):
-            soil.turning.add(material)
-        if material.law.singular_at_zero(parameters) and (material is not soil.unloading or layer.preload):
-            singular.append(min(parameters.get("sigma_seat", SEATING), SEATING))
-    with _at(site, f"{key}.given"):
-        _set_start(soil, singular)
-
-
-def _wide_conditions(layer: Layer, material: Material) -> list[str]:
-    warnings = []
-    for name, condition in layer.given.items():
-        span, reach = material.span(name), 1.645 * condition.sd
-        if not (reach and span and name in material.needs):
-            continue
-        if min(condition.mean) - reach < span[0] or max(condition.mean) + reach > span[1]:
-            warnings.append(
-                f"Over 5 % of the draws of {name} lie outside the tested range, {span[0]:.3g} to "
-                f"{span[1]:.3g}, where the links are extrapolated."
-            )
-    return warnings
-
-
-def _set_start(soil: Soil, singular: list[float]) -> None:
-    """`singular` has the seating stress of each line that has no value at zero stress."""
-    layer = soil.layer
-    if START in layer.given:
-        if layer.given[START].sd or len(layer.given[START].mean) > 1:
-            raise InputError(f"{START} takes one number.")
-        soil.start = float(numbers(START, layer.given[START].mean[0]))
-        if singular and layer.placed and not soil.start:
-            raise InputError(f"the law has no value at zero stress. Give {START} above zero.")
-    elif singular and layer.placed:
-        soil.start = float(max(singular))
-        soil.notes.append(
-            f"Its law has no value at zero stress, so the fill's strain is counted from {soil.start:g} kPa; "
-            f"set {START} under given to change that."
-        )
-
-
-def _describe(soil: Soil) -> None:
-    if len(soil.loading) > 1:
-        parts = (f"{m.fit.label} {w:.0%}" for m, w in zip(soil.loading, soil.weights, strict=True) if m.fit)
-        soil.notes.append(f"Its fits are mixed as {', '.join(parts)}.")
-    for material in soil.materials:
-        fit = material.fit
-        if not fit:
-            soil.notes.append(f"The parameters of '{material.law.name}' are taken as exact.")
-            continue
-        if not material.span(material.law.drive):
-            soil.notes.append(f"The fit {fit.label} does not record the stresses that were tested.")
-        if fit.model.channels and not material.misfit:
-            soil.warnings.append(f'The misfit of {fit.label} is left out: it is not of the form "walk".')
-        if "isotropic" in fit.model.tested.covariates.get("test_type", ()):
-            soil.warnings.append(
-                f"The fit {fit.label} is to isotropic tests. Their volumetric strain at p stands in for "
-                "vertical strain at that vertical stress, which can be far off."
-            )
-    if soil.layer.fluctuation.model_fields_set and not any(each.fit for each in soil.materials):
-        soil.warnings.append("Its parameters are fixed, so fluctuation changes nothing.")

@@ -18,47 +18,59 @@ TOLERANCE = 1e-4
 MOST_HALVINGS = 40
 # The most sublayers that a short scale of fluctuation may ask of one layer.
 MOST_FOR_FLUCTUATION = 60
+# In time: the tolerance, the cells of a site's one consolidating layer, and the fewest between two marks.
+MARCHING_TOLERANCE, CELLS, FEWEST_CELLS = 3e-3, 20, 2
 
 
 class Sublayers(NamedTuple):
-    """The boundaries of one layer's sublayers."""
+    """The boundaries of one layer's sublayers. Water flows between `cells`, which have one point each."""
 
     edges: np.ndarray
+    cells: bool = False
 
     @property
     def depths(self) -> np.ndarray:
-        return (self.edges[:-1, None] + np.diff(self.edges)[:, None] * NODES).ravel()
+        return (self.edges[:-1, None] + np.diff(self.edges)[:, None] * (0.5 if self.cells else NODES)).ravel()
 
     @property
     def weights(self) -> np.ndarray:
         """The thickness that each of `depths` stands for."""
-        return (np.diff(self.edges)[:, None] * WEIGHTS).ravel()
+        return (np.diff(self.edges)[:, None] * (1.0 if self.cells else WEIGHTS)).ravel()
+
+    def summed(self, values: np.ndarray) -> np.ndarray:
+        """`values` at `depths`, added up in each sublayer."""
+        return values.reshape(len(self.edges) - 1, -1, *values.shape[1:]).sum(1)
 
     def halved(self, which: np.ndarray | slice) -> "Sublayers":
         middles = (self.edges[1:] + self.edges[:-1]) / 2
-        return Sublayers(np.sort(np.concatenate([self.edges, middles[which]])))
+        return Sublayers(np.sort(np.concatenate([self.edges, middles[which]])), self.cells)
 
 
-def divide(site: Site, soils: list[Soil], xy: np.ndarray, named: int) -> tuple[list[Sublayers], float]:
+def divide(
+    site: Site, soils: list[Soil], xy: np.ndarray, named: int, fineness: int
+) -> tuple[list[Sublayers], float]:
     """Each layer's sublayers, and the estimated relative error of the worst stage and position.
 
     The first `named` positions are held to the tolerance on their own settlement, down to a hundredth
-    of the greatest; the others on the greatest.
+    of the greatest; the others on the greatest. `fineness` is that of the march in time, if there is one.
     """
-    meshes = [_first(site, soil) for soil in soils]
+    meshes = [_first(site, soil, fineness) for soil in soils]
+    tolerance = max(MARCHING_TOLERANCE / fineness**2, TOLERANCE) if fineness else TOLERANCE
     depths = np.array([point.depth for point in site.point] + [site.point[0].depth] * (len(xy) - named))
-    floor = np.where(np.arange(len(xy)) < named, 0.01, 1.0)
+    floor = np.where(np.arange(len(xy)) < named, 0.2 if fineness else 0.01, 1.0)
     found = [_estimate(site, soil, mesh, xy, depths) for soil, mesh in zip(soils, meshes, strict=True)]
     for _ in range(MOST_HALVINGS):
         added = np.sum([value for value, _ in found], axis=0)
         # A rebound can leave far less in the end than any one stage adds.
         total = np.minimum(np.abs(added), np.abs(added.sum(0)))
+        if fineness or total.max() < 0.01 * np.abs(added).max():
+            total = np.abs(added.cumsum(0)).max(0)
         scale = np.maximum(total, floor * total.max() + 1e-15)
         errors = [error / scale for _, error in found]
         summed = sum(error.sum(0) for error in errors)
-        if not np.max(summed) > TOLERANCE:
+        if not np.max(summed) > tolerance:
             break
-        worst = [(error * (summed > TOLERANCE)).max((1, 2)) for error in errors]
+        worst = [(error * (summed > tolerance)).max((1, 2)) for error in errors]
         threshold = max(each.max() for each in worst) / 4
         for i, each in enumerate(worst):
             if each.max() > threshold:
@@ -67,13 +79,17 @@ def divide(site: Site, soils: list[Soil], xy: np.ndarray, named: int) -> tuple[l
     return meshes, float(np.max(summed))
 
 
-def _first(site: Site, soil: Soil) -> Sublayers:
+def _first(site: Site, soil: Soil, fineness: int) -> Sublayers:
     """Boundaries wherever a slope changes, close enough to draw a profile and to follow the scatter."""
     layer = soil.layer
-    marks = [site.water_table or 0.0, *(point.depth for point in site.point)]
-    marks += [x for condition in layer.given.values() for x in condition.knots(soil.top, soil.bottom)]
-    inside = sorted({x for x in marks if soil.top + 1e-9 < x < soil.bottom - 1e-9})
-    thickest = site.tops[-1] / 6
+    marks = [*site.water_tables, *(point.depth for point in site.point), *soil.knots]
+    faces = [load.depth for stage in site.stages for load in stage.load] + [
+        (site.drains and site.drains.depth) or 0
+    ]
+    inside = sorted({x for x in marks + faces if soil.top + 1e-9 < x < soil.bottom - 1e-9})
+    if layer.cv:
+        return _cells(site, soil, faces, inside, fineness)
+    thickest = site.tops[-1] / (2 if fineness else 6)
     if any(each.fit for each in soil.turning):  # each draw has its kink at another depth
         thickest = min(thickest, layer.thickness / 6)
     if scale := layer.fluctuation.vertical:
@@ -83,6 +99,20 @@ def _first(site: Site, soil: Soil) -> Sublayers:
         count = max(int(np.ceil((end - edges[-1]) / thickest - 1e-9)), 1)
         edges += np.linspace(edges[-1], end, count + 1)[1:].tolist()
     return Sublayers(np.array(edges))
+
+
+def _cells(site: Site, soil: Soil, faces: list[float], marks: list[float], fineness: int) -> Sublayers:
+    """Cells that are thinnest at the `faces` where water may leave, with a boundary at each of `marks`."""
+    slow, scale = sum(layer.thickness for layer in site.layer if layer.cv), soil.layer.fluctuation.vertical
+    edges = [soil.top]
+    for end in sorted({*(x for x in faces if x in marks), soil.bottom}):
+        length = end - edges[-1]
+        count = max(CELLS * fineness * (length / slow) ** 0.6, FEWEST_CELLS)
+        count = max(count, min(3 * length / scale, MOST_FOR_FLUCTUATION)) if scale else count
+        shares = np.sin(np.linspace(0, np.pi / 2, int(np.ceil(count - 1e-9)) + 1)[1:-1]) ** 2
+        edges += [*(edges[-1] + length * shares), end]
+    found = np.unique([*edges, *marks])
+    return Sublayers(found[np.append(True, np.diff(found) > 1e-9)], cells=True)
 
 
 def _check_strain(site: Site, soil: Soil, greatest: np.ndarray, weights: np.ndarray) -> None:
@@ -103,14 +133,11 @@ def _estimate(
     """The layer's compression (stage, position), and what halving each sublayer would change in it."""
     finer = mesh.halved(slice(None))
     z, weights = np.append(mesh.depths, finer.depths), np.append(mesh.weights, finer.weights)
-    path = history(site, soil.index, z, xy)
+    path = history(site, z, xy)
     strain = np.zeros((len(z), *path.ratio.shape[::2]))
     for piece in increments(soil, z, path, None, xy):
         strain[piece.rows, piece.stage] += piece.strain[..., 0]
     _check_strain(site, soil, strain.cumsum(1).max(1), weights)
     strain *= (weights[:, None] * (z[:, None] > depths))[:, None]
-    count = len(mesh.edges) - 1
-    coarse, fine = (
-        part.reshape(count, -1, *strain.shape[1:]).sum(1) for part in np.split(strain, [3 * count])
-    )
+    coarse, fine = map(mesh.summed, np.split(strain, [len(mesh.depths)]))
     return fine.sum(0), np.abs(fine - coarse)

@@ -8,6 +8,7 @@ import numpy as np
 
 from soilbayes.cautions import Caution, doubt, remark
 from soilbayes.errors import InputError
+from soilbayes.lab.rates import RATES, with_rates
 from soilbayes.lab.specimen import Covariates, Curve, Specimen, channels_of
 from soilbayes.laws.base import Law
 from soilbayes.quantities import STRAINS, quantity
@@ -140,6 +141,8 @@ def _curves_of(
         from soilbayes.lab.specimens.moduli import unloading_moduli
 
         specimen = unloading_moduli(specimen)
+    if RATES & set(channels):
+        specimen = with_rates(specimen)
     columns = _columns(specimen, law, channels)
     x = columns[law.drive]
     first = next(columns[name] for name in channels if name in columns)

@@ -21,8 +21,11 @@ log = logging.getLogger("soilbayes")
 
 def gather(fits: Sequence[Fit | PathLike], site: Site | None) -> "Findings":
     """The fits given and those that the site rests on, each once."""
-    parts = [part for layer in site.layer for part in (layer, layer.unloading) if part] if site else []
-    named = [x if isinstance(x, Fit) else site.folder / x for part in parts for x in part.fit or () if site]
+    named = (
+        [x if isinstance(x, Fit) else site.folder / x for layer in site.layer for x in layer.fits]
+        if site
+        else []
+    )
     found: dict[object, Fit] = {}
     under_site = []
     for i, one in enumerate((*fits, *named)):

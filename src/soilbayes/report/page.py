@@ -24,6 +24,7 @@ from soilbayes.ground.site import Site, SiteLike, read_site
 from soilbayes.ground.text import settlement_lines
 from soilbayes.plots import panels, style
 from soilbayes.plots import results as result_plots
+from soilbayes.plots.settlement import plot_settlement, settlement_kinds
 from soilbayes.posterior.bands import generator, quantiles
 from soilbayes.posterior.conditions import complete
 from soilbayes.posterior.fit import Fit
@@ -38,6 +39,8 @@ CAPTIONS = {
     "exceedance": "The probability that the settlement is more than each value",
     "depth": "Settlement against depth, under the first point",
     "section": "Settlement across the section",
+    "history": "Settlement against time",
+    "pore_pressure": "Excess pore pressure against time, under the first point",
 }
 
 
@@ -167,11 +170,11 @@ def _ground(findings: Findings, site: Site, level: float, seed: int) -> dict[str
             "the variance split of the settlement",
             lambda: variance_picture(variance_split(site, level=level, seed=seed), of),
         )
-    kinds = result_plots.settlement_kinds(result)
+    kinds = settlement_kinds(result)
     sizes = dict.fromkeys(kinds, size(len(kinds), 3.3)) | (
-        {"section": size(1, 2.4)} if len(kinds) > 2 else {}
+        {kinds[-1]: size(1, 2.4)} if len(kinds) > 2 and len(kinds) % 2 else {}
     )
-    answers = [line for line in settlement_lines(result) if line not in notes]
+    answers = [line for line in settlement_lines(result, warned=False) if line not in notes]
     return {
         "result": result,
         "band": [style.millimetres(x) for x in result["stage_settlement"].isel(stage=-1, point=0).values],
@@ -181,9 +184,7 @@ def _ground(findings: Findings, site: Site, level: float, seed: int) -> dict[str
         "answers": [line for line in answers[1:] if not line.startswith(" ") and not line.endswith(":")],
         "notes": [findings.short(line) for line in notes],
         "pictures": [
-            svg.picture(
-                result_plots.plot_settlement(result, kind, ax=style.axes(None, sizes[kind])), CAPTIONS[kind]
-            )
+            svg.picture(plot_settlement(result, kind, ax=style.axes(None, sizes[kind])), CAPTIONS[kind])
             for kind in kinds
         ],
         "variance": variance,

@@ -9,7 +9,7 @@ from soilbayes.assess.refits import seed_for
 from soilbayes.cautions import remark
 from soilbayes.errors import InputError
 from soilbayes.ground.calculation import Ground
-from soilbayes.ground.caveats import caveats
+from soilbayes.ground.caveats.lines import caveats
 from soilbayes.ground.draws import Seeds
 from soilbayes.ground.site import Site, SiteLike
 from soilbayes.posterior.population import Population
@@ -40,8 +40,8 @@ def settlement(site: SiteLike, scheduler: str | None, seed: int) -> Target:
         used = ground_with(frozenset(sources).difference(on, ("scatter", "misfit")))
         size = len(populations[0]) if populations else DRAWS
         # The site shuffles each fit's draws. They are handed over so that this puts them back in order.
-        chance = used.chance(Seeds(population=seed), size)
-        fitted = [(material.fit, chance.index(material)) for material in used.materials if material.fit]
+        sample = used.sample(Seeds(population=seed), size)
+        fitted = [(material.fit, sample.index(material)) for material in used.materials if material.fit]
         ordered = {fit: one.take(np.argsort(at)) for (fit, at), one in zip(fitted, populations, strict=True)}
         switches = {name: float(name in on) for name in ("scatter", "misfit")}
         seeds = [

@@ -1,17 +1,19 @@
-"""What a settlement rests on: how much of it is extrapolated, and what it leaves out."""
+"""What each layer's lines rest on, gathered with every other caution and note on a settlement."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from soilbayes.cautions import Caution, doubt
+from soilbayes.cautions import Caution, doubt, remark
 from soilbayes.errors import InputError
 from soilbayes.ground.calculation import Ground
-from soilbayes.ground.compression import Step, cell_shares, steps
+from soilbayes.ground.caveats import knee, works
+from soilbayes.ground.caveats.bearing import near_failure
+from soilbayes.ground.compression import cell_shares, held_ratio
 from soilbayes.ground.history import History, history
-from soilbayes.ground.materials import Material
+from soilbayes.ground.materials import START, Material
 from soilbayes.ground.site import Site
-from soilbayes.ground.soils import PEAK, RATIO, START, Soil
+from soilbayes.ground.soils import PEAK, RATIO, Soil
 from soilbayes.ground.sublayers import MOST_FOR_FLUCTUATION
 from soilbayes.laws.arrays import Values
 from soilbayes.posterior.conditions import is_outside
@@ -22,8 +24,6 @@ NOTICEABLE, SERIOUS = 0.005, 0.1
 LARGE_STRAIN = 0.25
 # The strain at the in-situ stress from which the specimens' initial height no longer stands for the layer's.
 STRAINED = 0.05
-# Unit weights that are likelier to be densities in t/m³. Foam blocks are lighter still.
-DENSITIES = (1.0, 3.0)
 
 
 class Caveats(NamedTuple):
@@ -32,6 +32,16 @@ class Caveats(NamedTuple):
     outside: np.ndarray
     notes: list[str]
     warnings: list[Caution]
+
+
+class _Step(NamedTuple):
+    """A change of stress along one line in one stage. `sign` is -1 where it falls from `high` to `low`."""
+
+    stage: int
+    low: np.ndarray
+    high: np.ndarray
+    conditions: Values
+    sign: np.ndarray | None = None
 
 
 class _Part(NamedTuple):
@@ -52,60 +62,86 @@ class _Part(NamedTuple):
 def caveats(ground: Ground) -> Caveats:
     """All are judged on the typical soil under the first point."""
     site, parts = ground.site, []
-    notes: list[tuple[Soil, str]] = [(soil, text) for soil in ground.soils for text in soil.notes]
-    warnings: list[tuple[Soil, str]] = [(soil, text) for soil in ground.soils for text in soil.warnings]
+    notes = [(soil, remark("", text)) for soil in ground.soils for text in soil.notes]
+    warnings = [(soil, caution) for soil in ground.soils for caution in soil.warnings]
+    knees = {line: knee.knees(line) for line in {line for soil in ground.soils for line in soil.loading}}
     for soil, mesh in zip(ground.soils, ground.sublayers, strict=True):
         z = mesh.depths
-        path = history(site, soil.index, z, ground.xy[:1])
+        path = history(site, z, ground.xy[:1])
         thickness = mesh.weights * (z > ground.depths[0])
+        found = _doubtful_inputs(ground, soil, z)
         for material, weight in zip(soil.materials, [*soil.weights, 1.0], strict=False):
-            part, found = _follow(soil, material, z, path, thickness * weight)
+            part, said = _follow(soil, material, z, path, thickness * weight)
             parts.append(part)
+            found += said
             if part.total and material is soil.unloading:
                 found += _steep_rebound(soil, material, z, path, thickness)
             elif part.total:
                 found += _already_strained(site, part) + _default_ratio(site, part, z)
-            warnings += [(soil, text) for text in found]
-        warnings += [(soil, text) for text in _doubtful_inputs(ground, soil, z)]
-        notes += [(soil, text) for text in _assumptions(ground, soil, path)]
-        if not soil.unloading and np.any(np.diff(path.stress, axis=0) < -0.01 * path.stress[1:]):
-            warnings.append(
-                (soil, "With no unloading line, it is taken as rigid when unloaded and reloaded.")
+            if material is not soil.unloading and weight > SERIOUS:
+                found += knee.crossed(material, knees[material], path.stress[..., 0], thickness)
+        if not soil.rebounds and np.any(np.diff(path.stress, axis=0) < -0.01 * path.stress[1:]):
+            found.append(
+                doubt(
+                    "no-rebound", "With no unloading line, it is taken as rigid when unloaded and reloaded."
+                )
             )
+        warnings += [(soil, caution) for caution in found]
+        notes += [(soil, remark("", text)) for text in _assumptions(ground, soil, z, path)]
     total = sum(part.total for part in parts) or 1.0
-    general = _left_out(ground)
-    serious = []
-    if site.overfill and site.overfill.unit_weight:
-        serious += [f"overfill: {text}" for text in _density(site.overfill.unit_weight)]
-    for material in ground.materials:
+    general, serious = works.notes(ground), near_failure(ground) + works.warnings(ground)
+    for material in dict.fromkeys(part.material for part in parts):
         own = [part for part in parts if part.material is material]
         for share, text in _extrapolations(material, np.sum([part.outside for part in own], 0) / total):
-            (serious if share > SERIOUS else general).append(text)
-    if ground.error > 1e-3:
-        serious.append(f"The sublayers leave an error of about {ground.error:.1%}: check the law for a jump.")
+            if share > SERIOUS:
+                serious.append(doubt("extrapolation", text, material.fit.label if material.fit else ""))
+            else:
+                general.append(text)
     outside = sum((part.outside for part in parts), np.zeros(len(CAUSES))) / total
     inherited = [caution for fit in ground.fits for caution in fit.cautions]
     return Caveats(
-        outside,
-        general + _by_layer(notes),
-        inherited + [doubt("site", text) for text in serious + _by_layer(warnings)],
+        outside, general + list(map(str, _by_layer(notes))), serious + _by_layer(warnings) + inherited
     )
 
 
-def _by_layer(found: list[tuple[Soil, str]]) -> list[str]:
-    """Each text once, after the names of the layers that it concerns."""
-    names: dict[str, dict[str, None]] = {}
-    for soil, text in found:
-        names.setdefault(text, {})[soil.layer.name] = None
-    return [f"{', '.join(layers)}: {text}" for text, layers in names.items()]
+def _by_layer(found: list[tuple[Soil, Caution]]) -> list[Caution]:
+    """Each caution once, after the names of the layers that it concerns."""
+    names: dict[Caution, dict[str, None]] = {}
+    for soil, caution in found:
+        names.setdefault(caution, {})[soil.layer.name] = None
+    return [caution.reworded(f"{', '.join(layers)}: {caution}") for caution, layers in names.items()]
+
+
+def _steps(soil: Soil, material: Material, z: np.ndarray, path: History) -> list[_Step]:
+    """The parts of `path` that follow `material`: beyond the greatest stress so far, or short of it."""
+    stress, peak = np.maximum(path.stress, soil.start)[..., None], soil.typical_past(z)
+    found = []
+    for stage, ratio in enumerate(path.ratio):
+        before, after = stress[stage], stress[stage + 1]
+        if material is soil.unloading:
+            end = np.minimum(after, peak)
+            conditions = {PEAK: np.maximum(peak, 1e-3)} if soil.stand_ins(material) else {}
+            step = _Step(
+                stage, np.minimum(before, end), np.maximum(before, end), conditions, np.sign(end - before)
+            )
+        else:
+            # A law with a memory was fitted to its recompression too.
+            low = np.minimum(before, after) if material.law.memory else peak
+            step = _Step(stage, low, np.maximum(after, low), held_ratio(soil, material, ratio))
+        if (moves := step.high > step.low).any():
+            # Fill that is not yet placed stays at zero stress, where a line may have no value.
+            idle = ~moves & (step.low == 0)
+            found.append(step._replace(low=step.low + idle, high=step.high + idle))
+        peak = np.maximum(peak, after)
+    return found
 
 
 def _follow(
     soil: Soil, material: Material, z: np.ndarray, path: History, thickness: np.ndarray
-) -> tuple[_Part, list[str]]:
+) -> tuple[_Part, list[Caution]]:
     total, outside, warnings = 0.0, np.zeros(len(CAUSES)), []
     in_situ, held, reached = 0.0, 0.0, np.zeros(len(z))
-    for step in steps(soil, material, path):
+    for step in _steps(soil, material, z, path):
         parameters = soil.typical(material, z, step.conditions)
         reach = step.low.min(), step.high.max()
         turn = material.turning_stress(parameters, *reach) if material in soil.turning else None
@@ -120,16 +156,16 @@ def _follow(
         reached += strain if step.sign is None else strain * step.sign.ravel()
         if RATIO in step.conditions:
             held += (moved * step.conditions[RATIO].ravel()).sum()
-        if material.fit and material is not soil.unloading and not soil.layer.placed:
+        if material.fit and material is not soil.unloading and not (soil.layer.placed or material.law.memory):
             in_situ += moved @ _specimen_strain(material, parameters, path.stress[0][..., None]).ravel()
         if turn is not None:
             where = f"below {turn.max():.3g} kPa" if turn.any() else "at high stress"
-            warnings.append(
-                f"The line of '{material.law.name}' swells under load {where}; it is held flat there."
-            )
-        if moved @ (strain > LARGE_STRAIN) > SERIOUS * moved.sum():
-            warnings.append(f"Strain passes {LARGE_STRAIN:.0%}, but the calculation takes it as small.")
-        if not material.law.limits:
+            sentence = f"The line of '{material.law.name}' swells under load {where}; it is held flat there."
+            warnings.append(doubt("turning-line", sentence))
+        if not material.has_knee and moved @ (strain > LARGE_STRAIN) > SERIOUS * moved.sum():
+            sentence = f"Strain passes {LARGE_STRAIN:.0%}, but the calculation takes it as small."
+            warnings.append(remark("large-strain", sentence))
+        if not material.law.limits or material.law.memory:
             continue
         v = parameters | {material.law.drive: ends[1]}
         v |= material.law.evaluate(v)
@@ -138,7 +174,9 @@ def _follow(
             v["e"] = v["e0"] - (1 + v["e0"]) * reached[:, None, None]
         for message, mask in material.law.outside_limits(v).items():
             if moved @ np.broadcast_to(mask, step.high.shape).ravel() > SERIOUS * moved.sum():
-                warnings.append(f"Where over a tenth of its strain arises, {message}.")
+                warnings.append(
+                    doubt("limit", f"Where over a tenth of its strain arises, {message}.", message)
+                )
     if total and material.fit and not (material.span(material.law.drive) or material.span(PEAK)):
         outside[[CAUSES.index("stress"), CAUSES.index("either")]] = np.nan
     return _Part(soil, material, total, outside, in_situ / (total or 1.0), held / (total or 1.0)), warnings
@@ -152,7 +190,7 @@ def _specimen_strain(material: Material, parameters: Values, stress: np.ndarray)
     return np.fmax(strain, 0)
 
 
-def _already_strained(site: Site, part: _Part) -> list[str]:
+def _already_strained(site: Site, part: _Part) -> list[Caution]:
     """Strain is per the specimens' initial height, but multiplies the thickness in the ground."""
     if not part.material.fit or part.in_situ <= STRAINED:
         return []
@@ -162,13 +200,14 @@ def _already_strained(site: Site, part: _Part) -> list[str]:
             f"{site.source}: layer[{part.soil.index + 1}]: the {said}, which no soil can. Use tests that "
             "reach this stress, or another law."
         )
-    return [
+    sentence = (
         f"The {said}, and strain is per the specimens' initial height. If they began looser than the ground "
         f"is, the layer settles {1 / (1 - part.in_situ):.2f} times as much as is given here."
-    ]
+    )
+    return [(doubt if part.in_situ > SERIOUS else remark)("already-strained", sentence)]
 
 
-def _default_ratio(site: Site, part: _Part, z: np.ndarray) -> list[str]:
+def _default_ratio(site: Site, part: _Part, z: np.ndarray) -> list[Caution]:
     """A warning if the strain depends on a K that comes from a `poisson` that nobody chose."""
     soil, material = part.soil, part.material
     if "poisson" in site.model_fields_set or RATIO not in soil.stand_ins(material):
@@ -179,18 +218,20 @@ def _default_ratio(site: Site, part: _Part, z: np.ndarray) -> list[str]:
     )
     if np.allclose(low, high, rtol=1e-6, atol=0):
         return []
-    return [
+    sentence = (
         f"Its strain depends on K, and the K used, {part.ratio:.2f} on average, comes from the default "
         f"poisson = {site.poisson:g}. That can decide the answer: set poisson at the top of the site file, "
         "or given = { K = ... } in the layer."
-    ]
+    )
+    return [doubt("default-ratio", sentence)]
 
 
 def _steep_rebound(
     soil: Soil, unloading: Material, z: np.ndarray, path: History, thickness: np.ndarray
-) -> list[str]:
+) -> list[Caution]:
     """The lines are compared where they meet, at the greatest stress."""
-    peak = np.maximum(np.maximum(path.stress.max(0), path.past), max(soil.start, 1e-3))[..., None]
+    peak = np.maximum(np.maximum(path.stress.max(0)[..., None], soil.typical_past(z)), 1e-3)
+    peak = np.maximum(peak, (unloading.span(PEAK) or (0.0,))[0])
 
     def slope(material: Material) -> float:
         conditions = {name: peak if name == PEAK else x for name, x in soil.stand_ins(material).items()}
@@ -201,40 +242,35 @@ def _steep_rebound(
     back, forth = slope(unloading), float(soil.weights @ [slope(each) for each in soil.loading])
     if not back > 1.001 * forth > 0:
         return []
-    return [
-        f"Its unloading line is {back / forth:.3g} times as steep as its loading line, so it rebounds more "
-        "than it compresses. Check that the two slopes are not swapped, and are of the same soil."
-    ]
+    sentence = (
+        f"Its unloading line is {back / forth:.3g} times as steep as its loading line, so it is taken to "
+        "give back all that it compresses. Check that the two slopes are not swapped, and are of the same "
+        "soil."
+    )
+    return [doubt("steep-rebound", sentence)]
 
 
-def _doubtful_inputs(ground: Ground, soil: Soil, z: np.ndarray) -> list[str]:
-    found = _density(soil.layer.unit_weight)
-    if START in soil.layer.given:
-        greatest = history(ground.site, soil.index, z, ground.xy).stress.max()
-        if soil.start >= greatest:
-            found.append(
-                f"{START} = {soil.start:g} kPa lies above all its stresses, which reach about "
-                f"{greatest:.0f} kPa, so it does not settle at all. Lower {START}, or remove it."
-            )
+def _doubtful_inputs(ground: Ground, soil: Soil, z: np.ndarray) -> list[Caution]:
+    found = works.density(soil.layer.unit_weight)
+    if START in soil.layer.given and soil.start >= (
+        greatest := history(ground.site, z, ground.xy).stress.max()
+    ):
+        sentence = (
+            f"{START} = {soil.start:g} kPa lies above all its stresses, which reach about "
+            f"{greatest:.0f} kPa, so it does not settle at all. Lower {START}, or remove it."
+        )
+        found.append(doubt("start-too-high", sentence))
     return found
 
 
-def _density(unit_weight: float) -> list[str]:
-    if not DENSITIES[0] <= unit_weight <= DENSITIES[1]:
-        return []
-    return [
-        f"unit_weight = {unit_weight:g} is read as kN/m³, but looks like t/m³. Unless this is a very light "
-        f"fill, write {unit_weight * 9.81:.3g}."
-    ]
-
-
 def _beyond(
-    soil: Soil, material: Material, z: np.ndarray, path: History, step: Step
+    soil: Soil, material: Material, z: np.ndarray, path: History, step: _Step
 ) -> tuple[np.ndarray, np.ndarray]:
     """At each depth, the share of a step that lies outside the calibrated stresses, and ratios."""
     stress, ratio = np.zeros((2, len(z)))
     if len(material.edges):
-        stress = cell_shares(soil, material, z, step)[:, 0, [0, -1]].sum(-1)
+        stress = cell_shares(material, soil.typical(material, z, step.conditions), step.low, step.high)
+        stress = stress[:, 0, [0, -1]].sum(-1)
     if PEAK in step.conditions and (span := material.span(PEAK)):
         stress = np.maximum(stress, is_outside(step.conditions[PEAK].ravel(), span))
     if RATIO in material.needs and (span := material.span(RATIO)):
@@ -262,7 +298,7 @@ def _extrapolations(material: Material, shares: np.ndarray) -> list[tuple[float,
     return found
 
 
-def _assumptions(ground: Ground, soil: Soil, path: History) -> list[str]:
+def _assumptions(ground: Ground, soil: Soil, z: np.ndarray, path: History) -> list[str]:
     notes, nu = [], ground.site.poisson
     if any(material.fit and RATIO in material.needs for material in soil.loading):
         if RATIO in soil.layer.given:
@@ -272,35 +308,22 @@ def _assumptions(ground: Ground, soil: Soil, path: History) -> list[str]:
                 f"K is each sublayer's elastic stress increment ratio, with poisson = {nu:g}; under fill "
                 f"and uniform loads, that of no lateral strain, {nu / (1 - nu):.2f}."
             )
-    peak = np.maximum(np.maximum.accumulate(path.stress)[:-1], path.past)
+    peak = np.maximum(np.maximum.accumulate(path.stress)[:-1], soil.typical_past(z)[..., 0])
     before, after = path.stress[:-1], path.stress[1:]
     if soil.unloading and np.any((after > before) & (before < 0.99 * peak) & (after > peak / 2)):
         notes.append(
             "Reloading follows the unloading line right up to the earlier greatest stress. Above about half "
             "of that, real soil is softer."
         )
+    span = soil.unloading and soil.unloading.span(PEAK)
+    if span and np.any((np.minimum(before, after) < 0.99 * peak) & (peak < 0.99 * span[0])):
+        notes.append(
+            f"Its tests were unloaded from {span[0]:.4g} kPa or more. From a lower stress it is taken to "
+            "give back the same share of its compression as they did."
+        )
     scale = soil.layer.fluctuation.vertical
     if scale and soil.layer.thickness / MOST_FOR_FLUCTUATION > scale / 2:
         notes.append(
             "The scale of fluctuation is finer than the sublayers follow; the band errs on the wide side."
-        )
-    return notes
-
-
-def _left_out(ground: Ground) -> list[str]:
-    site = ground.site
-    if factor := site.field_factor:
-        notes = [
-            f"A laboratory-to-field factor of {factor.mean:g} ± {factor.sd:g} is included. Creep and "
-            "consolidation time are not."
-        ]
-    else:
-        notes = [
-            "The gap between laboratory and field is not included, nor are creep and consolidation time."
-        ]
-    if len(site.point) > 1 and ground.fits and not any(layer.fluctuation.horizontal for layer in site.layer):
-        notes.append(
-            "Each layer is the same soil under every point, so differential settlement comes from the loads "
-            "alone. A horizontal scale of fluctuation adds that from the soil."
         )
     return notes

@@ -1,0 +1,61 @@
+"""Whether a layer's stresses cross a knee in its tests that its law cannot follow."""
+
+import numpy as np
+
+from soilbayes.cautions import Caution, grave
+from soilbayes.ground.materials import Material
+from soilbayes.lab.specimen import Curve
+
+# At a knee the slope in log stress grows this many times, and two lines fit this much better than a curve.
+STEEPER, BETTER = 2.5, 2.0
+# Stresses count as at the knee within this factor, since the knee in the ground is not that of any one test.
+NEAR = 1.5
+
+
+def _least_squares(y: np.ndarray, *columns: np.ndarray) -> tuple[float, np.ndarray]:
+    design = np.column_stack([np.ones(len(y)), *columns])
+    weights = np.linalg.lstsq(design, y)[0]
+    return float(np.square(design @ weights - y).sum()), weights[1:]
+
+
+def knee_of(test: Curve) -> float | None:
+    """The stress at which a test bends from one straight line in log stress to a much steeper one."""
+    strain = test.values["eps1"] if "eps1" in test.values else -np.asarray(test.values.get("e", np.nan))
+    usable = (test.values["sigma1"] > 0) & np.isfinite(strain)
+    if usable.sum() < 5:
+        return None
+    x, y = np.log(test.values["sigma1"][usable]), strain[usable]
+    bends = np.linspace(x[1], x[-2], 25)
+    fits = [_least_squares(y, np.minimum(x, bend), np.maximum(x, bend)) for bend in bends]
+    best = int(np.argmin([squares for squares, _ in fits]))
+    squares, (before, after) = fits[best]
+    smooth = min(_least_squares(y, np.exp(power * (x - x[-1])))[0] for power in np.linspace(0.02, 1.2, 30))
+    return float(np.exp(bends[best])) if after > STEEPER * abs(before) and smooth > BETTER * squares else None
+
+
+def knees(material: Material) -> list[float]:
+    """Those of the tests behind a law that has none, if at least half of them show one."""
+    if not material.fit or material.has_knee or material.law.stepped:
+        return []
+    curves = [test for test in material.fit.tests if isinstance(test, Curve) and not test.covariates.get("K")]
+    curves = [test for test in curves if np.all(np.diff(test.values["sigma1"]) > 0)]
+    found = [knee for test in curves if (knee := knee_of(test))]
+    return found if 2 * len(found) >= len(curves) else []
+
+
+def crossed(
+    material: Material, found: list[float], stress: np.ndarray, thickness: np.ndarray
+) -> list[Caution]:
+    """`stress` is (1 + stage, depth)."""
+    if not found or not material.fit:
+        return []
+    low, high = min(found), max(found)
+    crosses = (stress[0] < high * NEAR) & (stress.max(0) > low / NEAR) & (stress.max(0) > 1.05 * stress[0])
+    if thickness @ crosses <= 0.1 * thickness.sum():
+        return []
+    sentence = (
+        f"Its stresses cross the knee that the tests of {material.fit.label} show near "
+        f"{np.median(found):.3g} kPa. The law '{material.law.name}' cannot follow a knee, so the settlement "
+        "may be out by a factor of two. Fit the model `preconsolidated` to these tests, and use that."
+    )
+    return [grave("knee", sentence)]

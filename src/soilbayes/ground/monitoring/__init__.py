@@ -1,0 +1,1 @@
+"""Updating a site on what was measured in the field."""

@@ -1,0 +1,1 @@
+"""Settlement against time: consolidation, drains and creep, in one dimension under each point."""
