@@ -16,6 +16,7 @@ class Case:
     at: dict
     parameters: dict
     given: dict = field(default_factory=dict)
+    spreads: dict = field(default_factory=dict)
 
     @property
     def one(self):
@@ -43,7 +44,16 @@ CASES = {
     "power-k0": Case(STRESS, {"A": 801.64, "B": 1.253, "K1": 0.414, "dK": 0.091}),
     "linear": Case(STRESS, {"E_oed": 30000.0}),
     "consolidation": Case(
-        STRESS, {"cv_ref": 2.0, "cv_power": -0.3, "C_alpha_ref": 0.008, "C_alpha_power": 0.2}
+        {"sigma1": np.geomspace(40, 400, 8)},
+        {"cv_ref": 2.0, "cv_power": -0.3, "C_alpha_ref": 0.008, "C_alpha_power": 0.2},
+        # Real cv scatters too widely for six tests to find its curve.
+        spreads={f"{part}_{name}": 0.08 for name in ("cv", "C_alpha") for part in ("noise", "misfit")}
+        | {
+            "scatter_cv_ref": 0.1,
+            "scatter_cv_power": 0.03,
+            "scatter_C_alpha_ref": 0.1,
+            "scatter_C_alpha_power": 0.03,
+        },
     ),
     "hyperbolic": Case(STRAIN, {"a": 4.29e-5, "b": 8.5e-4}, {"sigma3": [200]}),
     "softening": Case(STRAIN, SOFTENING | {"eps_p": 0.124}, {"sigma3": [200]}),
@@ -94,7 +104,9 @@ STATE = {"hypoplastic": KARLSRUHE, "cam-clay-element": CLAY}
 def simulate(law, seed=0, specimens=6):
     case = CASES[law]
     repeats = specimens // max([1, *map(len, case.given.values())])
-    return sb.simulate(law, at=case.at, given=case.given, values=case.parameters, repeats=repeats, seed=seed)
+    return sb.simulate(
+        law, at=case.at, given=case.given, values=case.parameters | case.spreads, repeats=repeats, seed=seed
+    )
 
 
 def edited(folder, model, *changes):

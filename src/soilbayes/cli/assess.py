@@ -179,7 +179,7 @@ def sensitivity(
     subject
         A fit, for a point on its curve; or a site file (.toml), for its settlement.
     of
-        The law's output to study, such as eps1 or q.
+        The law's output to study, such as eps1 or q; for a site, settlement or after_handover.
     candidates
         The tests that could be run next, as in Dr=0.3,0.6,0.9; by default, steps through those made.
     output
@@ -228,6 +228,10 @@ def _sensitivity_json(result: "xr.Dataset") -> dict[str, Any]:
             name: {key: one[key].values for key in ("added", "narrowing", "population_narrowing")}
             for name, one in _each(result, "candidate").items()
         },
+    } | {
+        key: result[key].to_series().to_dict() if result[key].ndim else result[key].item()
+        for key in ("input_share", "input_narrowing", "reading_narrowing")
+        if key in result
     }
 
 
@@ -272,6 +276,18 @@ def _print_sensitivity(result: "xr.Dataset") -> None:
         ["prior", "shift [% of width]"],
         [[name, _percent(x["prior_shift"])] for name, x in largest("prior").items()],
     )
+    for key, *top in (
+        ("input_share", "stated input", "variance alone [%]"),
+        ("reading_narrowing", "weeks of readings", "narrowing [%]"),
+    ):
+        if key in result:
+            table(
+                top,
+                [
+                    [str(name), _percent(x[key])]
+                    for name, x in _each(result, str(result[key].dims[0])).items()
+                ],
+            )
     added = result["added"].values
     table(
         ["narrowing [%] from", *(f"{n} more" for n in added), *(f"average soil: {n}" for n in added)],

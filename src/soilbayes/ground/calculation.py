@@ -223,12 +223,14 @@ class Ground:
         scatter: float = 1.0,
         misfit: float = 1.0,
         populations: Mapping[Fit, Population] | None = None,
+        held: frozenset[str] = frozenset(),
     ) -> Draws:
         """The final settlement of the first point, in metres, with each random source under control.
 
         Each field of `seeds` drives one source and nothing else, so `seeds._replace(scatter=1)` draws
         the scatter anew and holds the rest (pick-freeze). `scatter` and `misfit` multiply the fitted
         deviations; 0 removes the source. `populations` replaces the posterior of any of `self.fits`.
+        `held` may name `inputs` and `field_factor`, to keep them at their means.
 
         `posterior_draw[fit]` is the position, in that fit's population, of the draw behind each
         settlement; -1 where stacking chose another fit. A draw in which a link leaves the law's domain
@@ -236,7 +238,7 @@ class Ground:
         these are the draws of `settle(site, seed=s)`, but for the choice of sublayers.
         """
         kept = self.sample(seeds, size).kept
-        sample = Sample(seeds, size, kept, self.materials, scatter, misfit, populations or {})
+        sample = Sample(seeds, size, kept, self.materials, scatter, misfit, populations or {}, held)
         used = {material: np.zeros(size, dtype=bool) for material in self.materials}
         for soil in self.soils:
             choice = sample.choice(soil)

@@ -52,6 +52,7 @@ class Sample:
     scatter: float = 1.0
     misfit: float = 1.0
     populations: Mapping[Fit, Population] = field(default_factory=dict)
+    held: frozenset[str] = frozenset()
     numbers: Mapping[Key, np.ndarray] = field(default_factory=dict)
     record: dict[Key, np.ndarray] | None = None
 
@@ -84,13 +85,14 @@ class Sample:
         return {
             key: Stream(self, "inputs", soil.index, i).normal()
             for i, (key, condition) in enumerate(soil.properties.items())
-            if condition.sd
+            if condition.sd and "inputs" not in self.held
         }
 
     def field_factor(self, site: Site) -> np.ndarray:
         if not (factor := site.field_factor):
             return np.ones(len(self))
-        return factor.mean * lognormal(factor.sd / factor.mean, Stream(self, "field_factor").normal())
+        deviation = factor.sd / factor.mean * ("field_factor" not in self.held)
+        return factor.mean * lognormal(deviation, Stream(self, "field_factor").normal())
 
 
 class Stream:

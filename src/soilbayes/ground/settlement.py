@@ -37,7 +37,9 @@ def settle_site(
     coords = results.places(ground) | {"cause": list(CAUSES)}
     warnings += _greater_elsewhere(site, variables["stage_settlement"][1][BAND.index("median"), -1])
     attrs: dict[str, Any] = {"site": site.source, "level": level, "seed": seed}
-    attrs["simulated"] = int(any(fit.simulated for fit in ground.fits))
+    attrs["simulated"] = int(
+        any(fit.simulated for fit in ground.fits) or any(x.simulated for x in ground.records)
+    )
     if site.limit:
         attrs["limit"] = site.limit
         beyond = (settled.final > site.limit).mean(-1)
@@ -67,7 +69,7 @@ def settle_site(
             )
     if site.removal:
         attrs |= {"removal_stage": site.removal.stage, "removal_probability": site.removal.probability}
-        variables |= _removal(ground, found, site.removal.probability, level, seed)
+        variables |= _removal(ground, found, site.removal.probability, level, seed, draws)
         if np.isnan(variables["removal_day"][1]):
             sentence = (
                 f"Even {LONGEST / YEAR:.0f} years under the surcharge do not keep the settlement after "
@@ -133,9 +135,11 @@ def _overfill(ground: Ground, found: Forecast, probability: float) -> float:
     return overfill.overfill(ground, found.sample.part(some), probability, departure)
 
 
-def _removal(ground: Ground, found: Forecast, probability: float, level: float, seed: int) -> Variables:
+def _removal(
+    ground: Ground, found: Forecast, probability: float, level: float, seed: int, draws: int
+) -> Variables:
     """A day that never comes is NaN."""
-    sample = found.sample.part(slice(MARCHING_DRAWS))
+    sample = found.sample.part(slice(min(draws, MARCHING_DRAWS)))
     walk = np.sqrt(np.broadcast_to(found.rate, len(found.sample)))[: len(sample)]
     days = removal_days(ground, sample, walk * generator(seed).standard_normal(len(sample)))
     ends = np.quantile(days, [*quantiles(level), probability], method="inverted_cdf")

@@ -14,7 +14,7 @@ from soilbayes.errors import InputError
 from soilbayes.files import validated
 from soilbayes.lab.formats.sheet import Sheet, forgive
 from soilbayes.lab.meaning.cells import Cells, filled_down
-from soilbayes.lab.meaning.columns import Column, identify
+from soilbayes.lab.meaning.columns import Column, identify, says_simulated
 from soilbayes.lab.meaning.questions import Question
 from soilbayes.lab.meaning.scales import factor
 from soilbayes.lab.options import ReadOptions
@@ -36,6 +36,7 @@ class Plate:
     fill: np.ndarray | None
     start: datetime.date | None
     rows: np.ndarray
+    simulated: bool = False
 
 
 def read_plates(
@@ -120,7 +121,8 @@ def _plates(
                 "Give the settlement since the plate was set."
             )
         fill = values["fill"][own] if np.isfinite(values.get("fill", days * np.nan)[own]).any() else None
-        yield Plate(name, sheet.source, days[own], settlement, fill, start, cells.rows[own])
+        simulated = any(says_simulated(line) for _, line in sheet.remarks)
+        yield Plate(name, sheet.source, days[own], settlement, fill, start, cells.rows[own], simulated)
 
 
 def _dates(cells: Cells, column: Column, plates: np.ndarray, order: Order | None) -> pd.DatetimeIndex:

@@ -1,7 +1,7 @@
 """A site's settlement as the target of a sensitivity study."""
 
 from collections.abc import Collection, Sequence
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -11,66 +11,70 @@ from soilbayes.errors import InputError
 from soilbayes.ground.calculation import Ground
 from soilbayes.ground.caveats.lines import caveats
 from soilbayes.ground.draws import Seeds
-from soilbayes.ground.site import Site, SiteLike
+from soilbayes.ground.site import SiteLike
 from soilbayes.posterior.population import Population
+from soilbayes.posterior.views import whole
 from soilbayes.prediction import stacking_weights
+from soilbayes.sensitivity.site_planning import plan
 from soilbayes.sensitivity.targets import DRAWS, Target, sources_of
 
+ANSWERS = {"settlement": "the settlement", "after_handover": "the settlement after handover"}
 
-def settlement(site: SiteLike, scheduler: str | None, seed: int) -> Target:
-    """The final settlement of the site's first point. The choice among stacked fits counts as population."""
+
+def settlement(site: SiteLike, of: str | None, scheduler: str | None, seed: int) -> Target:
+    """One of `ANSWERS` at the site's first point. The choice among stacked fits counts as population."""
     ground = Ground(site, seed=seed, weigh=lambda fits, seed: stacking_weights(fits, seed, scheduler))
     site = ground.site
+    of = of or ("after_handover" if site.handover else "settlement")
+    if of == "after_handover" and not site.handed_over:
+        raise InputError(f"{site.source}: the site has no handover. Add handover = DAY, or a stage's name.")
     if not ground.is_uncertain:
         raise InputError(
             f"{site.source}: nothing in the site is uncertain, so there is nothing to split. "
-            "Give a layer a fit, or one of its conditions an sd."
+            "Give a layer a fit, or one of its properties an sd."
         )
-    sources = sources_of(ground.fits, ("misfit",))
-    if any(condition.sd for layer in site.layer for condition in layer.given.values()):
-        sources += ("inputs",)
+    ground.check_draws(DRAWS)
+    sources = sources_of(ground.fits, ("misfit",)) + ("inputs",) * ground.has_uncertain_inputs
     if site.field_factor and site.field_factor.sd:
         sources += ("field_factor",)
 
-    @cache
-    def ground_with(held: frozenset[str]) -> Ground:
-        return Ground(_held(ground, held)) if held else ground
-
-    def outcome(populations: Sequence[Population], on: Collection[str], repeats: int) -> np.ndarray:
-        used = ground_with(frozenset(sources).difference(on, ("scatter", "misfit")))
+    def drawn(populations: Sequence[Population], on: frozenset[str], repeats: int) -> np.ndarray:
         size = len(populations[0]) if populations else DRAWS
         # The site shuffles each fit's draws. They are handed over so that this puts them back in order.
-        sample = used.sample(Seeds(population=seed), size)
-        fitted = [(material.fit, sample.index(material)) for material in used.materials if material.fit]
-        ordered = {fit: one.take(np.argsort(at)) for (fit, at), one in zip(fitted, populations, strict=True)}
+        sample = ground.sample(Seeds(population=seed), size)
+        fitted = [(material.fit, sample.index(material)) for material in ground.materials if material.fit]
+        ordered = {
+            fit: one.take(np.argsort(at)).view(fit.model.kind)
+            for (fit, at), one in zip(fitted, populations, strict=True)
+        }
         switches = {name: float(name in on) for name in ("scatter", "misfit")}
+        held = frozenset(("inputs", "field_factor")) - on
         seeds = [
             Seeds(*[seed_for(seed, i)] * len(Seeds._fields))._replace(population=seed) for i in range(repeats)
         ]
-        return np.stack(
-            [used.draws(one, size, populations=ordered, **switches).settlement for one in seeds], 1
+        found = [ground.draws(one, size, populations=ordered, held=held, **switches) for one in seeds]
+        return np.stack([getattr(each, of) for each in found], 1)
+
+    without_fits = cache(partial(drawn, ()))
+
+    def outcome(populations: Sequence[Population], on: Collection[str], repeats: int) -> np.ndarray:
+        return (
+            drawn(populations, frozenset(on), repeats)
+            if populations
+            else without_fits(frozenset(on), repeats)
         )
 
     warnings = caveats(ground).warnings
-    if site.measurement:
-        warnings.append(
-            remark(
-                "before-update",
-                "The site's field measurements are not applied: this is the settlement before them.",
-            )
-        )
-    wording = f"the settlement at {site.point[0].name}"
-    return Target("settlement", wording, ground.fits, sources, outcome, repeats=4, warnings=warnings)
-
-
-def _held(ground: Ground, held: frozenset[str]) -> Site:
-    """The site with the `held` sources at their means, and its stacking weights written in."""
-    site, layers = ground.site, []
-    for layer, soil in zip(site.layer, ground.soils, strict=True):
-        exact = {name: condition.model_copy(update={"sd": 0.0}) for name, condition in layer.given.items()}
-        given = exact if "inputs" in held else layer.given
-        layers.append(layer.model_copy(update={"given": given, "weights": soil.weights.tolist()}))
-    factor = site.field_factor
-    if factor and "field_factor" in held:
-        factor = factor.model_copy(update={"sd": 0.0})
-    return site.model_copy(update={"layer": layers, "field_factor": factor})
+    if site.measurement or site.plate:
+        sentence = "The band and its sources are those before the site's field measurements."
+        warnings.append(remark("before-update", sentence))
+    return Target(
+        "settlement",
+        f"{ANSWERS[of]} at {site.point[0].name}",
+        [whole(fit) for fit in ground.fits],
+        sources,
+        outcome,
+        repeats=2 if ground.marches else 4,
+        warnings=warnings,
+        further=partial(plan, ground, of == "after_handover", seed),
+    )

@@ -16,9 +16,9 @@ from soilbayes.files import PathLike
 from soilbayes.ground.site import Site, SiteLike
 from soilbayes.posterior.bands import generator, quantiles
 from soilbayes.posterior.fit import Fit, load
-from soilbayes.sensitivity import planning, variance
+from soilbayes.sensitivity import planning, site_planning, variance
 from soilbayes.sensitivity.influence import POWERS, Weighed, power_scaled, without_each
-from soilbayes.sensitivity.site_target import settlement
+from soilbayes.sensitivity.site_target import ANSWERS, settlement
 from soilbayes.sensitivity.targets import Target, curve_point
 
 # A prior drives the answer if halving or doubling its weight moves the band by this share of its width.
@@ -50,12 +50,12 @@ def _target(
     generator(seed)
     if not isinstance(subject, Mapping | Site) and (isinstance(subject, Fit) or not _is_toml(subject)):
         return curve_point(load(subject), at, given, of, seed)
-    if at or given or of not in (None, "settlement"):
+    if at or given or of not in (None, *ANSWERS):
         raise InputError(
             "at, given and of choose a point on a fit's curve. A site is studied for the settlement of its "
-            "first point, with the soil that its file gives: leave them out."
+            "first point, with the soil that its file gives: leave them out, or give of = after_handover."
         )
-    return settlement(subject, scheduler, seed)
+    return settlement(subject, of, scheduler, seed)
 
 
 def _is_toml(path: PathLike) -> bool:
@@ -93,7 +93,9 @@ def sensitivity(
 
     For a fit, the number is the output `of` a new specimen, `at` one point and for the soil `given`:
     by default the fitted output, at the end of the tests, for a soil in their middle. For a site it
-    is the settlement. The result has each source's `share` of the variance; the band `what_if` a
+    is the `settlement` or, where the site names a handover, that `after_handover`; its study also has
+    each stated input's `input_share`, and the `reading_narrowing` from more weeks of a plate.
+    The result has each source's `share` of the variance; the band `what_if` a
     source were half or double, `without` each specimen, and with each prior `power_scaled`; and the
     expected `narrowing` from 1, 3 or 5 more specimens at each of the `candidates`, as in
     `{"Dr": [0.3, 0.9]}`. The attribute `verdict` sums up. `scheduler` is the address of a Dask
@@ -151,11 +153,12 @@ def sensitivity(
     for name, bands_of in (("specimen", "without"), ("prior", "power_scaled")):
         moves = np.abs(result[bands_of].values - whole) / np.ptp(whole)
         result[f"{name}_shift"] = (name, moves.max(tuple(range(1, moves.ndim))))
-    return described(result, MEANINGS, _verdict(result), warnings, target.fits)
+    result = result.merge(target.further())
+    return described(result, MEANINGS | site_planning.MEANINGS, _verdict(result), warnings, target.fits)
 
 
 def _verdict(result: xr.Dataset) -> str:
-    parts = [variance.sentence(result)]
+    parts = [variance.sentence(result), *site_planning.verdict(result)]
     if result.sizes["candidate"]:
         three = result.sel(added=3)
         best = three.isel(candidate=int(three["population_narrowing"].values.argmax()))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from soilbayes.cautions import Caution, cautions_of
@@ -26,7 +27,7 @@ class Target:
 
     It takes one population for each of `fits`, all of one length, and the same random numbers at
     every call. `sources` lists all but the population itself, scatter first. `repeats` is the number
-    of new specimens, or sites, for each of `DRAWS` draws.
+    of new specimens, or sites, for each of `DRAWS` draws. `further` gives what only a site's study has.
     """
 
     quantity: str
@@ -36,6 +37,7 @@ class Target:
     outcome: Callable[[Sequence[Population], Collection[str], int], np.ndarray]
     repeats: int
     warnings: list[Caution]
+    further: Callable[[], xr.Dataset] = xr.Dataset
 
     def draws(
         self,

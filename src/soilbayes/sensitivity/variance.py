@@ -54,16 +54,20 @@ def split(target: Target, level: float) -> xr.Dataset:
 
 def what_if(target: Target, level: float) -> xr.DataArray:
     """The band with one source's standard deviations halved, and doubled."""
-    names = [name for name in target.sources if name in ("scatter", "misfit", "noise")]
+    names = [name for name in target.sources if name in ("scatter", "misfit", "noise") and target.fits]
     bands = [[band(target.draws(scaled=(name, k)).ravel(), level) for k in FACTORS] for name in names]
-    coords = {"scaled": names, "factor": list(FACTORS), "band": list(BAND)}
-    return xr.DataArray(bands, coords, attrs={"units": quantity(target.quantity).unit})
+    coords = {"scaled": np.array(names, str), "factor": list(FACTORS), "band": list(BAND)}
+    return xr.DataArray(
+        np.reshape(bands, (-1, len(FACTORS), len(BAND))),
+        coords,
+        attrs={"units": quantity(target.quantity).unit},
+    )
 
 
 def sentence(result: xr.Dataset) -> str:
     share = result["share"].to_series()
+    tests = f" More laboratory tests can shrink only the population's part ({percent(share['population'])})."
     return (
         f"The largest part of the variance of {result.attrs['of']} is {WORDS[share.idxmax()]} "
-        f"({percent(share.max())}). More laboratory tests can shrink only the population's part "
-        f"({percent(share['population'])})."
+        f"({percent(share.max())}).{tests * bool(share['population'] + share['scatter'] > 1e-12)}"
     )

@@ -30,6 +30,9 @@ def _names(soils: list[Soil]) -> str:
 
 def warnings(ground: Ground) -> list[Caution]:
     site, found = ground.site, _of_loads(ground) + _of_time(ground)
+    found += [
+        doubt("simulated", f"The readings at {x.name} are simulated.") for x in ground.records if x.simulated
+    ]
     if site.overfill and site.overfill.unit_weight:
         found += density(site.overfill.unit_weight, "overfill: ")
     if ground.error > (1e-2 if ground.marches else 1e-3):

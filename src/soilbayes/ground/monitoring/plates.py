@@ -39,6 +39,7 @@ class Record:
     sd: float
     zeroed: float
     until: float
+    simulated: bool
 
     @cached_property
     def known(self) -> np.ndarray:
@@ -147,7 +148,9 @@ def _read(site: Site, plate: Plate) -> Record:
     zeroed = plate.zeroed if plate.zeroed is not None else max(own.time[0], 0) * (own.settlement[0] == 0)
     until = np.inf if plate.until is None else plate.until
     point = site.point_index(plate.point)
-    record = Record(site.point[point].name, point, own.time, own.settlement, plate.sd, float(zeroed), until)
+    record = Record(
+        site.point[point].name, point, own.time, own.settlement, plate.sd, float(zeroed), until, own.simulated
+    )
     if not len(record.known):
         raise InputError(
             f"{path} has no reading after day {zeroed:g}{f' and up to {until:g}' * (until < np.inf)}."
