@@ -45,7 +45,7 @@ def random_site(rng):
         {"name": "off", "start": rising + rng.uniform(150, 300), "load": {"pressure": load}},
     ]
     site = {"water_table": 0.5, "layer": [clay], "stage": stages, "removal": {"stage": "off"}}
-    site["handover"] = {"day": stages[1]["start"] + 30, "limit": 0.015 * clay["thickness"] * cc["mean"]}
+    site["handover"] = {"day": stages[1]["start"] + 30, "limit": 0.03 * clay["thickness"] * cc["mean"]}
     drains = {"spacing": rng.uniform(1.2, 2.0), "pattern": "triangular", "diameter": 0.066}
     return site | ({"drains": drains} if drained else {})
 
