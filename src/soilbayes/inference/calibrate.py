@@ -10,10 +10,9 @@ import xarray as xr
 from soilbayes.cautions import Caution
 from soilbayes.inference import checks
 from soilbayes.inference.attempts import best_attempt
-from soilbayes.inference.start import start
+from soilbayes.inference.steps import coarse_steps, start_resolved
 from soilbayes.lab.specimen import Curve, TableRow
 from soilbayes.model.hierarchy import Model
-from soilbayes.posterior.arrays import pack
 from soilbayes.posterior.fit import Fit
 
 LIBRARIES = ("soilbayes", "pymc", "pytensor", "nutpie", "llvmlite", "numpy", "scipy", "xarray")
@@ -35,7 +34,8 @@ def calibrate(
 
     Cautions are put in the fit, with `cautions`, and not given. `record` adds to the fit's attributes.
     """
-    density, engine_notes = start(model, pack(model, tests), engine)
+    density, engine_notes = start_resolved(model, tests, engine)
+    model = density.problem.model
     found = best_attempt(density, [test.name for test in tests], seed, draws, time_limit, progress)
     u = found.problem.unknowns(found.positions)
     flat = u.reshape(-1, u.shape[-1])
@@ -44,6 +44,7 @@ def calibrate(
     if model.channels:
         middle = np.median(found.coordinates, (0, 1))
         doubts += checks.poor_fits(model, middle, flat.mean(0), found.problem.arrays)
+        doubts += coarse_steps(model, tests, middle)
     record = {"model_name": model.law.name, "simulated": 0, **(record or {})}
     record |= {
         "seed": seed,

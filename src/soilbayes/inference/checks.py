@@ -10,7 +10,6 @@ from scipy.special import ndtri
 from soilbayes.cautions import Caution, doubt, grave
 from soilbayes.inference.diagnostics import diagnose
 from soilbayes.laws.arrays import Values
-from soilbayes.laws.curve import unresolved
 from soilbayes.model.hierarchy import Model
 from soilbayes.posterior.likelihood import residuals, spreads_of
 from soilbayes.quantities import quantity
@@ -167,35 +166,12 @@ def poor_fits(model: Model, coordinates: np.ndarray, u: np.ndarray, arrays: Valu
 
 
 def left_open(model: Model, tests: Sequence[Any], posterior: xr.Dataset) -> list[Caution]:
-    """What each test could not determine, by the law's own account; and where its steps were too long."""
-    found: dict[tuple[str, str], list[str]] = {}
-    for view in model.views if model.channels and model.law.memory else ():
-        law, own = view.law, [i for i, test in enumerate(tests) if test.kind == view.kind]
-        names = [p.name for p in law.parameters if f"specimen_{p.name}" in posterior]
-        draws = {name: posterior[f"specimen_{name}"].values.reshape(-1, len(tests)) for name in names}
-        for i in own:
-            test = tests[i]
-            v = (
-                model.constants
-                | model.fixed
-                | test.covariates
-                | {name: x[:, i, None] for name, x in draws.items()}
-            )
-            if why := law.undetermined and law.undetermined(v | test.values):
-                found.setdefault(("undetermined", why), []).append(test.name)
-        if law.stepped and own:
-            # All tests at once, each with the medians of its parameters.
-            v = (
-                model.constants
-                | model.fixed
-                | {name: np.median(x[:, own], 0)[:, None] for name, x in draws.items()}
-            )
-            rows = [tests[i].covariates | law.optional(tests[i].covariates) for i in own]
-            v |= {name: np.array([[row[name]] for row in rows]) for name in (*law.given, *law.defaults)}
-            paths = [tests[i].values[law.drive] for i in own]
-            v[law.drive] = np.array([np.pad(x, (0, max(map(len, paths)) - len(x)), "edge") for x in paths])
-            for why, mask in unresolved(law, v, law.evaluate(v)).items():
-                found.setdefault(("coarse-steps", why), []).extend(
-                    tests[i].name for i in np.array(own)[mask.any(-1)]
-                )
-    return [doubt(code, f"In {', '.join(names)}, {why}.") for (code, why), names in found.items()]
+    """What each test could not determine, by the law's own account."""
+    found: dict[str | None, list[str]] = {}
+    names = [p.name for p in model.law.parameters if f"specimen_{p.name}" in posterior]
+    for i, test in enumerate(tests):
+        if model.channels and model.law.undetermined:
+            own = {name: posterior[f"specimen_{name}"].values[..., i].ravel() for name in names}
+            why = model.law.undetermined(model.fixed | test.covariates | test.values | own)
+            found.setdefault(why, []).append(test.name)
+    return [doubt("undetermined", f"In {', '.join(some)}, {why}.") for why, some in found.items() if why]

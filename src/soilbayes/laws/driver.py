@@ -17,7 +17,7 @@ type Response = Callable[[Array, Array], Values]
 type Rate = Callable[[Namespace, Values], Response]
 
 STEPS = 60
-NEWTON_STEPS = 3
+NEWTON_STEPS = 2
 NUDGE = 1e-6
 # The radial stretching is at most this many times the axial one.
 WIDEST = 4.0

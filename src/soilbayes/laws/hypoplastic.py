@@ -34,7 +34,7 @@ def _start(xp: Namespace, v: Values) -> Values:
     return {
         "a": _a(xp, v),
         "log_hs": xp.log(v["hs"]),
-        "scale": 1 / (v["n"] * xp.maximum(_divisor(xp, v), 0.01)),
+        "scale": 1 / (v["n"] * (0.01 + ramp(xp, _divisor(xp, v) - 0.01, 0.01))),
     }
 
 
@@ -130,7 +130,7 @@ HYPOPLASTIC = state_law(
     rate=hypoplastic,
     start=_start,
     at_rest=lambda xp, v: 1 - xp.sin(v["phi_c"] * (math.pi / 180)),
-    constants={"p_ref": 100.0, "steps": 120},
+    constants={"p_ref": 200.0, "steps": 120},
     working=Working(
         (
             PHI_C,

@@ -2,17 +2,23 @@
 
 import numpy as np
 
-# `steps` steps cover this range of log stress, or this root of strain (25 %).
-LOG_STRESS, ROOT_STRAIN = 10.0, 0.5
+# `steps` steps cover this range of log stress, or this strain.
+LOG_STRESS, STRAIN = 10.0, 0.25
+# Steps of strain grow to half their full length by the square of this, which is 1 %.
+EARLY = 0.1
 # A step may be longer than that by this share, so that uneven readings do not double the work.
 SLACK = 0.3
+
+
+def _eased(strain: np.ndarray | float) -> np.ndarray:
+    return np.abs(strain) + 2 * EARLY * np.sqrt(np.abs(strain))
 
 
 def refined(x: np.ndarray, by_stress: bool, steps: float) -> tuple[np.ndarray, np.ndarray]:
     """The path `x` with points put in between, and where its own points are among them.
 
-    Steps are even in log stress, or in the root of the strain since the last reversal, where the
-    response changes fastest. Paths that are stacked get the same number of points.
+    Steps are even in log stress. In strain they are short after each reversal, where the response
+    changes fastest, and then even, since a stiff soil allows no long one. Paths that are stacked get the same number of points.
     """
     if x.shape[-1] == 1:
         return x, np.zeros(1, int)
@@ -24,14 +30,17 @@ def refined(x: np.ndarray, by_stress: bool, steps: float) -> tuple[np.ndarray, n
         for k in range(1, sign.shape[-1]):
             sign[..., k] = np.where(sign[..., k] == 0, sign[..., k - 1], sign[..., k])
             turn[..., k] = np.where(sign[..., k] == sign[..., k - 1], turn[..., k - 1], turn[..., k])
-        low, high = np.sqrt(np.abs(x[..., :-1] - turn)), np.sqrt(np.abs(x[..., 1:] - turn))
-        longest = ROOT_STRAIN / steps
+        low, high = _eased(x[..., :-1] - turn), _eased(x[..., 1:] - turn)
+        longest = float(_eased(STRAIN)) / steps
     gaps = np.nan_to_num(np.abs(high - low)).reshape(-1, low.shape[-1]).max(0)
     counts = np.maximum(np.ceil(gaps / longest - SLACK), 1).astype(int)
     leg = np.repeat(np.arange(len(counts)), counts)
     share = np.concatenate([np.arange(1, count + 1) / count for count in counts])
     between = low[..., leg] + share * (high - low)[..., leg]
-    points = np.exp(between) if by_stress else turn[..., leg] + sign[..., leg] * between**2
+    if by_stress:
+        points = np.exp(between)
+    else:
+        points = turn[..., leg] + sign[..., leg] * (np.sqrt(EARLY**2 + between) - EARLY) ** 2
     where = np.concatenate([[0], np.cumsum(counts)])
     path = np.concatenate([x[..., :1], points], axis=-1)
     path[..., where] = x

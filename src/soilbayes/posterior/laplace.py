@@ -28,15 +28,16 @@ class Quadratic(NamedTuple):
 
 
 def derivatives(model: Model, at: np.ndarray, u: np.ndarray, arrays: Values) -> tuple[np.ndarray, np.ndarray]:
-    """Gradient and Gauss-Newton curvature of each specimen's log likelihood."""
+    """Gradient and Gauss-Newton curvature of each specimen's log likelihood, for one `u` or several."""
     size = at.shape[-1]
-    white, log_sd = innovations(model, at + NUDGE * np.eye(size + 1, size, -1)[:, None], u, arrays)
+    nudges = NUDGE * np.eye(size + 1, size, -1).reshape(size + 1, *[1] * u.ndim, size)
+    white, log_sd = innovations(model, at + nudges, u, arrays)
     d_white, d_log_sd = (
         np.nan_to_num(part[1:] - part[0], posinf=0, neginf=0) / NUDGE for part in (white, log_sd)
     )
-    gradient = -(d_white * np.nan_to_num(white[0]) + d_log_sd).sum(-1).T
-    both = np.concatenate([d_white, d_log_sd], axis=-1).transpose(1, 0, 2)
-    return gradient, both @ both.transpose(0, 2, 1)
+    gradient = -np.moveaxis((d_white * np.nan_to_num(white[0]) + d_log_sd).sum(-1), 0, -1)
+    both = np.moveaxis(np.concatenate([d_white, d_log_sd], axis=-1), 0, -2)
+    return gradient, both @ both.mT
 
 
 def best_coordinates(
@@ -77,15 +78,13 @@ def first_guess(model: Model, arrays: Values) -> tuple[np.ndarray, np.ndarray | 
 
 def quadratic(model: Model, at: np.ndarray, u: np.ndarray, arrays: Values) -> Quadratic:
     """Expand each specimen's likelihood about the coordinates `at`."""
-    gradient, curvature = derivatives(model, at, u, arrays)
-
-    def strength(matrix: np.ndarray) -> float:
-        return float(np.log(np.diagonal(matrix, axis1=1, axis2=2) + 1e-9).mean())
-
+    errors = slice(len(model.scattered), len(model.spreads))
+    # All in one pass, so that the law is run only once.
+    gradients, curvatures = derivatives(model, at, np.vstack([u, u + 0.1 * np.eye(len(u))[errors]]), arrays)
+    gradient, curvature = gradients[0], curvatures[0]
+    strength = np.log(np.diagonal(curvatures, axis1=-2, axis2=-1) + 1e-9).mean((1, 2))
     fading = np.zeros(len(u))
-    for i in range(len(model.scattered), len(model.spreads)):
-        nudged = derivatives(model, at, u + 0.1 * np.eye(len(u))[i], arrays)[1]
-        fading[i] = (strength(nudged) - strength(curvature)) / 0.1
+    fading[errors] = (strength[1:] - strength[0]) / 0.1
     pull = gradient + (curvature @ at[..., None])[..., 0]
     return Quadratic(pull, curvature, fading, np.asarray(fading @ u))
 

@@ -180,6 +180,8 @@ class _Lowering:
                 self.known[out][index] = values[out]
 
     def constant(self, variable: Any) -> Any:
+        if variable.data is None:
+            return None
         data = np.asarray(variable.data)
         if data.size > 1 and data.dtype.kind in "iu":
             return data.tolist()
