@@ -18,7 +18,8 @@ def refined(x: np.ndarray, by_stress: bool, steps: float) -> tuple[np.ndarray, n
     """The path `x` with points put in between, and where its own points are among them.
 
     Steps are even in log stress. In strain they are short after each reversal, where the response
-    changes fastest, and then even, since a stiff soil allows no long one. Paths that are stacked get the same number of points.
+    changes fastest, and then even, since a stiff soil allows no long one. Paths that are stacked get
+    the same number of points.
     """
     if x.shape[-1] == 1:
         return x, np.zeros(1, int)
