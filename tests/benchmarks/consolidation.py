@@ -1,0 +1,105 @@
+"""Consolidation with creep against `ipyconsol`, and the cost of a large site. The sites are invented.
+
+    python -m tests.benchmarks.consolidation
+
+The comparison needs ucla-geotech-tools 3.1 (Brandenberg, 2017, doi:10.1061/(ASCE)GM.1943-5622.0000843),
+which is no dependency of the project. Times are CPU seconds.
+"""
+
+import resource
+import sys
+import time
+
+import numpy as np
+
+import soilbayes
+from soilbayes.ground.calculation import Ground
+from soilbayes.ground.draws import Seeds
+
+DRAWS = 4000
+CC, CR, CA, E0, GS, OCR, CV, COVER, THICKNESS = 0.45, 0.045, 0.015, 1.2, 2.7, 1.3, 2.0, 60.0, 4.0
+TIMES = np.geomspace(10, 10_000, 13)
+YEAR = 365.25
+
+
+def timed(work, repeats=1):
+    """The result, and the least time that it took."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        result = work()
+        times.append(time.process_time() - start)
+    return result, min(times)
+
+
+def column(load, sd=0.0):
+    cover = {"thickness": 3.0, "unit_weight": COVER / 3, "law": "linear", "parameters": {"E_oed": 1e12}}
+    clay = {"thickness": THICKNESS, "unit_weight": 9.81 * (GS + E0) / (1 + E0), "law": "preconsolidated"}
+    clay |= {"parameters": {"Cc": CC, "Cr": CR}, "given": {"e0": E0}, "ocr": OCR, "cv": {"mean": CV, "sd": sd}}
+    clay |= {"C_alpha": CA / (1 + E0)}
+    return {"water_table": 3.0, "times": TIMES, "end": TIMES[-1], "layer": [cover, clay], "load": {"pressure": load}}
+
+
+def rival(load, elements, steps):
+    """The same clay. Its permeability is ours halfway through the loading, and goes with 1 / stress as ours."""
+    from ucla_geotech_tools import ipyconsol
+
+    middle = COVER + 9.81 * (GS - 1) / (1 + E0) * THICKNESS / 2
+    share = 1 - (1 - CR / CC) * np.log(OCR) / np.log(1.05 * (middle + load) / middle)
+    knee = E0 - CR * np.log10(OCR)
+    permeability = 9.81 * CV / YEAR * share * CC / np.log(10) / (1 + E0) / (OCR * middle)
+    soil = {"Cc": CC, "Cr": CR, "Ca": CA, "tref": 1.0, "Gs": GS, "sigvref": OCR * middle, "esigvref": knee}
+    soil |= {"kref": permeability, "ekref": knee, "Ck": CC, "ocrvoidratiotype": 0, "ocrvoidratio": OCR}
+    days = np.geomspace(0.1, TIMES[-1], steps)
+    found = ipyconsol.compute(
+        N=elements, H=THICKNESS, qo=COVER, dsigv=load, time=days, loadfactor=np.ones(steps), **soil
+    )
+    return np.interp(np.log(TIMES), np.log(days), found["z"][0])
+
+
+def race(load):
+    exact = soilbayes.settle(column(load))["history"].values[1]
+    ground = Ground(column(load, sd=1e-9))
+    sample = ground.sample(Seeds(), DRAWS)
+    settled, ours = timed(lambda: ground.settle(sample, ground.xy, ground.depths, courses=[0]), 3)
+    error = np.abs(ground.timeline.at(settled.courses[0], TIMES)[:, 0] - exact).max() / exact[-1]
+    theirs = rival(load, 800, 400)
+    print(f"{load:g} kPa, {exact[-1] / THICKNESS:.1%} strain: ours is {exact[-1]:.4f} m at the end, ipyconsol {theirs[-1]:.4f} m.")
+    print(f"  They differ by at most {np.abs(exact - theirs).max() / theirs[-1]:.1%} of that at any time.")
+    print(f"  A draw of ours takes {ours / DRAWS * 1e6:.0f} µs, with an error of {error:.2%}.")
+    for elements, steps in ((12, 25), (25, 25), (25, 50), (50, 50), (100, 50), (200, 50), (200, 100), (400, 100)):
+        found, seconds = timed(lambda: rival(load, elements, steps), 3)  # noqa: B023
+        if (own := np.abs(found - theirs).max() / theirs[-1]) <= error:
+            break
+    print(
+        f"  ipyconsol has an error of {own:.2%} with {elements} elements and {steps} steps, and takes "
+        f"{seconds * 1e3:.0f} ms: {seconds / ours * DRAWS:.0f} times as long."
+    )
+
+
+def large(layers, stages):
+    clay = {"thickness": 1.5, "unit_weight": 16.0, "law": "preconsolidated", "given": {"e0": 1.5}}
+    clay |= {"parameters": {"Cc": {"mean": 0.5, "sd": 0.1}, "Cr": 0.06}, "preload": {"mean": 20, "sd": 5}}
+    clay |= {"cv": {"mean": 3.0, "sd": 1.5}, "C_alpha": {"mean": 0.008, "sd": 0.002}}
+    lifts = [
+        {"name": f"lift {i}", "start": 30 * i, "duration": 10, "load": {"pressure": 100 * (i + 1) / stages}}
+        for i in range(stages)
+    ]
+    drains = {"spacing": 1.5, "pattern": "square", "diameter": 0.06}
+    return {"water_table": 0.5, "layer": [clay] * layers, "stage": lifts, "drains": drains}
+
+
+def main():
+    for layers, stages, draws in ((10, 20, DRAWS), (10, 20, 500), (20, 20, 500), (10, 40, 500)):
+        seconds = timed(lambda: soilbayes.settle(large(layers, stages), draws=draws))[1]  # noqa: B023
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        print(f"{layers} layers, {stages} stages, {draws} draws: {seconds:.1f} s; at most {peak / 1e6:.0f} MB so far.")
+    try:
+        for load in (50.0, 150.0):
+            race(load)
+    except ModuleNotFoundError:
+        print("Install ucla-geotech-tools for the comparison with ipyconsol.")
+
+
+if __name__ == "__main__":
+    main()
