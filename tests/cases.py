@@ -17,6 +17,7 @@ class Case:
     parameters: dict
     given: dict = field(default_factory=dict)
     spreads: dict = field(default_factory=dict)
+    specimens: int = 6
 
     @property
     def one(self):
@@ -46,7 +47,8 @@ CASES = {
     "consolidation": Case(
         {"sigma1": np.geomspace(40, 400, 8)},
         {"cv_ref": 2.0, "cv_power": -0.3, "C_alpha_ref": 0.008, "C_alpha_power": 0.2},
-        # Real cv scatters too widely for six tests to find its curve.
+        # Real cv scatters too widely for a few tests to find its curve.
+        specimens=18,
         spreads={f"{part}_{name}": 0.08 for name in ("cv", "C_alpha") for part in ("noise", "misfit")}
         | {
             "scatter_cv_ref": 0.1,
@@ -101,9 +103,9 @@ CLAY = {"M": 1.1, "lambda": 0.2, "kappa": 0.04, "nu": 0.3, "p_c": 150.0}
 STATE = {"hypoplastic": KARLSRUHE, "cam-clay-element": CLAY}
 
 
-def simulate(law, seed=0, specimens=6):
+def simulate(law, seed=0, specimens=None):
     case = CASES[law]
-    repeats = specimens // max([1, *map(len, case.given.values())])
+    repeats = (specimens or case.specimens) // max([1, *map(len, case.given.values())])
     return sb.simulate(
         law, at=case.at, given=case.given, values=case.parameters | case.spreads, repeats=repeats, seed=seed
     )

@@ -35,13 +35,24 @@ def timed(work, repeats=1):
 def column(load, sd=0.0):
     cover = {"thickness": 3.0, "unit_weight": COVER / 3, "law": "linear", "parameters": {"E_oed": 1e12}}
     clay = {"thickness": THICKNESS, "unit_weight": 9.81 * (GS + E0) / (1 + E0), "law": "preconsolidated"}
-    clay |= {"parameters": {"Cc": CC, "Cr": CR}, "given": {"e0": E0}, "ocr": OCR, "cv": {"mean": CV, "sd": sd}}
+    clay |= {
+        "parameters": {"Cc": CC, "Cr": CR},
+        "given": {"e0": E0},
+        "ocr": OCR,
+        "cv": {"mean": CV, "sd": sd},
+    }
     clay |= {"C_alpha": CA / (1 + E0)}
-    return {"water_table": 3.0, "times": TIMES, "end": TIMES[-1], "layer": [cover, clay], "load": {"pressure": load}}
+    return {
+        "water_table": 3.0,
+        "times": TIMES,
+        "end": TIMES[-1],
+        "layer": [cover, clay],
+        "load": {"pressure": load},
+    }
 
 
 def rival(load, elements, steps):
-    """The same clay. Its permeability is ours halfway through the loading, and goes with 1 / stress as ours."""
+    """The same clay. Its permeability is ours at the knee, but follows the void ratio, creep included."""
     from ucla_geotech_tools import ipyconsol
 
     middle = COVER + 9.81 * (GS - 1) / (1 + E0) * THICKNESS / 2
@@ -64,10 +75,22 @@ def race(load):
     settled, ours = timed(lambda: ground.settle(sample, ground.xy, ground.depths, courses=[0]), 3)
     error = np.abs(ground.timeline.at(settled.courses[0], TIMES)[:, 0] - exact).max() / exact[-1]
     theirs = rival(load, 800, 400)
-    print(f"{load:g} kPa, {exact[-1] / THICKNESS:.1%} strain: ours is {exact[-1]:.4f} m at the end, ipyconsol {theirs[-1]:.4f} m.")
-    print(f"  They differ by at most {np.abs(exact - theirs).max() / theirs[-1]:.1%} of that at any time.")
+    print(
+        f"{load:g} kPa, {exact[-1] / THICKNESS:.1%} strain: ours is {exact[-1]:.4f} m at the end, ipyconsol "
+        f"{theirs[-1]:.4f} m."
+    )
+    print(f"  They differ by at most {np.abs(exact - theirs).max() / theirs[-1]:.2%} of that at any time.")
     print(f"  A draw of ours takes {ours / DRAWS * 1e6:.0f} µs, with an error of {error:.2%}.")
-    for elements, steps in ((12, 25), (25, 25), (25, 50), (50, 50), (100, 50), (200, 50), (200, 100), (400, 100)):
+    for elements, steps in (
+        (12, 25),
+        (25, 25),
+        (25, 50),
+        (50, 50),
+        (100, 50),
+        (200, 50),
+        (200, 100),
+        (400, 100),
+    ):
         found, seconds = timed(lambda: rival(load, elements, steps), 3)  # noqa: B023
         if (own := np.abs(found - theirs).max() / theirs[-1]) <= error:
             break
@@ -93,7 +116,10 @@ def main():
     for layers, stages, draws in ((10, 20, DRAWS), (10, 20, 500), (20, 20, 500), (10, 40, 500)):
         seconds = timed(lambda: soilbayes.settle(large(layers, stages), draws=draws))[1]  # noqa: B023
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        print(f"{layers} layers, {stages} stages, {draws} draws: {seconds:.1f} s; at most {peak / 1e6:.0f} MB so far.")
+        print(
+            f"{layers} layers, {stages} stages, {draws} draws: {seconds:.1f} s; at most {peak / 1e6:.0f} MB "
+            "so far."
+        )
     try:
         for load in (50.0, 150.0):
             race(load)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from soilbayes.cautions import cautions_of
 from soilbayes.ground.settlement import settle_site
 
 CORAL = {"law": "power", "parameters": {"A": 801.64, "B": 1.253}}
@@ -38,3 +39,36 @@ def draws(*layers, **keys):
 
 def by_stage(*layers, **keys):
     return settle_site(site(*layers, **keys))["stage_settlement"].sel(band="median").values[:, 0]
+
+
+def linear(modulus):
+    return {"law": "linear", "parameters": {"E_oed": modulus}}
+
+
+def soft(cc=0.6, cr=0.06, **keys):
+    """With e0 = 1, the strain for a tenfold stress is half of each index."""
+    return {
+        "law": "preconsolidated",
+        "parameters": {"Cc": cc, "Cr": cr},
+        "given": {"e0": 1.0},
+        "ocr": 1.0,
+    } | keys
+
+
+def cover(stress):
+    """A thin rigid layer that weighs this much."""
+    return layer(linear(1e12), stress / 40, 40.0)
+
+
+def median(result, name="history"):
+    return result[name].sel(band="median").values
+
+
+def codes(result):
+    """The weight of each kind of caution."""
+    return {caution.code: caution.weight for caution in reversed(cautions_of(result))}
+
+
+def terzaghi(factor):
+    m = np.pi * (np.arange(400) + 0.5)
+    return 1 - (2 / m**2 * np.exp(-np.multiply.outer(factor, m**2))).sum(-1)

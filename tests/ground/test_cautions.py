@@ -15,16 +15,12 @@ from soilbayes.ground.settlement import settle_site
 from soilbayes.ground.text import settlement_lines
 from tests.cases import CASES, STRESS, TABLES
 from tests.ground.fits import csr_fit, power_fit
-from tests.ground.sites import CORAL, ELASTIC, clay, coral_strain, layer, site
+from tests.ground.sites import CORAL, ELASTIC, clay, coral_strain, layer, linear, site
 from tests.ground.test_uncertainty import measured
 
 
 def warned(*layers, **keys):
     return settle_site(site(*layers, **keys), draws=50).attrs["warnings"]
-
-
-def linear(modulus):
-    return {"law": "power", "parameters": {"A": modulus / 101.33, "B": 1.0}}
 
 
 def test_a_curve_that_has_strained_before_the_works():

@@ -1,5 +1,6 @@
 """Site files through the command: the examples, the JSON, and what is refused."""
 
+import datetime
 import json
 import subprocess
 import sys
@@ -11,11 +12,15 @@ import xarray as xr
 import soilbayes
 from soilbayes.cli import main
 from soilbayes.files import bundled
+from soilbayes.ground.text import settlement_lines
 from tests.ground.fits import power_fit
 from tests.ground.sites import CORAL, clay, layer, site
 
 SAND = layer(CORAL)
 READING = {"stage": "load", "settlement": 0.01, "sd": 0.001}
+SLOW = SAND | {"cv": 2.0}
+DRAINS = {"spacing": 1.5, "pattern": "square", "diameter": 0.06}
+TWO = [{"name": "on", "duration": 30}, {"name": "off", "start": 90}]
 OWN_LAW = """
 from soilbayes import Law, Parameter
 
@@ -37,14 +42,13 @@ def written(tmp_path):
     "path", sorted((bundled("data") / "sites").glob("*.toml")), ids=lambda path: path.stem
 )
 def test_examples_run_as_shipped(path, tmp_path, capsys):
-    assert main(["settle", str(path), "--json", "-o", str(tmp_path / "out.nc")]) == 0
+    assert main(["settle", str(path), "--json", "--draws", "200", "-o", str(tmp_path / "out.nc")]) == 0
     found = json.loads(capsys.readouterr().out)["settlement"]
     assert 0 < found["lower"] < found["median"] < found["upper"]
     saved = xr.load_dataset(tmp_path / "out.nc")
     assert float(saved["settlement"].median()) == pytest.approx(found["median"])
     assert all("units" in data.attrs for data in saved.values())
-    assert main(["settle", str(path)]) == 0
-    assert "consolidation time" in capsys.readouterr().out
+    assert ("consolidation time" in "".join(settlement_lines(saved))) == ("history" not in saved)
 
 
 def test_fits_and_modules_are_found_beside_the_file(written, tmp_path):
@@ -119,6 +123,44 @@ def test_outputs_never_replace_inputs(written, tmp_path, capsys):
         (site(SAND, overfill={"probability": 0.9}), "overfill.unit_weight"),
         (site(SAND, format=2), "later soilbayes"),
         (site(), "layer"),
+        (site(SAND | {"cv": 2e-8}), "m²/year"),
+        (site(SAND | {"cv": {"sd": 1}}), "layer[1].cv"),
+        (site(SAND | {"ch": 2}), "layer[1].cv"),
+        (site(SAND | {"C_alpha": 1.5}), "not percent"),
+        (site(SAND | {"creep": 0.002}), "placed granular fill"),
+        (site(SAND | {"ocr": {"mean": 0.5}}), "layer[1].ocr"),
+        (site(SAND, load={"pressure": 1, "depth": 10}), "load.depth"),
+        (site(SAND, load={"pressure": 1, "rigid": True}), "can be rigid"),
+        (site(SAND, buoyancy=True), "needs a water_table"),
+        (site(SAND, drains=DRAINS), "no layer with cv"),
+        (site(SLOW, drains=DRAINS | {"diameter": 60}), "in metres"),
+        (site(SLOW, drains=DRAINS | {"smear": {"diameter": 3, "ratio": 2}}), "smear.diameter"),
+        (site(SLOW, drains=DRAINS | {"vacuum": {"pressure": 50, "start": 9, "end": 5}}), "drains.vacuum"),
+        (site(SLOW, stage=[TWO[0], TWO[1] | {"start": 20}]), "lasts until day 30"),
+        (site(SLOW, times=[100], end=50), "end:"),
+        (site(SLOW, times=[datetime.date(2025, 1, 1)]), "add day_zero"),
+        (site(SLOW, handover="opening"), "handover.stage"),
+        (site(SLOW, stage=TWO, removal={"stage": "off"}), "Add handover"),
+        (site(SLOW, stage=TWO, removal={"stage": "off"}, handover={"day": 50, "limit": 1}), "must not come"),
+        (site(SLOW, plate=[{"file": "absent.csv"}]), "plate[1]"),
+        (site(SLOW, measurement=[{"settlement": 0.1, "sd": 0.01}]), "give the time"),
+        (site(*[SAND] * 10_000), "10,000 layers are too many; the limit is 200"),
+        (site(SAND, point=[{"x": 1}] * 201), "201 points"),
+        (site(SAND, stage=[{"name": "a"}] * 201), "201 stages"),
+        (site(SAND, load=[{"pressure": 1}] * 2001), "2,001 loads"),
+        (
+            site(SAND, load=[{"kind": "strip", "width": 1, "pressure": 1, "x": x} for x in range(201)]),
+            "201 points",
+        ),
+        (site(SAND, times=[1] * 2001), "2,001 times"),
+        (site(SAND, measurement=[READING] * 501), "501 measurements"),
+        (site(SAND, plate=[{"file": "a.csv"}] * 21), "21 plates"),
+        (site(SAND | {"fit": ["a.nc"] * 11}), "11 fits"),
+        (site(SAND | {"given": {"Dr": {"mean": [0.5] * 201}}}), "201 values in a profile"),
+        (
+            site(*[SAND] * 100, point=[{}] * 100, stage=[{"name": str(i)} for i in range(10)]),
+            "110,000 layers ×",
+        ),
     ],
 )
 def test_impossible_sites_are_refused_by_key(content, message, written, tmp_path, capsys):
@@ -128,3 +170,16 @@ def test_impossible_sites_are_refused_by_key(content, message, written, tmp_path
     error = capsys.readouterr().err
     assert "site.toml" in error
     assert message in error
+
+
+@pytest.mark.parametrize(
+    ("content", "draws", "message"),
+    [
+        (site(SAND), 1_000_001, "from 1 to 1000000"),
+        (site(SAND, point=[{}] * 100), 1_000_000, "stored results"),
+        (site(SLOW, point=[{}] * 200), 100_000, "steps of calculation"),
+    ],
+)
+def test_too_many_draws_for_a_site_are_refused(content, draws, message):
+    with pytest.raises(soilbayes.InputError, match=message):
+        soilbayes.settle(content | {"field_factor": {"sd": 0.1}}, draws=draws)

@@ -160,6 +160,8 @@ class Response:
         """The greatest stress before the works."""
         line = self.loading
         soil, material = line.soil, line.material
+        if soil.keeps_knee(material):
+            return Stress.exact(np.maximum(soil.initial(line.z), soil.start))
         parameters = line.parameters(soil.stand_ins(material)) if material.has_knee else {}
         return Stress(
             soil.past(material, line.z, parameters, line.deviates), soil.typical_past(line.z, material)

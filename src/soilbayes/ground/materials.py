@@ -19,6 +19,8 @@ from soilbayes.quantities import QUANTITIES
 FINEST_STEP, COARSEST_STEP = 0.25, 1.0
 # For a law with a memory: the stress that it starts from, the greatest so far, and its preconsolidation.
 START, GREATEST, KNEE = "sigma1_start", "sigma_max", "sigma_p"
+# Among a law's parameters, the mark that it keeps its own knee.
+OWN_KNEE = "own_knee"
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +116,7 @@ class Material:
         """Total vertical strain, without the law's other outputs.
 
         A law with a memory gives its virgin line; or, where `parameters` has `GREATEST`, the way back from
-        there. Where the knee lies is the layer's affair.
+        there. Where the knee lies is the layer's affair, unless it has `OWN_KNEE`.
         """
         v = parameters | {self.law.drive: stress}
         if self.law.stepped:
@@ -122,7 +124,12 @@ class Material:
             v = {name: np.asarray(x)[..., None] if np.ndim(x) else x for name, x in v.items()}
             return self.law.evaluate(v | {self.law.drive: np.stack(path, -1)})["eps1"][..., -1]
         if self.law.memory:
-            v = self.law.optional(v) | {GREATEST: stress} | v | ({KNEE: 1e-9} if self.has_knee else {})
+            v = (
+                self.law.optional(v)
+                | {GREATEST: stress}
+                | v
+                | ({KNEE: 1e-9} if self.has_knee and OWN_KNEE not in v else {})
+            )
         with np.errstate(all="ignore"):
             out = self.law.equations(np, v)
             if "eps1" not in out and self.law.derived:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from soilbayes.cautions import Caution
-from soilbayes.ground.materials import KNEE, START, Material
+from soilbayes.ground.materials import KNEE, OWN_KNEE, START, Material
 from soilbayes.ground.site.keys import Layer
 from soilbayes.ground.site.values import Condition, lognormal
 from soilbayes.laws.arrays import Values
@@ -106,9 +106,15 @@ class Soil:
                 values[name] = np.clip(values[name], *POSSIBLE.get(name, (None, None)))
         return values
 
+    def keeps_knee(self, material: Material) -> bool:
+        """Whether the layer follows a fit's rounded knee. Isotaches, `ocr` and `preload` need a sharp one."""
+        layer = self.layer
+        return bool(material.fit and material.has_knee and not (layer.ocr or layer.preload or layer.C_alpha))
+
     def own(self, material: Material, z: np.ndarray, deviates: Values | None = None) -> Values:
         """What the layer adds to a material's parameters: those given by hand, and where a state starts."""
         values = {START: np.maximum(self.initial(z), max(self.start, 1e-3))} if material.law.stepped else {}
+        values |= {OWN_KNEE: np.ones((1, 1, 1))} if self.keeps_knee(material) else {}
         prefix = "unloading.parameters." if material is self.unloading else "parameters."
         for parameter in material.law.parameters:
             if (key := prefix + parameter.name) in self.properties:

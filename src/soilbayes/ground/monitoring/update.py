@@ -91,7 +91,7 @@ def update(ground: Ground, sample: Sample, settled: Settled, size: int, rng: np.
     chosen = sample.part(sampler.resample(weights, size, rng))
     if effective < ENOUGH_DRAWS and (ground.records or not warnings or effective >= TOO_FEW_DRAWS):
         chosen, effective = _tempered(ground, sample, fit, np.concatenate(predicted), rng)
-        warnings = warnings or _incompatible(ground, chosen)
+    warnings = warnings or _incompatible(ground, chosen)
     if effective < TOO_FEW_DRAWS:
         remedy = "Resolve the contradiction first, and check" if warnings else "Check"
         sentence = (

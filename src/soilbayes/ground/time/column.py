@@ -103,7 +103,9 @@ class Column:
         vacuum = site.drains.vacuum.pressure if site.drains and site.drains.vacuum else 0.0
         start = np.array([soil.start for soil in cells.soils])[cells.layer, None]
         least = np.where(path.stress > 0, path.stress, np.inf).min(0)
-        self.low = np.maximum(least / 10, start)
+        # A state bends at the stress in the ground, so its table starts there unless the stress falls.
+        bends = [any(x.law.stepped for x in soil.loading) and not soil.layer.placed for soil in cells.soils]
+        self.low = np.maximum(least * np.where(bends, 1.0, 0.1)[cells.layer, None], start)
         self.high = 1.05 * np.maximum(path.stress.max(0) + vacuum, self.low)
         self.usual = usual_stress(path.stress)
         rises = np.maximum(np.diff(path.stress, axis=0), 0) + 1e-12

@@ -215,8 +215,11 @@ def march(
             if iteration > 1:  # or a cell may hop to and fro across its knee
                 now = now._replace(slope=np.maximum(now.slope, slope / 2))
         earlier_stress, earlier_strain, length = stress, strain, step.days or length
-        stress, last, pressure = guess, now, drained - guess
+        stress, pressure = guess, drained - guess
         strain = np.where(step.open, now.strain, balanced if flows else strain)
+        # No more strain may last than the water has made room for.
+        lasting = np.maximum(now.lasting - np.maximum(now.strain - strain, 0.0), last.lasting)
+        last = now._replace(lasting=lasting)
         yield State(stress, strain - origin, pressure)
 
 
