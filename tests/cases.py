@@ -59,6 +59,11 @@ CASES = {
     ),
     "hyperbolic": Case(STRAIN, {"a": 4.29e-5, "b": 8.5e-4}, {"sigma3": [200]}),
     "softening": Case(STRAIN, SOFTENING | {"eps_p": 0.124}, {"sigma3": [200]}),
+    "softening-dilatancy": Case(
+        STRAIN,
+        SOFTENING | {"eps_p": 0.124, "c": 0.012, "eps_c": 0.024, "d": 0.04, "eps_d": 0.12},
+        {"sigma3": [200]},
+    ),
     "softening-mohr-coulomb": Case(STRAIN, SOFTENING | {"c": 10.0, "phi": 41.0}, {"sigma3": [200]}),
     "duncan-chang": Case(
         STRAIN,

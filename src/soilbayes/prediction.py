@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from soilbayes.cautions import as_attributes, cautions_of, warn
 from soilbayes.errors import InputError
 from soilbayes.files import PathLike, check_netcdf_path, write_netcdf
-from soilbayes.posterior.bands import bands, generator, predictive_draws, quantiles
+from soilbayes.posterior.bands import bands, generator, predictive_draws
 from soilbayes.posterior.fit import Fit, load
+from soilbayes.posterior.intervals import quantiles
 
 
 def stacking_weights(fits: Sequence[Fit], seed: int, scheduler: str | None = None) -> np.ndarray:

@@ -42,6 +42,7 @@ QUANTITIES = {
     "sigma1_start": _stress("stress from which strain is counted", "σ′₁ at start"),
     "sigma_v0": _stress("vertical effective stress in the ground", "σ′ᵥ₀"),
     "u_excess": _stress("excess pore pressure", "Δu"),
+    "q_start": _stress("deviator stress at the start of shear", "q at start"),
     "sigma_u": _stress("stress at the start of unloading", "σ′ᵤ"),
     "eps1": _strain("axial strain", "ε₁"),
     "epsv": _strain("volumetric strain", "εᵥ"),

@@ -7,10 +7,10 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp, softmax
 
-from soilbayes.assess.marginal import Scoring, log_marginal
 from soilbayes.model.hierarchy import Model
 from soilbayes.posterior.arrays import pack, steps
 from soilbayes.posterior.likelihood import centres, log_likelihood
+from soilbayes.posterior.marginal import Scoring, log_marginal
 from soilbayes.posterior.population import Population
 from tests.studies.campaigns import OEDOMETER, bound, curves
 from tests.studies.ranking import SAND, SHEARED, STRAINS

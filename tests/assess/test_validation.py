@@ -7,7 +7,7 @@ import soilbayes
 from soilbayes import InputError
 from soilbayes.assess.folds import balanced, deal
 from soilbayes.assess.least_squares import own_parameters
-from soilbayes.assess.validation import _verdict
+from soilbayes.assess.verdict import verdict
 from soilbayes.lab.specimen import Curve
 from tests.assess import conjugate
 from tests.assess.conjugate import DR, NAMES, P2
@@ -38,7 +38,7 @@ def test_ten_hits_of_ten_are_what_a_true_band_often_gives():
         "outlier": ("specimen", [False] * 10),
     }
     result = xr.Dataset(scores | {"error": 0.1, "baseline_error": 0.1}, {"channel": ["e"], "specimen": NAMES})
-    assert "as they should" in _verdict(result, heavy=False)  # 0.9 ** 10 is 35 %
+    assert "as they should" in verdict(result, heavy=False)  # 0.9 ** 10 is 35 %
 
 
 def test_folds_by_a_covariate_that_groups_nothing_say_so(line):

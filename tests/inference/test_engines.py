@@ -62,7 +62,10 @@ def test_the_plain_model_has_the_density_that_the_engines_sample(law, table, hea
         # A spread is log-normal, and a coefficient's raw variable is standard normal.
         jacobian = u[i] + math.log(model.prior_sd[i]) if i < len(model.spreads) else 0.0
         expected -= z[i] ** 2 / 2 + math.log(2 * math.pi) / 2 + jacobian
-    outputs = [graph.logp(), *graph.replace_rvs_by_values([graph[name] for name in model.coefficients])]
+    outputs = [
+        sum(part.sum() for part in graph.logp(sum=False)),
+        *graph.replace_rvs_by_values([graph[name] for name in model.coefficients]),
+    ]
     function = pm.compile(
         graph.value_vars, outputs, mode=pytensor.Mode("py", "merge"), on_unused_input="ignore"
     )

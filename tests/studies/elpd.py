@@ -6,8 +6,8 @@ import numpy as np
 
 from soilbayes.assess.jobs import Runner
 from soilbayes.assess.leave_out import leave_out, log_densities, scores, weighted_score
-from soilbayes.assess.marginal import Scoring
 from soilbayes.assess.refits import refits
+from soilbayes.posterior.marginal import Scoring
 from tests.studies.campaigns import karlsruhe, options
 
 FITS = {"power": ("oedometer", {}), "softening": ("drained", {"highest": 0.2})}

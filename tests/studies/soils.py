@@ -117,11 +117,13 @@ def main():
             effort.append(about | counts | {"median s": np.median(runs[:, 2]), "slowest s": runs[:, 2].max()})
             print(f"{soil}, {kind}, {model}: done", file=sys.stderr, flush=True)
     table, keys = pd.DataFrame(rows), ["kind", "model", "channel"]
-    natural = ~table["soil"].str.startswith(("karlsruhe", "coral", "dobrany"))
+    # The series of one soil are pooled first, so that it counts once.
+    soils = table.groupby([*keys, table["soil"].str.split().str[0]]).mean(numeric_only=True).reset_index()
+    natural = ~soils["soil"].str.startswith(("karlsruhe", "coral", "dobrany"))
     for title, part in {
         "Each soil": table.set_index([*keys, "soil"]).sort_index(),
-        "Pooled, each soil weighing the same": table.groupby(keys).mean(numeric_only=True),
-        "The same, for the folder soils alone": table[natural].groupby(keys).mean(numeric_only=True),
+        "Pooled, each soil weighing the same": soils.groupby(keys).mean(numeric_only=True),
+        "The same, for the folder soils alone": soils[natural].groupby(keys).mean(numeric_only=True),
         "Fits and refits, in CPU seconds": pd.DataFrame(effort).set_index(["kind", "model", "soil"]),
         "In all": pd.DataFrame(effort)[["fits", "converged", "at once"]].sum().to_frame().T,
     }.items():

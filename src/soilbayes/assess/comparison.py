@@ -155,6 +155,13 @@ def _verdict(result: xr.Dataset) -> str:
             f"It is the better of the two on {(wins > 0).sum()} specimens, and most of the doubt comes from "
             f"{ranked['specimen'].values[variance.argmax()]}: check that test."
         )
+    close = ranked.isel(fit=np.flatnonzero(~ranked["told_apart"].values))
+    if close["weight"].min() < 0.1:
+        parts.append(
+            f"{close['fit'].values[close['weight'].values.argmin()]} has a weight of "
+            f"{close['weight'].min().item():.2f} all the same: a weight is no probability, and says only "
+            "that mixing this fit in would not have predicted these specimens better."
+        )
     parts.append("Give them together to predict or settle, which weigh them, or take the simplest.")
     if worse := rest["fit"].values[apart].tolist():
         parts.append(f"{_listed(worse)} predict{'s' * (len(worse) == 1)} worse.")

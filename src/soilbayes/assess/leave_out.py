@@ -2,17 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
 
 from soilbayes.assess.jobs import Arrays, Runner
-from soilbayes.assess.marginal import Scoring, log_marginal
 from soilbayes.assess.refits import Case, refits, seed_for, specimens, thinned
 from soilbayes.cautions import Caution
-from soilbayes.lab.specimen import TableRow
 from soilbayes.posterior.fit import Fit
+from soilbayes.posterior.marginal import Scoring, log_marginal
 
 DRAWS = 1000
 BATCHES = 40
@@ -70,14 +69,6 @@ def _integrate(case: Case, scoring: Scoring, u: np.ndarray, starts: list[np.ndar
     return {"log_density": density, "variance": variance}
 
 
-def _own_coordinates(fit: Fit, test: Any) -> np.ndarray:
-    if isinstance(test, TableRow):
-        return np.zeros(0)
-    conditions = {name: test.covariates.get(name, np.nan) for name in fit.model.law.conditions}
-    own = fit.model.coordinates_of(fit.specimen_parameters(test.name), conditions)
-    return np.nan_to_num(np.ma.median(np.ma.masked_invalid(own), axis=0).filled(0.0))
-
-
 def log_densities(
     fit: Fit, draws: dict[str, np.ndarray], scoring: Scoring, runner: Runner, seed: int
 ) -> dict[str, Arrays]:
@@ -88,7 +79,7 @@ def log_densities(
             Case.of(fit, tests[name]),
             scoring,
             u,
-            [_own_coordinates(fit, test) for test in tests[name]],
+            [fit.own_coordinates(test) for test in tests[name]],
             seed_for(seed, name, scoring),
         )
         for name, u in draws.items()

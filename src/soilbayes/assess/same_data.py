@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from soilbayes.assess.marginal import Scoring
 from soilbayes.assess.refits import some, specimens
 from soilbayes.cautions import Caution, remark
 from soilbayes.errors import InputError
 from soilbayes.lab.specimen import Curve, TableRow
 from soilbayes.model.hierarchy import Model
 from soilbayes.posterior.fit import Fit
+from soilbayes.posterior.marginal import Scoring
 from soilbayes.posterior.views import view
 from soilbayes.quantities import STRAINS, quantity
 

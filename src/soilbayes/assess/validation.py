@@ -9,14 +9,16 @@ from soilbayes.assess.folds import Folds, deal
 from soilbayes.assess.jobs import Runner
 from soilbayes.assess.least_squares import baseline, each_alone
 from soilbayes.assess.refits import need_two, refits, seed_for, some
-from soilbayes.assess.results import FEW, described, percent
+from soilbayes.assess.results import described
+from soilbayes.assess.verdict import verdict
 from soilbayes.cautions import doubt, remark
 from soilbayes.files import PathLike
 from soilbayes.lab.specimen import TableRow
 from soilbayes.laws.arrays import Values
 from soilbayes.model.hierarchy import Model
-from soilbayes.posterior.bands import BAND, generator
+from soilbayes.posterior.bands import generator
 from soilbayes.posterior.fit import Fit, load
+from soilbayes.posterior.intervals import BAND
 from soilbayes.posterior.population import Population
 from soilbayes.quantities import STRAINS, attributes
 
@@ -83,7 +85,7 @@ def validate(
             if out:
                 kind = getattr(test, "kind", "")
                 seen = population.view(kind) if kind else population
-                new = _predictions(seen, test, np.random.default_rng(seed_for(seed, test.name)))
+                new = seen.replicate(test, np.random.default_rng(seed_for(seed, test.name)))
                 row = _scored(seen.model, test, tests, list(labels[kind]), new, plain)
                 rows[test.name] = row.assign_coords(channel=list(labels[kind].values())).assign(fold=number)
     names = [test.name for test in tests if test.name in rows]
@@ -122,7 +124,7 @@ def validate(
             result = result.rename(drive=(drive := only.pop()))
             result[drive].attrs = attributes(drive)
     result.attrs = {"fit": fit.label, "law": model.law.name}
-    return described(result, MEANINGS, _verdict(result, model.heavy), fit.cautions + warnings, [fit])
+    return described(result, MEANINGS, verdict(result, model.heavy), fit.cautions + warnings, [fit])
 
 
 def _labels(model: Model, tests: list[Any]) -> dict[str, dict[str, str]]:
@@ -150,18 +152,6 @@ def _channels(model: Model, tests: list[Any]) -> list[str]:
 
 def _given(name: str, rows: list[TableRow]) -> bool:
     return any(name in row.parameters for row in rows)
-
-
-def _predictions(population: Population, test: Any, rng: np.random.Generator) -> Values:
-    """New specimens with this one's covariates, read where it was: (draw, reading)."""
-    law, effects = population.model.law, population.effects(rng, 1)
-    given = dict.fromkeys(law.conditions, np.nan) | test.covariates
-    if isinstance(test, TableRow):
-        return population.parameters(given, effects, ndim=2)
-    along = {name: test.values[name] for name in law.given if name in test.values and not law.stepped}
-    middle = {name: population.model.tested.middle(name) for name in along}
-    parameters = population.parameters(given | middle, effects, ndim=2) | along
-    return population.curves(parameters, test.values[law.drive], given.get("sigma1_start", 0.0), rng)
 
 
 def crps(draws: np.ndarray, observed: np.ndarray) -> np.ndarray:
@@ -232,39 +222,3 @@ def _scored(
         variables["drive"] = ("reading", test.values[model.law.drive])
     coords = {"channel": channels, "level": LEVELS, "band": list(BAND), "reading": np.arange(length)}
     return xr.Dataset(variables, coords, {"lost": 1 - valid.mean()})
-
-
-def _verdict(result: xr.Dataset, heavy: bool) -> str:
-    """Coverage is judged against its scatter between specimens: one curve's readings miss together."""
-    parts = []
-    for name in result["channel"].values:
-        one = result.sel(channel=name)
-        each = one["specimen_coverage"].dropna("specimen").values
-        if not each.size:
-            continue
-        held = each.mean()
-        error = max(each.std(ddof=1) if len(each) > 1 else 1.0, 0.15) / np.sqrt(len(each))
-        judged = "as they should, within chance" if len(each) >= FEW else "on too few specimens to judge"
-        if held < 0.9 - 2 * error:
-            judged = "too few: do not rely on them"
-        # Curves that miss as a whole scatter by 0.3, which a campaign without a miss cannot show.
-        elif held > 0.9 + 2 * max(error, 0.3 / np.sqrt(len(each))):
-            judged = "more than they need to: they are on the safe side"
-        beside = one["baseline_error"].item()
-        parts.append(
-            f"The 90 % bands on {name} held {percent(held)} of the held-out values, {judged}; the median is "
-            f"off by {percent(one['error'].item())}"
-            + (
-                f", against {percent(beside)} for least squares and regression."
-                if np.isfinite(beside)
-                else "."
-            )
-        )
-    if outliers := result["specimen"].values[result["outlier"].values].tolist():
-        remedy = "" if heavy else ", or fit again with --heavy-tails"
-        parts.append(
-            f"Outlying: {some(outliers)}. Check {'those tests' if outliers[1:] else 'that test'}{remedy}."
-        )
-    else:
-        parts.append("No specimen is an outlier.")
-    return " ".join(parts)

@@ -129,7 +129,7 @@ def summary(fit: Path, /, *, level: Level = 0.9, json: Json = False) -> None:
 
 
 def _print_summary(fit: "Fit", level: float, json: bool) -> None:
-    from soilbayes.posterior.summary import PARTS, summary_text
+    from soilbayes.posterior.overview import PARTS, summary_text
 
     if not json:
         print(summary_text(fit, level))
@@ -139,7 +139,8 @@ def _print_summary(fit: "Fit", level: float, json: bool) -> None:
     content |= {key: bool(content[key]) for key in ("converged", "simulated")}
     content |= {key: lines_of(result, key) for key in ("uninformed", "notes")} | cautions(result)
     for part, dimension in PARTS.items():
-        content[part] = {row[dimension].item(): by_band(row) for row in result[part]}
+        if part in result:
+            content[part] = {row[dimension].item(): by_band(row) for row in result[part]}
     print_json(content)
 
 

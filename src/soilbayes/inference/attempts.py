@@ -17,10 +17,15 @@ log = logging.getLogger("soilbayes")
 
 ATTEMPTS = 4
 # The share of proposals that the sampler aims to accept: the higher, the smaller its steps.
-ACCEPTANCE = (0.88, 0.97, 0.995, 0.9995)
+ACCEPTANCE = (0.88, 0.95, 0.985, 0.997, 0.9995)
 # From this many variables on, the first attempt glides (see `Effort`), which halves its cost. With fewer,
 # plain steps are long enough already, and fail the checks less often.
 GLIDE_FROM = 100
+# With fewer tests than this the posterior is often far from normal, and a pilot run sizes the first attempt.
+PILOT_BELOW = 12
+PILOT = Effort(100, 120, ACCEPTANCE[1])
+# The most readings times gradients that the first attempt spends on one draw that it keeps.
+WORK = 18_000
 # Unless the user sets a time limit it is this many seconds, or so many times the first attempt if more.
 LEAST_SECONDS, FIRST_ATTEMPTS = 120.0, 6
 
@@ -41,12 +46,35 @@ class Attempt(NamedTuple):
         return not found["converged"], short + self.statistics["diverging"].mean() / checks.DIVERGING
 
 
+def _has_walls(density: Density) -> bool:
+    """Whether, at places that a standard normal reaches, the density falls far more steeply than it does."""
+    places = np.random.default_rng(0).standard_normal((200, density.problem.size))
+    found = [(*density(x), x) for x in places]
+    steep = [not np.isfinite(value) or np.mean((gradient + x) ** 2) > 3 for value, gradient, x in found]
+    return sum(steep) > 2
+
+
+def _first(density: Density, names: list[str], draws: int, seed: int) -> Effort:
+    """Short steps along walls, as a sudden fall after the peak makes; a long run if the pilot mixes slowly,
+    as it does between two places for one specimen's peak."""
+    problem = density.problem
+    if len(names) >= PILOT_BELOW or draws <= PILOT.draws:
+        return Effort(250, draws, ACCEPTANCE[0], glide=problem.size >= GLIDE_FROM)
+    positions, statistics = density.sample(PILOT, seed)
+    found = checks.convergence(_posterior(problem, positions, names)[0], statistics["diverging"])
+    care = 1 + bool(found["divergences"]) + _has_walls(density)
+    readings = sum(x.sum() for name, x in problem.arrays.items() if name.startswith("seen"))
+    affordable = WORK / (readings * statistics["n_steps"].mean() * 1.5 ** (care - 1))
+    wanted = (0.33 * statistics["diverging"].size / (found["ess_bulk"] + 1)) ** 1.5
+    return Effort(250, draws, ACCEPTANCE[care], int(np.clip(round(min(wanted, affordable)), 1, 8)))
+
+
 def _harder(effort: Effort, verdict: dict[str, Any]) -> Effort:
     """Smaller steps after divergences, and longer runs for too few effective draws."""
-    accept = ACCEPTANCE[ACCEPTANCE.index(effort.target_accept) + bool(verdict["divergences"])]
+    accept = ACCEPTANCE[min(ACCEPTANCE.index(effort.target_accept) + bool(verdict["divergences"]), 4)]
     nearly = verdict["r_hat"] < 1.015 and min(verdict["ess_bulk"], verdict["ess_tail"]) > 0.75 * checks.ESS
     longer = 1 if not verdict["failing"] else 2 if verdict["divergences"] or nearly else 3
-    thin = min(effort.thin * longer, 9)
+    thin = min(effort.thin * longer, 16)
     return Effort(effort.tune + 100, effort.draws, accept, thin)
 
 
@@ -57,8 +85,7 @@ def best_attempt(
 
     The verdict gains `attempts`, and `stopped`, which is "time" or "interrupt" if one was cut short.
     """
-    seeds = np.random.default_rng(seed).integers(2**32, size=ATTEMPTS).tolist()
-    effort = Effort(250, draws, ACCEPTANCE[0], glide=density.problem.size >= GLIDE_FROM)
+    seeds = np.random.default_rng(seed).integers(2**32, size=ATTEMPTS + 1).tolist()
     done: list[Attempt] = []
 
     def attempt(deadline: float) -> Attempt:
@@ -72,6 +99,7 @@ def best_attempt(
 
     log.info("Sampling.")
     began, stopped = time.monotonic(), ""
+    effort = _first(density, names, draws, seeds.pop())
     done.append(attempt(np.inf))
     deadline = began + (time_limit or max(LEAST_SECONDS, FIRST_ATTEMPTS * (time.monotonic() - began)))
     try:

@@ -10,6 +10,7 @@ import xarray as xr
 from soilbayes.cautions import Caution
 from soilbayes.inference import checks
 from soilbayes.inference.attempts import best_attempt
+from soilbayes.inference.grouping import two_soils
 from soilbayes.inference.steps import coarse_steps, start_resolved
 from soilbayes.lab.specimen import Curve, TableRow
 from soilbayes.model.hierarchy import Model
@@ -45,6 +46,7 @@ def calibrate(
         middle = np.median(found.coordinates, (0, 1))
         doubts += checks.poor_fits(model, middle, flat.mean(0), found.problem.arrays)
         doubts += coarse_steps(model, tests, middle)
+    doubts += two_soils(model, tests, np.concatenate(found.coordinates), found.problem.arrays)
     record = {"model_name": model.law.name, "simulated": 0, **(record or {})}
     record |= {
         "seed": seed,

@@ -150,7 +150,9 @@ def poor_fits(model: Model, coordinates: np.ndarray, u: np.ndarray, arrays: Valu
             y = np.ma.array(arrays[f"y_{name}"], mask=~seen)
             size = 1.0 if form == "proportional" else np.abs(y).max(-1) + 1e-12
             miss = float(np.ma.median(np.sqrt((np.ma.array(residual, mask=~seen) ** 2).mean(-1)) / size))
-            limit, how = POOR_FIT, "of the readings' size. Try"
+            # A channel that the model expects to be rough, as cv is, is allowed for.
+            rough = 5 * model.channels[name].noise[0] if form == "proportional" else 0.0
+            limit, how = max(POOR_FIT, rough), "of the readings' size. Try"
         if miss > limit:
             view, output = model.channel(name)
             warnings.append(

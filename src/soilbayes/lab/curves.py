@@ -71,6 +71,8 @@ def select_curves(
     if not curves:
         source = specimens[0].source if specimens else "the data"
         raise InputError(f"{source}: no test suits the law '{law.name}'. " + ". ".join(reasons) + ".")
+    if any("q_start" in curve.covariates for curve in curves):
+        curves = [replace(curve, covariates={"q_start": 0.0} | curve.covariates) for curve in curves]
     used = sum(len(curve.rows) for curve in curves)
     note = (
         f"Of {total} readings, {used} are used and {total - used} set aside: "
@@ -82,7 +84,9 @@ def select_curves(
     )
     warnings = [remark("left-out", f"Left out {reason}.") for reason in reasons]
     doubts = [doubt("unsuited", f"In {_some(names)}, {why}.") for why, names in doubted.items()]
-    return Selection(curves, [note], warnings + doubts + _copies(curves))
+    return Selection(
+        curves, [note], warnings + doubts + _copies(curves) + ([] if law.memory else _two_responses(curves))
+    )
 
 
 def kind_of(specimen: Specimen) -> str:
@@ -108,6 +112,18 @@ def _seen_by(specimen: Specimen, law: Law, channels: Sequence[str]) -> tuple[Law
             f"the model has no section such as [channels.{kind}_{law.kinds[kind].outputs[0]}]"
         )
     return law.kinds[kind], own
+
+
+def _two_responses(curves: list[Curve]) -> list[Caution]:
+    """One link cannot pass from a sand that flows to one that hardens, as a law with a state can."""
+    undrained = [c for c in curves if c.covariates.get("drainage") == "undrained" and "q" in c.values]
+    kept = {curve.name: curve.values["q"][-1] / np.nanmax(curve.values["q"]) for curve in undrained}
+    flowed, firm = [n for n, x in kept.items() if x < 0.5], [n for n, x in kept.items() if x > 0.8]
+    sentence = (
+        f"Undrained, {_some(flowed)} liquefied, losing over half the peak q, and {_some(firm)} did not. One "
+        "band for both is wide and fits neither: fit them apart (--exclude), or use a law with a state."
+    )
+    return [doubt("liquefying-and-dilating", sentence)] if flowed and firm else []
 
 
 def _copies(curves: list[Curve]) -> list[Caution]:
@@ -173,8 +189,7 @@ def _curves_of(
         if law.by_stress:
             values |= {name: values[name] - values[name][0] for name in STRAINS if name in values}
             covariates["sigma1_start"] = float(x[kept[0]])
-        if law.memory:
-            covariates |= _start(specimen, law, values)
+        covariates |= _start(specimen, law, values)
         if reason := law.refuses and law.refuses(covariates | values):
             raise _UnusableError(reason)
         name = f"{specimen.name} {label}" if len(branches) > 1 else specimen.name
@@ -210,10 +225,14 @@ def _start(specimen: Specimen, law: Law, values: dict[str, np.ndarray]) -> Covar
     found: Covariates = {"path": kind_of(specimen)} if law.stepped else {}
     if law.by_stress and "e_start" in law.defaults and "e" in values and np.isfinite(values["e"][0]):
         found["e_start"] = float(values["e"][0])
-    if "K_start" in law.defaults and "q" in specimen.readings and "sigma3" in specimen.covariates:
+    if (
+        {"K_start", "q_start"} & set(law.defaults)
+        and "q" in specimen.readings
+        and "sigma3" in specimen.covariates
+    ):
         q, radial = float(specimen.readings["q"][0]), float(specimen.covariates["sigma3"])
         if q > ANISOTROPIC * radial and abs(float(specimen.readings["eps1"][0])) < 1e-4:
-            found["K_start"] = radial / (radial + q)
+            found |= {"K_start": radial / (radial + q)} if "K_start" in law.defaults else {"q_start": q}
     if law.stepped and "e0" not in specimen.covariates:
         raise _UnusableError("it has no e0, from which the law's state starts (give --covariates e0=VALUE)")
     return found
@@ -239,7 +258,9 @@ def _columns(specimen: Specimen, law: Law, channels: Sequence[str]) -> dict[str,
     if not law.by_stress and compressed and covariates.get("drainage") != "undrained":
         raise _UnusableError("it is a compression test, and the law describes shear at one cell pressure")
     along = [name for name in law.given if name not in covariates and not law.stepped]
-    return {name: held[name] for name in (law.drive, *law.outputs, *along) if name in held}
+    # The stress path of an undrained test gives its friction angle.
+    path = ["p"] * (covariates.get("drainage") == "undrained" and not law.by_stress)
+    return {name: held[name] for name in (law.drive, *law.outputs, *along, *path) if name in held}
 
 
 def _branches(

@@ -28,6 +28,7 @@ POSSIBLE = {
     "eps_u": (0.0, 1.0),
     "sigma3": (1e-3, np.inf),
     "sigma_u": (1e-3, np.inf),
+    "q_start": (0.0, np.inf),
     "sigma1_start": (0.0, np.inf),
 }
 

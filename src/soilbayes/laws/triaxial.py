@@ -23,6 +23,7 @@ PEAK_RATIO = Parameter("peak_ratio", "peak q over sigma3; its link is at sigma3_
 ULT_RATIO = Parameter("ult_ratio", "the asymptote q_f / Rf over sigma3; its link is at sigma3_ref")
 FAILURE_RATIO = Parameter("Rf", "peak q over the hyperbola's asymptote", upper=1.0)
 BRITTLENESS = Parameter("brittleness", "A over peak q", upper=1.0)
+ISOTROPIC_START = {"q_start": 0.0}
 
 
 def _strength(xp: Namespace, v: Values) -> Array:
@@ -56,12 +57,17 @@ def _hyperbola(v: Values, strain: Array) -> Array:
     return strain / (v["a"] + v["b"] * strain)
 
 
+def _from_start(v: Values, q: Array, limit: Array) -> Array:
+    """After anisotropic consolidation, the same rise to `limit` from q_start in place of zero."""
+    return q + v["q_start"] * (1 - q / limit)
+
+
 def hyperbolic(xp: Namespace, v: Values) -> Values:
     """Triaxial compression without a peak.
 
     q = eps1 / (a + b eps1)
     """
-    return {"q": _hyperbola(v, v["eps1"])}
+    return {"q": _from_start(v, _hyperbola(v, v["eps1"]), 1 / v["b"])}
 
 
 def softening(xp: Namespace, v: Values) -> Values:
@@ -72,7 +78,8 @@ def softening(xp: Namespace, v: Values) -> Values:
     """
     beyond = ramp(xp, v["eps1"] - v["eps_p"], v["rounding"] * v["eps_p"])
     fallen = 1 - 1 / (1 + safe_power(xp, beyond / v["m"], v["p"]))
-    return {"q": _hyperbola(v, v["eps1"] - beyond) - v["A"] * fallen}
+    risen = _from_start(v, _hyperbola(v, v["eps1"] - beyond), _hyperbola(v, v["eps_p"]))
+    return {"q": risen - v["A"] * fallen, "q_max": risen}
 
 
 def softening_mohr_coulomb(xp: Namespace, v: Values) -> Values:
@@ -90,7 +97,7 @@ def _mohr_coulomb_peak_strain(xp: Namespace, v: Values) -> Array:
     return v["a"] * peak / xp.maximum(1 - v["b"] * peak, 1e-9)
 
 
-def _from_peak(xp: Namespace, v: Values) -> Values:
+def from_peak(xp: Namespace, v: Values) -> Values:
     return {
         "a": v["eps_p"] * (1 - v["Rf"]) / v["q_p"],
         "b": v["Rf"] / v["q_p"],
@@ -98,21 +105,21 @@ def _from_peak(xp: Namespace, v: Values) -> Values:
     }
 
 
-def _to_peak(xp: Namespace, v: Values) -> Values:
+def to_peak(xp: Namespace, v: Values) -> Values:
     peak = _hyperbola(v, v["eps_p"])
     return {"q_p": peak, "Rf": v["b"] * peak, "brittleness": v["A"] / peak}
 
 
 def _mohr_coulomb_to_peak(xp: Namespace, v: Values) -> Values:
     strain = {"eps_p": _mohr_coulomb_peak_strain(xp, v)}
-    shape = _to_peak(xp, v | strain)
+    shape = to_peak(xp, v | strain)
     ratio, share = _ratio_and_share(xp, v)
     return strain | share | {"peak_ratio": ratio, "Rf": shape["Rf"], "brittleness": shape["brittleness"]}
 
 
 def _mohr_coulomb_from_peak(xp: Namespace, v: Values) -> Values:
     friction = _mohr_coulomb(xp, v, v["peak_ratio"])
-    return friction | _from_peak(xp, v | {"q_p": _strength(xp, v | friction)})
+    return friction | from_peak(xp, v | {"q_p": _strength(xp, v | friction)})
 
 
 def _initial_modulus(v: Values) -> Array:
@@ -137,7 +144,7 @@ def duncan_chang(xp: Namespace, v: Values) -> Values:
     strength = _strength(xp, v)
     q = v["eps1"] / (1 / _initial_modulus(v) + v["Rf"] * v["eps1"] / strength)
     failed = ramp(xp, q - strength, v["rounding"] * strength)
-    return {"q": q - failed, "epsv": v["eps1"] - 2 * _lateral(xp, v)[0]}
+    return {"q": _from_start(v, q - failed, strength), "epsv": v["eps1"] - 2 * _lateral(xp, v)[0]}
 
 
 def _duncan_chang_from_law(xp: Namespace, v: Values) -> Values:
@@ -149,7 +156,8 @@ def _duncan_chang_from_law(xp: Namespace, v: Values) -> Values:
 def _duncan_chang_tangents(xp: Namespace, v: Values) -> Values:
     modulus, strength = _initial_modulus(v), _strength(xp, v)
     level = modulus * v["eps1"] / (strength + v["Rf"] * modulus * v["eps1"])
-    return {"E_t": xp.where(level < 1, modulus * (1 - v["Rf"] * level) ** 2, 0.0), "nu_t": _lateral(xp, v)[1]}
+    tangent = (1 - v["q_start"] / strength) * modulus * (1 - v["Rf"] * level) ** 2
+    return {"E_t": xp.where(level < 1, tangent, 0.0), "nu_t": _lateral(xp, v)[1]}
 
 
 def _impossible_poisson(v: Values) -> Values:
@@ -181,6 +189,7 @@ HYPERBOLIC = Law(
     parameters=(INITIAL, ULTIMATE),
     outputs=("q", "E_t"),
     equations=hyperbolic,
+    defaults=ISOTROPIC_START,
     working=Working(
         (
             Parameter("q_ult", "asymptote of q", "kPa"),
@@ -189,7 +198,7 @@ HYPERBOLIC = Law(
         lambda xp, v: {"a": v["eps_50"] / v["q_ult"], "b": 1 / v["q_ult"]},
         lambda xp, v: {"q_ult": 1 / v["b"], "eps_50": v["a"] / v["b"]},
     ),
-    derived=lambda xp, v: {"E_t": v["a"] / (v["a"] + v["b"] * v["eps1"]) ** 2},
+    derived=lambda xp, v: {"E_t": (1 - v["b"] * v["q_start"]) * v["a"] / (v["a"] + v["b"] * v["eps1"]) ** 2},
     doubts=_softens,
 )
 
@@ -200,11 +209,12 @@ SOFTENING = Law(
     parameters=(INITIAL, ULTIMATE, EPS_P, FALL, HALF_FALL, SHAPE),
     outputs=("q",),
     equations=softening,
+    defaults=ISOTROPIC_START,
     constants={"rounding": 0.0},
     working=Working(
         (Parameter("q_p", "peak q", "kPa"), EPS_P, FAILURE_RATIO, BRITTLENESS, HALF_FALL, SHAPE),
-        _from_peak,
-        _to_peak,
+        from_peak,
+        to_peak,
     ),
     limits=lambda v: {"q is negative": (v["q"] < 0) & (v["eps1"] > v["eps_p"])},
 )
@@ -216,6 +226,7 @@ SOFTENING_MOHR_COULOMB = Law(
     parameters=(INITIAL, ULTIMATE, COHESION, FRICTION, FALL, HALF_FALL, SHAPE),
     outputs=("q",),
     equations=softening_mohr_coulomb,
+    defaults=ISOTROPIC_START,
     given=("sigma3",),
     constants={"rounding": 0.0, "sigma3_ref": 100.0},
     working=Working(
@@ -248,6 +259,7 @@ DUNCAN_CHANG = Law(
     parameters=_DUNCAN_CHANG_PARAMETERS,
     outputs=("q", "epsv", "E_t", "nu_t"),
     equations=duncan_chang,
+    defaults=ISOTROPIC_START,
     given=("sigma3",),
     constants={"rounding": 0.0, "sigma3_ref": 100.0},
     working=Working(

@@ -12,7 +12,7 @@ from soilbayes.laws.base import Law
 from soilbayes.laws.registry import law_from
 from soilbayes.laws.trust import check_local
 
-FORMAT = 1
+FORMAT = 2
 
 
 def _as_range(value: Any) -> Any:
@@ -32,6 +32,7 @@ class Term(Section):
 
     link: Form = "constant"
     on: str | None = None
+    unless: str | None = None
     coefficients: list[str] | None = None
     slope: Range | None = None
     curvature: Range | None = None
@@ -76,7 +77,7 @@ class ParameterSection(Term):
 class ChannelSection(Section):
     """One measured channel: the priors of its reading noise and of the law's misfit."""
 
-    form: Literal["walk", "scaled", "proportional", "absolute", "confined"]
+    form: Literal["walk", "scaled", "peak", "proportional", "absolute", "confined"]
     noise: Range
     misfit: Range
     length: Range = (0.5, 5.0)
@@ -96,7 +97,7 @@ class DataSection(Section):
 class Description(Section):
     """A model file, checked key by key. docs/models.md explains the keys."""
 
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 2
     law: str
     module: str | None = None
     drop_covariates: bool = True
@@ -105,6 +106,7 @@ class Description(Section):
     constants: dict[str, float] = Field(default_factory=dict)
     parameters: dict[str, ParameterSection]
     scatter: dict[str, Range] = Field(default_factory=dict)
+    scatter_unless: dict[str, dict[str, Range]] = Field(default_factory=dict)
     channels: dict[str, ChannelSection] = Field(default_factory=dict)
 
     def find_law(self) -> Law:

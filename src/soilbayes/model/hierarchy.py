@@ -59,6 +59,11 @@ class Model:
             for name in set(getattr(description, table)) - set(self.known):
                 raise InputError(f"{table}: " + unknown("parameter", name, self.known))
 
+        for name in {name for table in description.scatter_unless.values() for name in table} - set(
+            self.known
+        ):
+            raise InputError("scatter_unless: " + unknown("parameter", name, self.known))
+
         sections = self._sections(own, working)
         self.links_are_working = set(sections) == set(working)
         linked = working if self.links_are_working else own
@@ -82,6 +87,9 @@ class Model:
         for name in dropped:
             why = "is the same in every test" if name in self.tested.covariates else "is not in the data"
             self.notes.append(f"{name} {why}, so it drops out of the links.")
+
+        for name in set(self.open_covariates) & set(self.covariates):
+            self.notes.append(f"The links follow {name} instead.")
 
         self.scattered = [name for name in description.scatter if name not in self.fixed]
         space = linked if set(self.scattered) <= set(linked) else (own if self.links_are_working else working)
@@ -152,7 +160,7 @@ class Model:
                 raise InputError(
                     f'channels.{key}.form: a strain counted from a starting stress needs "walk".'
                 )
-            if channel.form in ("confined", "scaled") and channel.form != usual:
+            if channel.form in (("scaled", "peak") if law.stepped else ("confined",)):
                 raise InputError(
                     f'channels.{key}.form: for this law, use "{usual}" in place of "{channel.form}".'
                 )
@@ -163,12 +171,22 @@ class Model:
         self.channels: dict[str, ChannelSection] = {
             name: description.channels[name] for name in self.tested.channels
         }
-        spreads = {
-            f"scatter_{name}": (description.scatter[name], f"scatter.{name}") for name in self.scattered
-        }
+        scatter = dict(description.scatter)
+        for covariate, priors_without in description.scatter_unless.items():
+            known = self.tested.covariates.keys()
+            # A relative density says as much as a void ratio.
+            if covariate not in known and not (covariate == "e0" and "Dr" in known):
+                scatter |= priors_without
+        spreads = {f"scatter_{name}": (scatter[name], f"scatter.{name}") for name in self.scattered}
         for name, channel in self.channels.items():
             for part in ("noise", "misfit") if channel.form == "walk" else ("noise", "misfit", "length"):
                 spreads[f"{part}_{name}"] = (getattr(channel, part), f"channels.{name}.{part}")
+        for name, step in self.tested.rounding.items():
+            # Rounding is an error spread evenly over the step, so the noise can be little less than that.
+            (low, high), key = spreads[f"noise_{name}"]
+            if low < high and self.channels[name].form != "proportional":
+                error = step / np.sqrt(12)
+                spreads[f"noise_{name}"] = (max(low, 0.7 * error), max(high, 1.4 * error)), key
         self.spreads = list(spreads)
         priors = [
             LOG.normal((NOTHING, NOTHING) if ends == (0, 0) else ends, key) for ends, key in spreads.values()
@@ -188,7 +206,7 @@ class Model:
         if not self.law.kinds:
             return self
         view = copy.copy(self)
-        for cached in ("covariates", "views"):
+        for cached in ("covariates", "open_covariates", "views"):
             vars(view).pop(cached, None)
         view.law, view.tested, view.prefix = self.law.kinds[kind], self.tested.of_kind(kind), f"{kind}_"
         keys = self.channels if kind in self.tested.kinds or not self.channels else self.description.channels
@@ -225,6 +243,14 @@ class Model:
         """What must be known of a soil to predict for it."""
         linked = (name for link in self.links for name in link.covariates)
         return list(dict.fromkeys((*linked, *self.law.conditions)))
+
+    @cached_property
+    def open_covariates(self) -> list[str]:
+        """Those that a prediction may leave out: a stand-in for another, and q at the start of shear."""
+        terms = [term for part in self.description.parameters.values() for term in (part, *part.terms)]
+        needed = {*self.law.conditions, *(term.on for term in terms if not term.unless)}
+        started = [name for name in self.law.defaults if name == "q_start" and name in self.tested.covariates]
+        return [name for name in self.covariates if name not in needed] + started
 
     @property
     def heavy(self) -> bool:

@@ -149,11 +149,13 @@ def bind_link(
     from_weights = np.linalg.inv(_basis_at(tuple(columns), anchors)) if anchors else centring
     mean, sd = np.array(priors).T
     link = Link(parameter, scale, tuple(columns), from_weights, mean, sd, anchors)
-    return link, [str(term.on) for term in terms if term not in kept]
+    return link, [str(term.on) for term in terms if term not in kept and not term.unless]
 
 
 def _applies(term: Term, tested: Tested, drop: bool, key: str) -> bool:
     name = str(term.on)
+    if term.unless and (term.unless in tested.covariates or not tested.in_every_test(name)):
+        return False
     if name not in tested.covariates:
         if name not in (*QUANTITIES, "drainage", "rho_d"):
             raise InputError(f"{key}: " + unknown("covariate", name, tested.covariates))

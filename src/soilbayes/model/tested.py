@@ -9,6 +9,7 @@ import numpy as np
 
 from soilbayes.lab.specimen import Covariates, Curve, TableRow, channels_of
 from soilbayes.laws.base import Law
+from soilbayes.quantities import STRAINS
 
 # A covariate that varies by less than this share of its size counts as constant.
 CONSTANT = 0.02
@@ -30,6 +31,9 @@ class Tested:
     drive: tuple[float, float] | None = None
     channels: list[str] = field(default_factory=list)
     kinds: dict[str, Any] = field(default_factory=dict)
+    # How many tests there are, and the step to which each channel was rounded, where one shows.
+    count: int = 0
+    rounding: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.kinds.update({kind: Tested(**one) for kind, one in self.kinds.items() if isinstance(one, dict)})
@@ -47,7 +51,7 @@ class Tested:
         names = dict.fromkeys(name for row in rows for name in row)
         covariates = {name: [row[name] for row in rows if name in row] for name in names}
         if not curves:
-            return cls(covariates)
+            return cls(covariates, count=len(tests))
         if law.kinds:
             kinds = {
                 kind: cls.of(own, one, channels_of(kind, channels))
@@ -57,12 +61,22 @@ class Tested:
             return cls.of_kinds(covariates, kinds)
         x = np.concatenate([curve.values[law.drive] for curve in curves])
         measured = [name for name in channels if any(name in curve.values for curve in curves)]
-        return cls(covariates, (float(x.min()) if law.by_stress else 0.0, float(x.max())), measured)
+        rounding = {name: step for name in measured if (step := _rounding(curves, name))}
+        return cls(
+            covariates,
+            (float(x.min()) if law.by_stress else 0.0, float(x.max())),
+            measured,
+            {},
+            len(tests),
+            rounding,
+        )
 
     @classmethod
     def of_kinds(cls, covariates: dict[str, list[Any]], kinds: dict[str, "Tested"]) -> "Tested":
         measured = [f"{kind}_{name}" for kind, one in kinds.items() for name in one.channels]
-        return cls(covariates, kinds["oedometer"].drive if "oedometer" in kinds else None, measured, kinds)
+        rounding = {f"{kind}_{name}": x for kind, one in kinds.items() for name, x in one.rounding.items()}
+        drive = kinds["oedometer"].drive if "oedometer" in kinds else None
+        return cls(covariates, drive, measured, kinds, sum(one.count for one in kinds.values()), rounding)
 
     def of_kind(self, kind: str) -> "Tested":
         """What the tests of one kind covered; of a covariate that they lack, what all the tests did."""
@@ -77,6 +91,9 @@ class Tested:
         slope, loosest = np.polyfit(self.covariates["Dr"], self.covariates["e0"], 1)
         found = {"e_min": loosest + slope, "e_max": loosest, "e_min/e_max": 1 + slope / loosest}
         return found if 0 < found["e_min"] < loosest else {}
+
+    def in_every_test(self, name: str) -> bool:
+        return name in self.covariates and len(self.covariates[name]) >= self.count
 
     def is_text(self, name: str) -> bool:
         return any(isinstance(value, str) for value in self.covariates[name])
@@ -120,6 +137,19 @@ class Tested:
         decade = 10 ** math.floor(math.log10(middle))
         rounded = min((step * decade for step in (1, 2, 5, 10)), key=lambda r: abs(math.log(r / middle)))
         return {"sigma_ref": float(rounded), "sigma_seat": max(self.middle("sigma1_start"), low)}
+
+
+def _rounding(curves: list[Curve], name: str) -> float:
+    """The largest power of ten of which all changes are multiples: of the channel, or of void ratio."""
+    curves = [curve for curve in curves if name in curve.values]
+    voids = [1 + float(curve.covariates.get("e0", 0.0)) for curve in curves]
+    for factors in ([1.0] * len(curves), voids)[: 1 + (name in STRAINS)]:
+        changes = np.concatenate([np.diff(c.values[name]) * x for c, x in zip(curves, factors, strict=True)])
+        changes = np.abs(changes[np.abs(changes) > 1e-12])
+        for step in 10.0 ** np.arange(1, -5, -1) if len(changes) > 3 else ():
+            if changes.min() > step / 2 and np.allclose(changes / step, np.round(changes / step), 0, 1e-3):
+                return float(step / np.median(factors))
+    return 0.0
 
 
 def level_of(value: Any) -> str:

@@ -17,9 +17,9 @@ from soilbayes.laws.arrays import Values
 from soilbayes.plots import panels, style
 from soilbayes.plots.panels import Band, Prediction, Soil, View
 from soilbayes.posterior import views as kinds
-from soilbayes.posterior.bands import quantiles
 from soilbayes.posterior.conditions import complete
 from soilbayes.posterior.fit import Fit, load
+from soilbayes.posterior.intervals import quantiles
 from soilbayes.quantities import STRAINS, quantity
 
 DRAWS = 4000

@@ -14,9 +14,10 @@ from soilbayes.lab.specimen import Curve, TableRow
 from soilbayes.laws.arrays import Values
 from soilbayes.laws.paths import refined
 from soilbayes.posterior import views as kinds
-from soilbayes.posterior.bands import band, generator, predictive_draws
+from soilbayes.posterior.bands import generator, predictive_draws
 from soilbayes.posterior.conditions import complete, implied
 from soilbayes.posterior.fit import Fit
+from soilbayes.posterior.intervals import band
 from soilbayes.quantities import STRAINS
 
 type Test = Curve | TableRow

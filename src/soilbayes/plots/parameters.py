@@ -13,8 +13,9 @@ from soilbayes.model.hierarchy import Model
 from soilbayes.model.links import Link
 from soilbayes.model.tested import level_of
 from soilbayes.plots import panels, style
-from soilbayes.posterior.bands import band, generator, quantiles
+from soilbayes.posterior.bands import generator
 from soilbayes.posterior.fit import Fit, load
+from soilbayes.posterior.intervals import band, quantiles
 from soilbayes.posterior.population import Population
 from soilbayes.quantities import quantity
 

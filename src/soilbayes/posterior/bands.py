@@ -16,10 +16,10 @@ from soilbayes.laws.curve import check_above_zero, check_start, describe_points,
 from soilbayes.model.hierarchy import Model
 from soilbayes.posterior.conditions import complete, outside
 from soilbayes.posterior.fit import Fit
+from soilbayes.posterior.intervals import BAND, band, quantiles  # noqa: F401
 from soilbayes.posterior.views import asked, whole
 from soilbayes.quantities import STRAINS, attributes
 
-BAND = ("lower", "median", "upper")
 # A limit of the law is reported once this share of the draws passes it.
 NOTICEABLE = 0.01
 # Where a path starts if no test says, in kPa.
@@ -32,22 +32,6 @@ def generator(seed: int) -> np.random.Generator:
     if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63:
         raise InputError(f"the seed must be a whole number from 0 to 2^63, not {seed!r}.")
     return np.random.default_rng(seed)
-
-
-def quantiles(level: float) -> list[float]:
-    """The probabilities of `BAND` for a central band that holds `level`."""
-    if not 0 < level < 1:
-        raise InputError(f"the level must lie between 0 and 1, not {level:g}. Write 0.9 for a 90 % band.")
-    return [(1 - level) / 2, 0.5, (1 + level) / 2]
-
-
-def band(draws: np.ndarray, level: float) -> np.ndarray:
-    """Lower, median and upper value over the first axis, leaving out draws without a value."""
-    if np.isfinite(draws).all():
-        return np.quantile(draws, quantiles(level), axis=0)
-    finite = np.where(np.isfinite(draws), draws, np.nan)
-    some = np.isfinite(finite).any(axis=0)
-    return np.where(some, np.nanquantile(np.where(some, finite, 0.0), quantiles(level), axis=0), np.nan)
 
 
 def starting_stress(model: Model, given: Values, x: np.ndarray) -> float:

@@ -18,7 +18,8 @@ def complete(model: Model, given: Mapping[str, Any]) -> tuple[Values, list[Cauti
     """Every covariate that the model needs, and warnings about those given. Arrays pass through.
 
     One that is not given is taken from the tests where they settle it: when it was the same in all,
-    or lay on one straight line with a covariate that is given, as e0 does with Dr.
+    or lay on one straight line with a covariate that is given, as e0 does with Dr. Else one of the
+    model's open covariates stays out, and `Population` gives each draw a tested value.
     """
     tested = model.tested
     categories = {column.on for link in model.links for column in link.columns if column.level}
@@ -38,10 +39,19 @@ def complete(model: Model, given: Mapping[str, Any]) -> tuple[Values, list[Cauti
             values[name] = value if name == "drainage" else numbers(name, value)
     used = {*model.covariates, *starts}
     for name in model.covariates:
-        if name not in values:
+        if name not in values and (name not in model.open_covariates or implied(name, tested, values)):
             values[name], source = _from_tests(name, tested, values)
             used.add(source)
-    warnings = []
+    warnings = [
+        remark(
+            "left-open",
+            f"{name} was not given, so the result is for any soil like the tested ones ({name} "
+            f"{_span(name, tested.span(name))}). Give {name} to narrow it.",
+            name,
+        )
+        for name in model.open_covariates
+        if name not in values
+    ]
     for name in given:
         if name not in tested.covariates:
             if name not in used:

@@ -21,10 +21,11 @@ from soilbayes.laws.trust import check_local
 from soilbayes.model.description import Description
 from soilbayes.model.hierarchy import Model
 from soilbayes.model.tested import Tested
+from soilbayes.posterior.overview import summary_text
 from soilbayes.posterior.population import Population
 from soilbayes.posterior.records import from_groups, to_groups
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def few_specimens(tests: list[Any]) -> list[Caution]:
@@ -54,7 +55,7 @@ class Fit:
     """The result of a calibration.
 
     `tree` is the DataTree that `save` writes, which ArviZ and plain xarray open. It, `save`,
-    `converged`, `warnings` and `simulated` are the public face; the rest serves the package.
+    `to_arviz`, `converged`, `warnings` and `simulated` are the public face; the rest serves the package.
     """
 
     def __init__(self, tree: xr.DataTree, path: PathLike | None = None) -> None:
@@ -185,9 +186,25 @@ class Fit:
         keys = [p.name for p in self.model.law.parameters if f"specimen_{p.name}" in posterior]
         return {key: posterior[f"specimen_{key}"].values[..., index].ravel() for key in keys}
 
-    def __repr__(self) -> str:
-        from soilbayes.posterior.summary import summary_text
+    def own_coordinates(self, test: Curve | TableRow) -> np.ndarray:
+        """The median of a tested curve's coordinates; a table's row needs none."""
+        if isinstance(test, TableRow):
+            return np.zeros(0)
+        conditions = {name: test.covariates.get(name, np.nan) for name in self.model.law.conditions}
+        own = self.model.coordinates_of(self.specimen_parameters(test.name), conditions)
+        return np.nan_to_num(np.ma.median(np.ma.masked_invalid(own), axis=0).filled(0.0))
 
+    def to_arviz(self, *, seed: int = 0) -> xr.DataTree:
+        """A copy of `tree` with `log_likelihood`, `log_prior`, `prior` and `posterior_predictive`.
+
+        The likelihood is each specimen's, with its own parameters integrated out, so `loo` leaves out
+        whole specimens. The predictions are for new specimens like the tested ones.
+        """
+        from soilbayes.posterior.arviz import with_groups
+
+        return with_groups(_unchanged(self), np.random.default_rng(seed))
+
+    def __repr__(self) -> str:
         return summary_text(self)
 
     def _repr_html_(self) -> str:

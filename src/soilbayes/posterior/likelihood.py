@@ -37,9 +37,12 @@ def yardstick(form: str, name: str, out: Values) -> Array:
     A step of volume change passes through zero where a soil turns to dilate, and its misfit does not,
     so in a "walk" every strain is measured against the axial one. A "confined" misfit is a share of the
     mean effective stress, half that at the start and half the present one, which may fall to nothing.
+    So may q, and a "peak" misfit takes its greatest value so far, where the law gives that.
     """
     if form == "confined":
         return (out["p"][..., 0, None] + abs(out["p"])) / 2
+    if form == "peak":
+        return out.get(f"{name}_max", out[name])
     return out["eps1" if form == "walk" and name in STRAINS and "eps1" in out else name]
 
 
@@ -57,7 +60,7 @@ def misfit_process(xp: Namespace, form: str, name: str, f: Array, step: Array, s
     if form == "confined":
         growth = f / xp.concatenate([f[..., :1], f[..., :-1]], axis=-1)
         return Process(carry * growth, (misfit * f) ** 2 * (1 - carry**2), noise)
-    size = misfit * f[..., 0, None] if form == "scaled" else misfit
+    size = misfit * f[..., 0, None] if form in ("scaled", "peak") else misfit
     return Process(carry, size**2 * (1 - carry**2), noise)
 
 

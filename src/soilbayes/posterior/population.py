@@ -1,9 +1,11 @@
 """Draws of the population, and the specimens and curves that they generate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from soilbayes.lab.specimen import TableRow
 from soilbayes.laws.arrays import Values
 from soilbayes.laws.paths import refined
 from soilbayes.model.hierarchy import HEAVY_TAILS, NOTHING, Model
@@ -16,15 +18,29 @@ from soilbayes.quantities import STRAINS
 REFINEMENT = 40
 
 
+def _bounded(out: Values, drive: str) -> Values:
+    """Soil under a rising stress does not swell, and under a rising strain carries no tension."""
+    if drive == "eps1" and "q" in out:
+        return out | {"q": np.maximum(out["q"], 0.0)}
+    limits = {"eps1": np.maximum, "e": np.minimum} if drive == "sigma1" else {}
+    return out | {name: limit(out[name], out[name][:, :1]) for name, limit in limits.items() if name in out}
+
+
 @dataclass(frozen=True)
 class Population:
     """Joint draws of every name in `model.names`, each an array of one dimension.
 
     Results have the draws on their first axis. An array in `given` must broadcast against them.
+    Each draw also has in `soils` one tested specimen's value of each covariate that may be left open.
     """
 
     model: Model
     values: Values
+    soils: Values = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name in self.model.open_covariates:
+            self.soils.setdefault(name, np.resize(self.model.tested.covariates[name], len(self)))
 
     @classmethod
     def from_prior(cls, model: Model, size: int, rng: np.random.Generator) -> "Population":
@@ -34,7 +50,9 @@ class Population:
         return len(self.values[self.model.names[0]])
 
     def take(self, draws: np.ndarray) -> "Population":
-        return Population(self.model, {name: value[draws] for name, value in self.values.items()})
+        return Population(
+            self.model, *({name: x[draws] for name, x in part.items()} for part in (self.values, self.soils))
+        )
 
     def view(self, kind: str) -> "Population":
         """The same draws on one kind of test. Misfit and noise that no test informed come from the prior."""
@@ -62,6 +80,7 @@ class Population:
         which a link leaves the law's domain.
         """
         model, values = self.model, self.shaped(ndim)
+        given = {name: x.reshape(-1, *[1] * (ndim - 1)) for name, x in self.soils.items()} | given
         context = model.constants | model.fixed | {name: given[name] for name in model.law.conditions}
         context |= {name: given[name] for name in (*model.law.defaults, "K_start") if name in given}
         with np.errstate(all="ignore"):
@@ -79,11 +98,13 @@ class Population:
         *,
         misfit: bool = True,
         noise: bool = True,
+        bounded: bool = True,
     ) -> Values:
         """Every output at `x`, (draw, point), as a test would show it; strain is counted from `start`.
 
         `parameters` has two dimensions, but for a condition that varies along `x`, which has one.
-        The random numbers drawn do not depend on `misfit` and `noise`.
+        The random numbers drawn do not depend on `misfit` and `noise`. With `bounded`, a draw of q, or
+        of the strain under first loading, that would fall below zero is zero.
         """
         law = self.model.law
         grid, where = self._grid(x, start)
@@ -95,6 +116,8 @@ class Population:
         v[law.drive] = grid[None] if law.memory else np.broadcast_to(grid, (len(self), len(grid)))
         v |= {"sigma1_start": start} if law.memory else {}
         spreads, step = self.shaped(2), steps(grid, law.by_stress)
+
+        rising = law.branch == "loading" and not (law.memory and (np.diff(grid) < 0).any())
 
         def departures(out: Values) -> Values:
             exact = {name: np.broadcast_to(y, (len(self), len(grid))) for name, y in out.items()}
@@ -108,13 +131,24 @@ class Population:
                     path[:, k] += process.carry[..., k] * path[:, k - 1]
                 path += rng.standard_normal(f.shape) * np.sqrt(process.noise) * noise
                 out[name] = out[name] * np.exp(path) if channel.form == "proportional" else f + path
-            return out
+            return _bounded(out, law.drive) if bounded and rising else out
 
         out = law.evaluate(v, departures)
         return {
             name: value[:, where] - (value[:, :1] if law.by_stress and name in STRAINS else 0.0)
             for name, value in out.items()
         }
+
+    def replicate(self, test: Any, rng: np.random.Generator) -> Values:
+        """New specimens with this one's covariates, read where it was: (draw, reading)."""
+        law, effects = self.model.law, self.effects(rng, 1)
+        given = dict.fromkeys(law.conditions, np.nan) | test.covariates
+        if isinstance(test, TableRow):
+            return self.parameters(given, effects, ndim=2)
+        along = {name: test.values[name] for name in law.given if name in test.values and not law.stepped}
+        middle = {name: self.model.tested.middle(name) for name in along}
+        parameters = self.parameters(given | middle, effects, ndim=2) | along
+        return self.curves(parameters, test.values[law.drive], given.get("sigma1_start", 0.0), rng)
 
     def _grid(self, x: np.ndarray, start: float) -> tuple[np.ndarray, np.ndarray]:
         """The points that a test would pass, in its order, and where `x` is among them."""

@@ -153,7 +153,7 @@ def simulated_tests(
             _about(truth, own, conditions, effects) if own else truth.parameters(conditions, effects, 2)
         )
         start = starting_stress(model, {"sigma1_start": x[0]} | conditions, x)
-        out = truth.curves(parameters, x, start, rng)
+        out = truth.curves(parameters, x, start, rng, bounded=False)
         readings = {name: out[name][0] for name in model.channels or law.outputs[:1]}
         if not np.isfinite(list(readings.values())).all():
             raise InputError(

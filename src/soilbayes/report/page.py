@@ -25,9 +25,10 @@ from soilbayes.ground.text import settlement_lines
 from soilbayes.plots import panels, style
 from soilbayes.plots import results as result_plots
 from soilbayes.plots.settlement import plot_settlement, settlement_kinds
-from soilbayes.posterior.bands import generator, quantiles
+from soilbayes.posterior.bands import generator
 from soilbayes.posterior.conditions import complete
 from soilbayes.posterior.fit import Fit
+from soilbayes.posterior.intervals import quantiles
 from soilbayes.report import svg
 from soilbayes.report import tables as tabulate
 from soilbayes.report.chapter import WIDE, Chapter, chapter, size, variance_picture

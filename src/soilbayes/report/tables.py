@@ -14,9 +14,10 @@ from soilbayes.lab.specimen import Curve
 from soilbayes.plots import style
 from soilbayes.plots.panels import Prediction, in_order
 from soilbayes.plots.parameters import prior_draws
-from soilbayes.posterior.bands import band
 from soilbayes.posterior.fit import Fit
-from soilbayes.posterior.summary import spread_unit, summary
+from soilbayes.posterior.intervals import band
+from soilbayes.posterior.overview import spread_unit
+from soilbayes.posterior.summary import summary
 from soilbayes.quantities import quantity
 
 type Cell = str | int | float

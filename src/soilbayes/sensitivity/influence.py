@@ -5,7 +5,7 @@ import numpy as np
 from soilbayes.assess.jobs import Runner
 from soilbayes.assess.leave_out import leave_out, smoothed
 from soilbayes.cautions import Caution
-from soilbayes.posterior.bands import quantiles
+from soilbayes.posterior.intervals import quantiles
 from soilbayes.sensitivity.targets import Target
 
 POWERS = (0.5, 2.0)

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from soilbayes.assess.marginal import Readings, Scoring
 from soilbayes.cautions import Caution
 from soilbayes.errors import InputError, unknown
 from soilbayes.lab.specimen import Covariates, Curve
@@ -22,6 +21,7 @@ from soilbayes.posterior.arrays import pack
 from soilbayes.posterior.conditions import complete
 from soilbayes.posterior.fit import Fit
 from soilbayes.posterior.likelihood import centres
+from soilbayes.posterior.marginal import Readings, Scoring
 from soilbayes.sensitivity.influence import Weighed
 
 ADDED = (1, 3, 5)

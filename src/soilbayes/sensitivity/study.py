@@ -14,8 +14,9 @@ from soilbayes.cautions import remark
 from soilbayes.errors import InputError
 from soilbayes.files import PathLike
 from soilbayes.ground.site import Site, SiteLike
-from soilbayes.posterior.bands import generator, quantiles
+from soilbayes.posterior.bands import generator
 from soilbayes.posterior.fit import Fit, load
+from soilbayes.posterior.intervals import quantiles
 from soilbayes.sensitivity import planning, site_planning, variance
 from soilbayes.sensitivity.influence import POWERS, Weighed, power_scaled, without_each
 from soilbayes.sensitivity.site_target import ANSWERS, settlement

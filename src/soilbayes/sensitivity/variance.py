@@ -5,7 +5,7 @@ import xarray as xr
 
 from soilbayes.assess.results import percent
 from soilbayes.errors import InputError
-from soilbayes.posterior.bands import BAND, band
+from soilbayes.posterior.intervals import BAND, band
 from soilbayes.quantities import quantity
 from soilbayes.sensitivity.targets import Target
 
