@@ -4,9 +4,9 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from soilbayes.inference.native.graph import XP
 
 import soilbayes as sb
+from soilbayes.inference.graph import XP
 from soilbayes.laws.registry import _built_in
 from soilbayes.model.description import built_in_models, read_description
 from soilbayes.posterior.population import Population
@@ -40,7 +40,9 @@ def test_pytensor_agrees_and_its_gradients_match_differences_from_the_origin_on(
     fixed, x = inputs(name)
     point = {key: np.full(len(x), float(value)) for key, value in values.items()} | {law.drive: x}
     symbols = {key: pt.vector(key) for key in point}
-    for output, graph in law.equations(XP, fixed | symbols).items():
+    for output, graph in law.equations(XP, law.optional(fixed) | fixed | symbols).items():
+        if output not in law.outputs:
+            continue
         gradients = pytensor.grad(graph.sum(), list(symbols.values()), disconnected_inputs="ignore")
         function = pytensor.function(
             list(symbols.values()),

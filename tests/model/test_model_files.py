@@ -19,7 +19,7 @@ TESTED = Tested(
         "drainage": ["dry", "drained", "dry"],
     }
 )
-FIRST_LINK = 'link = "linear"\non = "Dr"\nprior = [500, 500000]\nslope = [-1, 4]'
+FIRST_LINK = 'link = "linear"\non = "Dr"\nprior = [500, 500000]\nslope = [-1, 4]\nterms = '
 
 
 def bound(path, tested=TESTED):
@@ -83,7 +83,7 @@ def test_anchored_coefficients_pass_exactly_through_the_sampled_stiffness():
     ],
 )
 def test_each_form_of_link(tmp_path, link, coefficients, expected):
-    model = bound(edited(tmp_path, "power", (FIRST_LINK, f"{link}\nprior = [500, 500000]")))
+    model = bound(edited(tmp_path, "power", (FIRST_LINK, f"{link}\nprior = [500, 500000]\n# ")))
     given = {"Dr": 0.5, "sigma3": 400.0, "drainage": "dry"}
     values = model.named(model.prior_mean[None]) | {
         name: np.array([x]) for name, x in zip(model.coefficients, coefficients, strict=False)
@@ -132,7 +132,7 @@ def test_fixing_the_laws_own_parameter_fixes_its_working_twin(tmp_path):
         ("[500, 500000]", "[-5, 500]", "must lie above 0"),
         ("slope = [-1, 4]", 'coefficients = ["x"]', "needs 2 names"),
         ("[channels.eps1]", "[channels.q]", "unknown channel 'q'"),
-        ("format = 1", "format = 2", "later soilbayes"),
+        ("format = 2", "format = 3", "later soilbayes"),
         ("[scatter]", "[parameters.A]\nfixed = 800\n[scatter]", "or for each of A, B"),
         ("[scatter]", "[parameters.B]\nfixed = 0.7\n[scatter]", "parameters.B.fixed: 0.7 makes inverse_B"),
         ("slope = [-1, 4]", "curvature = [-1, 4]", "has a curvature"),

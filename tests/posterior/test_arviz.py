@@ -43,5 +43,5 @@ def test_arviz_checks_a_fit_to_curves():
     assert "scatter_E_ref" in az.plot_prior_posterior(tree, backend="matplotlib").viz["plot"]
     pyplot.close("all")
     new, seen = tree["posterior_predictive"]["eps1"][..., -1], tree["observed_data"]["eps1"][:, -1]
-    assert new.median() == pytest.approx(seen.mean(), rel=0.08)
+    assert new.median() == pytest.approx(seen.mean().item(), rel=0.08)
     assert new.std() > 0.8 * seen.std()

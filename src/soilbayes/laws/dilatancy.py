@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from soilbayes.laws import triaxial
-from soilbayes.laws.arrays import Array, Namespace, Values
+from soilbayes.laws.arrays import TINY, Array, Namespace, Values
 from soilbayes.laws.base import Parameter, Working, real
 
 # The axial strain at which the working parameter epsv_ref is taken; most tests reach it.
@@ -17,8 +17,8 @@ def _contracted(xp: Namespace, v: Values, strain: Array) -> Array:
 
 
 def _dilated(xp: Namespace, v: Values, strain: Array) -> Array:
-    ratio = xp.maximum(strain / v["eps_d"], 1e-12)
-    return -xp.expm1(-ratio * xp.sqrt(ratio))
+    ratio = strain / v["eps_d"]
+    return -xp.expm1(-ratio * xp.sqrt(xp.maximum(ratio, TINY)))
 
 
 def _volume(xp: Namespace, v: Values, strain: Array) -> Array:

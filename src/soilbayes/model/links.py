@@ -122,15 +122,15 @@ def bind_link(
     """The link of one section of a model file, and the covariates that dropped out of it."""
     key = f"parameters.{parameter.name}"
     terms = [term for term in (section, *section.terms) if term.link != "constant"]
-    if any(term.link == "proportional" for term in terms) and (len(terms) > 1 or terms[0] is not section):
-        raise InputError(f"{key}: a proportional link takes no further terms. Use a linear one.")
     kept = [term for term in terms if _applies(term, tested, drop, key)]
+    if any(term.link == "proportional" for term in kept) and (len(kept) > 1 or kept[0] is not section):
+        raise InputError(f"{key}: a proportional link takes no further terms. Use a linear one.")
     scale = _scale(parameter, section, kept, key)
     prior_scale = Scale.of(anchor) if anchor else scale
     assert section.prior
     level = prior_scale.normal(section.prior, f"{key}.prior")
 
-    through_zero = section.link == "proportional" and bool(kept)
+    through_zero = section.link == "proportional" and section in kept
     names = list(section.coefficients or [])
     default = f"{parameter.name}_0" if terms else parameter.name
     columns = [] if through_zero else [_column(names.pop(0) if names else default)]
@@ -172,7 +172,7 @@ def _applies(term: Term, tested: Tested, drop: bool, key: str) -> bool:
 def _scale(parameter: Parameter, section: ParameterSection, terms: list[Term], key: str) -> Scale:
     if not terms:
         return Scale.of(parameter)
-    if section.link == "proportional":
+    if terms[0].link == "proportional":
         if section.scale not in (None, "natural"):
             raise InputError(f"{key}.scale: a proportional link is on the natural scale.")
         return NATURAL
