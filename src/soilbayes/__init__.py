@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from soilbayes.laws.arrays import safe_log, safe_power
     from soilbayes.laws.base import Law, Parameter, Working
     from soilbayes.laws.curve import curve, list_laws
+    from soilbayes.laws.driver import state_law
     from soilbayes.laws.registry import register
     from soilbayes.plots.curves import plot_bands, plot_residuals
     from soilbayes.plots.export import plot_export
@@ -67,6 +68,7 @@ _HOMES = {
     "settle": "ground.settle",
     "sensitivity": "sensitivity.study",
     "simulate": "posterior.simulation",
+    "state_law": "laws.driver",
     "summary": "posterior.summary",
     "validate": "assess.validation",
     "write_report": "report.page",
@@ -105,6 +107,7 @@ __all__ = [
     "sensitivity",
     "settle",
     "simulate",
+    "state_law",
     "summary",
     "validate",
     "write_report",

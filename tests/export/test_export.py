@@ -155,3 +155,55 @@ def test_refusals(flags, message, tmp_path, monkeypatch, capsys):
     power_fit().save("fit.nc")
     assert main(["export", "fit.nc", *flags]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_several_fits_give_one_whole_set():
+    """q_ult = 5 sigma3 and eps_50 = 1 % (sigma3 / 100)^0.5; Eoed = 10 MPa (sigma1 / 100)^0.5."""
+    chosen = HYPERBOLA | {"eps_50_sigma3": 0.5}
+    shear = made_fit("hyperbolic", chosen, {"sigma3": [50.0, 100.0, 400.0]}, x=STRAINS, draws=20)
+    loops = {
+        "E_ref_0": 1e4,
+        "E_ref_Dr": 0,
+        "inverse_B_0": 0.5,
+        "inverse_B_Dr": 0,
+        "rebound": 0.2,
+        "curl": 1 - 1e-9,
+    }
+    result = soilbayes.export(
+        [made_fit("power-rebound", loops, draws=20), shear], given=DENSE, cohesionless=True
+    )
+    soil = values(result, "hardening_soil")
+    cells = np.geomspace(50, 400, 5)
+    ratio = np.mean(5 * 0.15 / (0.15 + 0.01 * np.sqrt(cells / 100)))
+    sine = ratio / (2 + ratio)
+    assert [soil["c"], soil["K0_nc"], soil["psi"]] == pytest.approx(
+        [0, 1 - sine, np.degrees(np.arcsin(sine)) - 30]
+    )
+    assert [soil["m"], soil["Eoed_ref"], soil["E50_ref"]] == pytest.approx(
+        [0.5, 1e4, 25000 * 0.16 / 0.17 * 1.0], rel=0.08
+    )
+    # From 300 to 150 kPa the rebound is a fifth of the strain of loading.
+    constrained = 150 / (0.2 * 0.02 * (3**0.5 - 1.5**0.5))
+    radial = 300 * (1 - sine - 1 / 16)
+    assert soil["Eur_ref"] == pytest.approx(0.9 * constrained / (radial / 100) ** soil["m"], rel=1e-5)
+    assert result["hs_status"].sel(hs_parameter=["psi", "nu_ur", "phi"]).values.tolist() == [
+        "assumed"
+    ] * 2 + [""]
+    assert "E50_ref / Eoed_ref is 2." in result.attrs["warnings"]
+    with pytest.raises(soilbayes.InputError, match="takes one of drained shear"):
+        soilbayes.export([power_fit(), power_fit()], given=DENSE)
+
+
+def test_a_clay_gives_the_stiffness_of_its_virgin_line():
+    clay = made_fit(
+        "preconsolidated", {"Cc": 0.6, "Cr": 0.08, "sigma_p": 300}, {"e0": [1.5] * 3}, draws=20, flat=True
+    )
+    soil = values(soilbayes.export(clay), "hardening_soil")
+    assert [soil["m"], soil["Eoed_ref"]] == pytest.approx([1, 100 * 2.5 * np.log(10) / 0.6], rel=1e-3)
+    assert "phi" not in soil
+
+
+def test_a_set_that_no_program_could_use_is_refused():
+    chosen = {"K_e": 500, "n": 0.6, "Rf": 0.85, "c": 12, "phi": 36, "G": 0.685, "F": 0.05, "D": 3}
+    with pytest.raises(soilbayes.InputError, match="no program could use"):
+        soilbayes.export(shear_fit("duncan-chang", [100.0, 200.0, 400.0], **chosen))

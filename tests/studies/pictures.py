@@ -1,6 +1,7 @@
-"""Draw the manual's pictures: python -m tests.studies.pictures"""
+"""Draw the manual's pictures: python -m tests.studies.pictures [LAW...]"""
 
 import io
+import sys
 import tempfile
 import warnings
 from pathlib import Path
@@ -14,7 +15,7 @@ from soilbayes.laws.registry import all_laws
 from soilbayes.plots import style
 from soilbayes.quantities import STRAINS, quantity
 from soilbayes.report import svg
-from tests.cases import CASES
+from tests.cases import CASES, STATE, STRAIN, Case
 
 IMAGES = Path(__file__).parents[2] / "docs" / "images"
 # What a law's picture shows, beside its first output: the first of these that is not the same curve.
@@ -49,7 +50,10 @@ def demo_figure():
 
 
 def law_figure(law):
-    case = CASES[law.name]
+    if law.kinds:
+        case, law = Case(STRAIN, STATE[law.name], {"e0": [0.8], "sigma3": [50]}), law.kinds["drained"]
+    else:
+        case = CASES[law.name]
     steps = np.linspace(0, 1, 200)
     at = {name: np.interp(steps, np.linspace(0, 1, len(x)), x) for name, x in case.at.items()}
     curve = sb.curve(law.name, case.parameters, at=at, given=case.one)
@@ -75,6 +79,7 @@ def law_figure(law):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sb.SoilbayesWarning)
     with svg.house_style():
-        for name, law in all_laws().items():
-            save(law_figure(law), IMAGES / "laws" / f"{name}.png", 110, 32)
-        save(demo_figure(), IMAGES / "demo.png", 140, 256)
+        for name in sys.argv[1:] or all_laws():
+            save(law_figure(all_laws()[name]), IMAGES / "laws" / f"{name}.png", 110, 32)
+        if not sys.argv[1:]:
+            save(demo_figure(), IMAGES / "demo.png", 140, 256)
