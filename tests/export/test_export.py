@@ -180,7 +180,7 @@ def test_several_fits_give_one_whole_set():
         [0, 1 - sine, np.degrees(np.arcsin(sine)) - 30]
     )
     assert [soil["m"], soil["Eoed_ref"], soil["E50_ref"]] == pytest.approx(
-        [0.5, 1e4, 25000 * 0.16 / 0.17 * 1.0], rel=0.08
+        [0.5, 1e4, 50000 * (1 - 0.15 / 0.16 / 2)], rel=0.05
     )
     # From 300 to 150 kPa the rebound is a fifth of the strain of loading.
     constrained = 150 / (0.2 * 0.02 * (3**0.5 - 1.5**0.5))

@@ -74,7 +74,7 @@ def test_cam_clay_recovers_its_parameters_from_three_kinds_of_test():
     assert sb.plot_bands(fit, "q", x="p", given={"drainage": "undrained"}).get_xlabel().endswith("p′ [kPa]")
 
 
-def test_native_and_scan_gradients_match_differences(sand):
+def test_gradients_match_differences(sand):
     density, _ = start(sand.model, pack(sand.model, sand.tests), "native")
     problem = density.problem
     at = 0.3 * np.random.default_rng(0).standard_normal(problem.size)
@@ -85,7 +85,7 @@ def test_native_and_scan_gradients_match_differences(sand):
     assert np.isfinite(density(np.clip(30 * at, -8, 8))[0])
 
 
-def test_a_scan_gives_the_same_density_and_gradient(tmp_path):
+def test_pymc_gives_the_same_density_and_gradient(tmp_path):
     """With a small law and few steps, since PyTensor interprets it here."""
 
     def rate(xp, v):
@@ -184,7 +184,7 @@ def test_export_gives_a_whole_set_that_follows_the_laws_curves(sand, run, tmp_pa
     found = json.loads(out)
     soil, own = found["hardening_soil"], found["parameters"]
     assert code == 0 and None not in soil.values() and picture.stat().st_size > 10_000
-    assert list(own) == list(KARLSRUHE) and set(found["assumed"]) == {"c", "nu_ur", "K0_nc", "Eur_ref"}
+    assert list(own) == list(KARLSRUHE) and set(found["assumed"]) == {"c", "nu_ur", "Eur_ref"}
     middle = np.sqrt(100 * 300)
     curve = sb.curve(
         "hypoplastic", own, at={"eps1": np.linspace(0, 0.15, 301)}, given={"e0": 0.75, "sigma3": middle}

@@ -149,6 +149,7 @@ def test_no_state_gives_nan(name):
         assert all(np.isfinite(y).all() for y in out.values())
 
 
+@pytest.mark.filterwarnings("ignore::soilbayes.SoilbayesWarning")
 def test_states_that_cannot_be_trusted_are_named():
     sheared = {"at": {"eps1": [0.05, 0.25]}, "given": {"e0": 0.55, "sigma3": 100}}
     with pytest.warns(sb.SoilbayesWarning, match="denser than the law's densest"):

@@ -1,38 +1,21 @@
 """The model as both engines sample it. Every number is data, so one compilation serves any tests."""
 
-from collections.abc import Callable
 from types import SimpleNamespace
 
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 
 from soilbayes.inference.kernels import departures, markov_log_density
-from soilbayes.laws.arrays import Array, Namespace, Values
+from soilbayes.inference.loops import march
+from soilbayes.laws.arrays import Array, Values
 from soilbayes.model.hierarchy import HEAVY_TAILS, Model
 from soilbayes.posterior.likelihood import centres, residuals
 
-
-def _march(step: Callable[[Values], Values], state: Values, along: Values, fixed: Values) -> Values:
-    """`laws.arrays.march` as a scan."""
-    zeros = pt.zeros_like(next(iter(along.values()))[:, 0], dtype="float64")
-    varying = {name: x for name, x in fixed.items() if not isinstance(x, int | float)}
-    first, constant = ([(zeros[:, None] + x)[:, 0] for x in part.values()] for part in (state, varying))
-
-    def turn(*values: Array) -> list[Array]:
-        out = step(fixed | dict(zip((*along, *state, *varying), values, strict=True)))
-        return [pt.specify_shape(out[name], zeros.type.shape) for name in state]
-
-    columns = [x.astype("float64").T for x in along.values()]
-    passed = pytensor.scan(turn, columns, first, constant, return_updates=False)
-    return {name: x.T for name, x in zip(state, passed, strict=True)}
+XP = SimpleNamespace(**{**vars(pt), "held": disconnected_grad, "march": march})
 
 
-XP = SimpleNamespace(**{**vars(pt), "held": disconnected_grad, "march": _march})
-
-
-def build(model: Model, arrays: Values, xp: Namespace = XP) -> pm.Model:
+def build(model: Model, arrays: Values) -> pm.Model:
     """The posterior in the variables `v` (population) and `z` (specimens), both near standard normal.
 
     `inference.problem.Problem` makes the arrays, and holds this density's twin in NumPy.
@@ -51,7 +34,7 @@ def build(model: Model, arrays: Values, xp: Namespace = XP) -> pm.Model:
         )
         spreads = pt.exp(u[: len(model.spreads)])
         scatter = spreads[:count]
-        coordinates = centres(xp, model, u, data)
+        coordinates = centres(XP, model, u, data)
         if not model.channels:
             departure = data["observed"] - coordinates[:, :count]
             pm.Potential("table", (data["seen"] * _log_scatter(model, departure, scatter)).sum())
@@ -64,7 +47,7 @@ def build(model: Model, arrays: Values, xp: Namespace = XP) -> pm.Model:
             pm.Potential("specimens", _log_scatter(model, departure, scatter).sum() + log_volume)
             coordinates = coordinates[:, :count].inc(departure)
         named = {name: spreads[i] for i, name in enumerate(model.spreads)}
-        for name, (residual, process) in residuals(xp, model, coordinates, named, data).items():
+        for name, (residual, process) in residuals(XP, model, coordinates, named, data).items():
             pm.Potential(
                 f"readings_{name}", markov_log_density(residual, *process, data[f"seen_{name}"]).sum()
             )

@@ -16,6 +16,7 @@ from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
+from soilbayes.inference.loops import Loop
 from soilbayes.laws.arrays import Array
 from soilbayes.posterior.likelihood import LOG_ROOT_2PI
 
@@ -178,3 +179,7 @@ def teach_numba() -> None:
     def compiled(op: Kernel, **_: Any) -> tuple[Any, str]:
         key = hashlib.sha256(inspect.getsource(op.function).encode()).hexdigest()
         return numba.njit(op.function, error_model="numpy"), key
+
+    @register_funcify_and_cache_key(Loop)
+    def looped(op: Loop, **_: Any) -> tuple[Any, str]:
+        return op.for_numba()

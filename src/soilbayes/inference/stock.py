@@ -8,11 +8,11 @@ import nutpie
 import pymc as pm
 import pytensor
 from pytensor.graph.traversal import toposort
-from pytensor.scan.op import Scan
 
 from soilbayes.inference.density import CHAINS, DEPTH, STATISTICS, Density, Draws, Effort, cores, finished
 from soilbayes.inference.graph import build
 from soilbayes.inference.kernels import teach_numba
+from soilbayes.inference.loops import Loop
 from soilbayes.inference.problem import Problem
 
 # The search for a start takes about a thousand gradients. Up to this many variables, and without loops,
@@ -36,7 +36,7 @@ def _compile(problem: Problem) -> _Code:
     teach_numba()
     graph = build(problem.model, problem.arrays)
     outputs = [graph.logp(), graph.dlogp()]
-    loops = any(isinstance(node.op, Scan) for node in toposort(outputs))
+    loops = any(isinstance(node.op, Loop) for node in toposort(outputs))
     mode = "NUMBA" if loops or problem.size > INTERPRETED else pytensor.Mode("py", "merge")
     function = pm.compile(graph.value_vars, outputs, mode=mode)
     used = {variable.name for variable in function.get_shared()}

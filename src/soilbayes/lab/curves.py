@@ -99,6 +99,8 @@ def kind_of(specimen: Specimen) -> str:
         return "isotropic"
     both = "eps1" in readings and "epsv" in readings
     confined = both and np.allclose(readings["eps1"], readings["epsv"], rtol=0.02, atol=1e-5, equal_nan=True)
+    # A radial stress that was measured without a change of volume is that of a K0 test.
+    confined |= not both and "sigma3" in readings and readings["sigma3"].origin.startswith("column")
     return "ratio" if "K" in covariates and not confined else "oedometer"
 
 

@@ -76,7 +76,8 @@ class Law:
     A law with `memory` follows a path: the last axis of the drive, in the order of the test, with
     unloading. It also gets `sigma_max`, the greatest stress so far, and `sigma1_start`. `defaults`
     are the conditions that may be left out, each with a number or the condition that stands in.
-    One whose state must be stepped is made by `state_law`, and has in `kinds` a law for each kind of test.
+    One whose state must be stepped is made by `state_law`, and has in `kinds` a law for each kind of test,
+    which takes `finer` times the constant `steps`.
 
     For `export`, `unusable(v)` maps a reason to the mask of the sets that no program could take; `virgin`
     has the parameters that make the soil normally consolidated; and `subroutine` is a sentence, with
@@ -102,6 +103,7 @@ class Law:
     memory: bool = False
     defaults: Mapping[str, float | str] = field(default_factory=dict)
     kinds: Mapping[str, "Law"] = field(default_factory=dict)
+    finer: float = 1.0
     unusable: Callable[[Values], Values] | None = None
     virgin: Mapping[str, float] = field(default_factory=dict)
     subroutine: str = ""
@@ -168,7 +170,12 @@ class Law:
         x, start = np.broadcast_arrays(
             np.atleast_1d(v[self.drive]), v["sigma1_start"] if self.by_stress else 0.0
         )
-        path, where = refined(np.concatenate([start[..., :1], x], -1), self.by_stress, float(v["steps"]))
+        path, where = refined(
+            np.concatenate([start[..., :1], x], -1),
+            self.by_stress,
+            float(v["steps"]) * self.finer,
+            int(v.get("split", 1)),
+        )
         return {name: y[..., where[1:]] for name, y in self.equations(np, v | {self.drive: path}).items()}
 
     def singular_at_zero(self, v: Values) -> bool:

@@ -201,7 +201,7 @@ def unresolved(law: Law, v: Values, out: Values) -> Values:
     if not law.stepped:
         return {}
     name = law.outputs[0]
-    finer = law.evaluate(v | {"steps": 2 * v.get("steps", law.constants["steps"])})[name]
+    finer = law.evaluate(v | {"split": 2})[name]
     mask = np.abs(finer - out[name]) > RESOLVED * np.abs(finer).max(-1, keepdims=True) + 1e-12
     return (
         {"the steps are too long for so stiff a soil (raise the constant 'steps')": mask}

@@ -88,6 +88,10 @@ def _slopes(xp: Namespace, element: Element, kind: Kind, v: Values, guess: Array
     return rates, radial
 
 
+def _moved(xp: Namespace, v: Values, rates: Values, length: Array, names: tuple[str, ...]) -> Values:
+    return {name: xp.minimum(xp.maximum(v[name] + length * rates[name], -HUGE), HUGE) for name in names}
+
+
 def _step(element: Element, kind: Kind, names: tuple[str, ...], xp: Namespace, v: Values) -> Values:
     total: Values = dict.fromkeys(names, 0.0)
     at, radial = v, v.get("radial")
@@ -95,8 +99,8 @@ def _step(element: Element, kind: Kind, names: tuple[str, ...], xp: Namespace, v
         rates, radial = _slopes(xp, element, kind, at, radial)
         total = {name: total[name] + weight * rates[name] for name in names}
         if reach:
-            at = v | {name: v[name] + reach * v["length"] * rates[name] for name in names}
-    state = {name: xp.minimum(xp.maximum(v[name] + v["length"] * total[name], -HUGE), HUGE) for name in names}
+            at = v | _moved(xp, v, rates, reach * v["length"], names)
+    state = _moved(xp, v, total, v["length"], names)
     return state | ({"radial": held(xp, radial)} if "radial" in v else {})
 
 
@@ -187,6 +191,8 @@ def state_law(
             isotropic=key == "isotropic",
             derived=partial(_derived, kind),
             memory=True,
+            # A soil that cannot change its volume answers more stiffly.
+            finer=2.0 if key == "undrained" else 1.0,
             defaults={"e_start": "e0"} if kind.drive == "sigma1" else {"K_start": 1.0},
             **more,
         )

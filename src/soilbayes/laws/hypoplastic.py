@@ -57,7 +57,7 @@ def hypoplastic(xp: Namespace, v: Values) -> Response:
     e = xp.minimum(xp.maximum(v["e"], 0.01), 30.0) * swell
     looseness = DENSEST + ramp(xp, (e - v["ed0"]) / (v["ec0"] - v["ed0"]) - DENSEST, DENSEST)
     fd = xp.exp(v["alpha"] * xp.log(looseness))
-    density = xp.exp(v["beta"] * xp.log(v["ei0"] / e)) * (1 + swell / v["ei0"])
+    density = xp.exp(xp.minimum(v["beta"] * xp.log(v["ei0"] / e), 20.0)) * (1 + swell / v["ei0"])
     fs = v["scale"] * density * trace / (pressed * (t1**2 + 2 * t3**2))
     # Matsuoka and Nakai's factor, which in extension is 1 - q / 3 p.
     f = 1 + xp.minimum(t1 - t3, 0.0)
@@ -106,11 +106,16 @@ def _unusable(v: Values) -> Values:
 
 
 def _limits(v: Values) -> Values:
-    e, p = v.get("e", v["e0"]), np.maximum(v["p"] if "p" in v else v["sigma1"], 0.0)
-    at_zero = e * np.exp((3 * p / v["hs"]) ** v["n"])
+    """A path that starts outside the limiting void ratios is in doubt all along."""
+
+    def at_zero(e: Array, p: Array) -> Array:
+        return e * np.exp((3 * np.maximum(p, 0.0) / v["hs"]) ** v["n"])
+
+    first = at_zero(v.get("e_start", v["e0"]), v.get("sigma1_start", 0.0) if "sigma1" in v else v["sigma3"])
+    now = at_zero(v.get("e", v["e0"]), v["p"] if "p" in v else v["sigma1"])
     return _unusable(v) | {
-        "the sand is denser than the law's densest state, ed": at_zero < v["ed0"],
-        "the sand is looser than the law's loosest state, ei": at_zero > v["ei0"],
+        "the sand is denser than the law's densest state, ed": np.minimum(first, now) < v["ed0"],
+        "the sand is looser than the law's loosest state, ei": np.maximum(first, now) > v["ei0"],
     }
 
 

@@ -14,12 +14,12 @@ def _eased(strain: np.ndarray | float) -> np.ndarray:
     return np.abs(strain) + 2 * EARLY * np.sqrt(np.abs(strain))
 
 
-def refined(x: np.ndarray, by_stress: bool, steps: float) -> tuple[np.ndarray, np.ndarray]:
+def refined(x: np.ndarray, by_stress: bool, steps: float, split: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """The path `x` with points put in between, and where its own points are among them.
 
     Steps are even in log stress. In strain they are short after each reversal, where the response
     changes fastest, and then even, since a stiff soil allows no long one. Paths that are stacked get
-    the same number of points.
+    the same number of points. `split` cuts each step into so many.
     """
     if x.shape[-1] == 1:
         return x, np.zeros(1, int)
@@ -34,7 +34,7 @@ def refined(x: np.ndarray, by_stress: bool, steps: float) -> tuple[np.ndarray, n
         low, high = _eased(x[..., :-1] - turn), _eased(x[..., 1:] - turn)
         longest = float(_eased(STRAIN)) / steps
     gaps = np.nan_to_num(np.abs(high - low)).reshape(-1, low.shape[-1]).max(0)
-    counts = np.maximum(np.ceil(gaps / longest - SLACK), 1).astype(int)
+    counts = np.maximum(np.ceil(gaps / longest - SLACK), 1).astype(int) * split
     leg = np.repeat(np.arange(len(counts)), counts)
     share = np.concatenate([np.arange(1, count + 1) / count for count in counts])
     between = low[..., leg] + share * (high - low)[..., leg]

@@ -81,7 +81,11 @@ def _path(model: Model, curve: Curve) -> tuple[np.ndarray, np.ndarray]:
     law, x = model.law, curve.values[model.law.drive]
     lead = [] if law.by_stress else [0.0 if law.stepped else REFERENCE_STRAIN]
     x = np.concatenate([lead, x])
-    x, where = refined(x, law.by_stress, model.constants["steps"]) if law.stepped else (x, np.arange(len(x)))
+    x, where = (
+        refined(x, law.by_stress, model.constants["steps"] * law.finer)
+        if law.stepped
+        else (x, np.arange(len(x)))
+    )
     return x, where[len(lead) :]
 
 

@@ -11,7 +11,6 @@ from pytensor.graph.rewriting.basic import MergeOptimizer
 
 from soilbayes.inference.graph import build
 from soilbayes.inference.native.code import SYMBOL
-from soilbayes.inference.native.loops import XP
 from soilbayes.inference.native.lowering import lower
 from soilbayes.inference.native.machine import POINTER, REAL, WHOLE, Machine, Memory, Number
 from soilbayes.laws.arrays import Values
@@ -26,7 +25,7 @@ def density_module(model: Model, arrays: Values) -> str:
     `table` has four integers for each of `arrays`: its address, then up to three lengths. The
     function returns 0, or `NOT_FINITE`, which nutpie counts as a divergence.
     """
-    graph = build(model, arrays, XP)
+    graph = build(model, arrays)
     symbols = {name: pt.tensor(name, shape=(None,) * np.ndim(value)) for name, value in arrays.items()}
     density = graph_replace(graph.logp(), {graph[name]: x for name, x in symbols.items()}, strict=False)
     variables = list(graph.value_vars)

@@ -42,7 +42,7 @@ class Lanes:
         vector = _REALS(ir.Undefined)
         for lane, number in enumerate(numbers):
             vector = self.builder.insert_element(vector, number.value, _PLACE(lane))
-        return Number(self, vector)  # type: ignore[arg-type]
+        return self.number(vector)
 
     def each(self, number: Any) -> list[Number]:
         vector = self.value(number)
@@ -53,18 +53,18 @@ class Lanes:
         return self.machine.entry.alloca(_REALS)
 
     def load(self, place: Any) -> Number:
-        return self._number(self.builder.load(place, typ=_REALS))
+        return self.number(self.builder.load(place, typ=_REALS))
 
     def store(self, place: Any, number: Any) -> None:
         self.builder.store(self.value(number), place)
 
-    def _number(self, value: Any) -> Number:
+    def number(self, value: Any) -> Number:
         return Number(self, value)  # type: ignore[arg-type]
 
     def choose(self, left: Any, relation: str, right: Any, yes: Any = 1, no: Any = 0) -> Number:
         compare = self.builder.fcmp_unordered if relation == "!=" else self.builder.fcmp_ordered
         holds = compare(relation, self.value(left), self.value(right))
-        return self._number(self.builder.select(holds, self.value(yes), self.value(no)))
+        return self.number(self.builder.select(holds, self.value(yes), self.value(no)))
 
     def single(self, number: Number) -> Number:
         return self.gather([self.machine.single(x) for x in self.each(number)])
@@ -76,7 +76,7 @@ class Lanes:
             return self._log(*numbers)
         if name in (FUNCTIONS["Sqrt"], FUNCTIONS["Abs"]):
             function = self.machine.declared(name.replace("f64", f"v{LANES}f64"), _REALS, _REALS)
-            return self._number(self.builder.call(function, [self.value(numbers[0])]))
+            return self.number(self.builder.call(function, [self.value(numbers[0])]))
         return self.gather([self.machine.call(name, *x) for x in zip(*map(self.each, numbers), strict=True)])
 
     def _bits(self, operation: str, bits: Any, whole: int) -> Any:
@@ -91,17 +91,15 @@ class Lanes:
             inside - k * _LN2_HIGH - k * _LN2_LOW, [1 / math.factorial(n) for n in range(14)]
         )
         exponent = self._bits("add", self.builder.bitcast(shifted.value, _WHOLES), 1023)
-        power = self._number(self.builder.bitcast(self._bits("shl", exponent, 52), _REALS))
+        power = self.number(self.builder.bitcast(self._bits("shl", exponent, 52), _REALS))
         return self.choose(x, ">", 709, math.inf, series * power)
 
     def _log(self, x: Number) -> Number:
         """k ln 2 + 2 artanh((m - 1) / (m + 1)), where x = 2^k m and m is within a root of two of one."""
         bits = self.builder.bitcast(x.value, _WHOLES)
         exponent = self._bits("ashr", self._bits("sub", bits, _ROOT_HALF_BITS), 52)
-        m = self._number(
-            self.builder.bitcast(self.builder.sub(bits, self._bits("shl", exponent, 52)), _REALS)
-        )
-        k = self._number(self.builder.bitcast(self._bits("add", exponent, _SHIFTER_BITS), _REALS)) - _SHIFTER
+        m = self.number(self.builder.bitcast(self.builder.sub(bits, self._bits("shl", exponent, 52)), _REALS))
+        k = self.number(self.builder.bitcast(self._bits("add", exponent, _SHIFTER_BITS), _REALS)) - _SHIFTER
         s = (m - 1) / (m + 1)
         found = k * math.log(2) + s * _polynomial(s * s, [2 / (2 * n + 1) for n in range(10)])
         return self.choose(

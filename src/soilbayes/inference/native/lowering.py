@@ -19,7 +19,8 @@ from pytensor.tensor.subtensor import get_idx_list
 
 from soilbayes.inference.density import UnavailableError
 from soilbayes.inference.kernels import Kernel
-from soilbayes.inference.native.loops import Loop
+from soilbayes.inference.loops import Loop
+from soilbayes.inference.native.loops import write_loop
 from soilbayes.inference.native.machine import FUNCTIONS, Machine, Memory, Number
 from soilbayes.inference.native.schedule import TRANSPARENT, computes_elements, inputs_read, kind, schedule
 
@@ -145,7 +146,7 @@ class _Lowering:
         if isinstance(node.op, Kernel):
             results = self.machine.running(node.op.function)(*given)
         elif isinstance(node.op, Loop):
-            results = node.op.write(self.machine, _scalar, given)
+            results = write_loop(node.op, self.machine, _scalar, given)
         elif name in TRANSPARENT:
             results = given[:1]
         elif hasattr(self, name):
