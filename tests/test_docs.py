@@ -54,6 +54,9 @@ def test_the_tutorial(follow):
 def test_adding_a_law(follow):
     follow("docs/adding-a-law.md")
     assert len(Path("janbu.py").read_text().splitlines()) <= 40
+    assert len(Path("fading.py").read_text().splitlines()) <= 50
+    lower, _, upper = sb.summary("fading.nc", level=0.999).parameters.sel(coefficient="M")
+    assert 1.0 < lower < 1.3 < upper < 1.7
     assert "janbu" in Path("report.html").read_text("utf-8")
     # Janbu's law is the power law under other names, so the two must predict alike.
     own, built_in = (
