@@ -17,14 +17,15 @@ from soilbayes.export.choice import Choice, Specimens, pressures
 from soilbayes.export.models import REFERENCE_STRESS
 from soilbayes.lab.specimen import Curve
 from soilbayes.laws.arrays import Array, Values
+from soilbayes.posterior.conditions import outside
 from soilbayes.posterior.fit import Fit
-from soilbayes.posterior.views import asked, view
+from soilbayes.posterior.views import asked, view, whole
 
 NU_UR = 0.2
 USUAL_PRESSURES, USUAL_STRESSES = (50.0, 400.0), (50.0, 400.0)
 FAILURE_RATIOS = np.linspace(0.5, 0.99, 50)
 # A test is of the exported soil within this share of the tested range of each covariate.
-ALIKE = 0.15
+ALIKE, UNLIKE = 0.15, 0.5
 # Tests of the two kinds may differ by this much in m before one m is a poor compromise.
 ONE_M = 0.25
 
@@ -175,6 +176,11 @@ def whole_set(first: Choice, others: Sequence[Specimens], cohesionless: bool) ->
         if cohesionless or len(shear.pressures) == 1:
             assumed["c"] = "c is held at zero"
         soil |= models.envelope(shear.pressures, shear.strength, "c" in assumed)[0]
+        if not (soil["phi"] > 0).all():
+            raise InputError(
+                "no program could use this set: its strength does not grow with pressure. Look at the fit's "
+                "warnings, or hold c at zero (--cohesionless)."
+            )
         soil["Rf"] = shear.failure_ratio.mean(1, keepdims=True)
         lines["E50_ref"] = (shear.pressures, shear.secant)
         if shear.dilation is None:
@@ -219,6 +225,14 @@ def whole_set(first: Choice, others: Sequence[Specimens], cohesionless: bool) ->
             "Eoed_ref is that of virgin loading: enter the preconsolidation in your program's initial state."
         )
     warnings = _rejected(soil)
+    for one in sources.values():
+        model = one.fit.model
+        if model.prefix and one.fit.tests:
+            warnings += [
+                caution.reworded(f"For the {model.kind} tests, {caution}")
+                for caution in outside("e0", one.conditions["e0"], model.tested.span("e0"))
+                if model.kind != first.specimens.fit.model.kind
+            ]
     if len(slopes) == 2:
         apart = f"Alone, shear gives m = {slopes['E50_ref']:.2f} and the oedometer {slopes['Eoed_ref']:.2f}."
         if abs(slopes["E50_ref"] - slopes["Eoed_ref"]) > ONE_M:
@@ -288,8 +302,8 @@ def _compressed(soil: Values, stress: np.ndarray, past: Array = 0.0) -> Array:
 
 
 def _nearest(specimens: Specimens) -> list[Curve]:
-    """The tests on the exported soil; failing those, the nearest."""
-    tested, soil = specimens.fit.model.tested, specimens.conditions
+    """The tests on the exported soil; failing those, the nearest, unless they are of another soil."""
+    tested, soil = whole(specimens.fit).model.tested, specimens.conditions
     names = [name for name in specimens.fit.model.covariates if name in soil and not name.startswith("sigma")]
 
     def distance(test: Curve) -> float:
@@ -305,7 +319,7 @@ def _nearest(specimens: Specimens) -> list[Curve]:
 
     curves = [test for test in specimens.fit.tests if isinstance(test, Curve)]
     reach = max(ALIKE, min(map(distance, curves), default=0.0))
-    return [test for test in curves if distance(test) <= reach]
+    return [test for test in curves if distance(test) <= min(reach, UNLIKE)]
 
 
 def _against_tests(soil: Values, sources: dict[str, Specimens]) -> xr.Dataset | None:

@@ -84,7 +84,7 @@ def shown(view: View, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndar
 def draw_band(ax: Axes, view: View, found: Band, pen: style.Pen) -> tuple[Any, Line2D]:
     x, y = shown(view, *found)
     # One area for each branch: where a path turns back, a single outline would cancel itself.
-    turns = np.flatnonzero(np.diff(np.diff(x) < 0)) + 1
+    turns = np.flatnonzero(np.diff(np.diff(x) < 0) & (view != panels.STRESS_PATH)) + 1
     for first, last in pairwise([0, *turns, len(x) - 1]):
         part = slice(first, last + 1)
         area = ax.fill_between(x[part], *y[::2, part], color=pen.colour, alpha=style.FILL, linewidth=0)

@@ -228,7 +228,9 @@ def _last_valid(fit: Fit, soil: Soil, x: np.ndarray) -> float:
     return float(x[beyond[0] - 1] if len(beyond) and beyond[0] > 1 else x[-1])
 
 
-def _draws(fit: Fit, soil: Soil, test: Test | None, seed: int, beyond: float | None = None) -> xr.Dataset:
+def _draws(
+    fit: Fit, soil: Soil, test: Test | None, seed: int, beyond: float | None = None, limits: bool = False
+) -> xr.Dataset:
     law = fit.model.law
     x, start = course(fit, soil, test, beyond)
     at = {law.drive: x}
@@ -237,15 +239,21 @@ def _draws(fit: Fit, soil: Soil, test: Test | None, seed: int, beyond: float | N
         for name in (name for name in law.given if name in test.values and name not in test.covariates):
             at[name] = np.interp(x, test.values[law.drive][order], test.values[name][order])
     given = {name: value for name, value in (soil | start).items() if name not in at}
-    return predictive_draws(fit, at, given, generator(seed))
+    return predictive_draws(fit, at, given, generator(seed), limits=limits)
 
 
 def predict(
-    fit: Fit, views: Sequence[View], soil: Mapping[str, Any], test: Test | None, level: float, seed: int
+    fit: Fit,
+    views: Sequence[View],
+    soil: Mapping[str, Any],
+    test: Test | None,
+    level: float,
+    seed: int,
+    limits: bool = True,
 ) -> Prediction:
     """Bands for a new specimen of `soil`; with `test`, of that test's soil and loaded as it was."""
     drive, soil = fit.model.law.drive, dict(soil) | (soil_of(fit, test) if test else {})
-    draws = _draws(fit, soil, test, seed)
+    draws = _draws(fit, soil, test, seed, limits=limits)
     for name in {name for view in views for name in view} - set(draws.variables):
         raise InputError(
             f"the law '{fit.model.law.name}' gives {name} only with e0. Add it to the conditions."
@@ -265,8 +273,7 @@ def predict(
     elif paths := [view for view in views if view.x != drive]:
         far = _draws(fit, soil, test, seed, FAR if fit.model.law.by_stress else 2.0)
         bands |= {view: _along(far, view, drive, reach(fit)[1], level) for view in paths}
-    limits = [caution for caution in cautions_of(draws) if caution.code == "limit"]
-    return Prediction(soil, bands, limits)
+    return Prediction(soil, bands, [caution for caution in cautions_of(draws) if caution.code == "limit"])
 
 
 def _along(draws: xr.Dataset, view: View, drive: str, end: float, level: float) -> Band:
@@ -311,6 +318,8 @@ def observed(fit: Fit, given: Soil) -> dict[str, Values]:
         found[test.name] = values = (
             dict(test.values) if isinstance(test, Curve) else own_curve(fit, test, given)
         )
+        if fit.model.kind == "undrained" and {"q", "p"} <= set(values):
+            values.setdefault("u_excess", test.covariates["sigma3"] + values["q"] / 3 - values["p"])
         if {"sigma1", "sigma3"} <= set(values):
             values.setdefault(
                 "K0", values["sigma3"] / np.where(values["sigma1"] > 0, values["sigma1"], np.nan)

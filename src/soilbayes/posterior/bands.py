@@ -59,8 +59,12 @@ def predictive_draws(
     *,
     specimen: str | None = None,
     population: bool = False,
+    limits: bool = True,
 ) -> xr.Dataset:
-    """One curve for each draw of the fit. Warnings are in its attributes, not yet given."""
+    """One curve for each draw of the fit. Warnings are in its attributes, not yet given.
+
+    Without `limits`, the states that the law does not hold in are not looked for.
+    """
     fit = asked(fit, at, given)
     model, law, draws = fit.model, fit.model.law, fit.population
     name, x, along = read_at(law, at)
@@ -93,7 +97,8 @@ def predictive_draws(
     points = np.append(x, start) if counted else x
     if model.tested.drive:
         warnings += outside(name, points, model.tested.drive)
-    warnings += _invalid_states(model, parameters | conditions, name, x, out)
+    warnings += _invalid_states(model, out)
+    warnings += limit_warnings(law, parameters | conditions, name, x) if limits else []
     if counted and start == 0 and law.singular_at_zero(parameters):
         raise InputError(f"the law '{law.name}' has no value at zero stress. Give sigma1_start above zero.")
     if counted and "sigma1_start" not in given and law.branch == "loading":
@@ -134,8 +139,7 @@ def _conditions_of(fit: Fit, specimen: str, x: np.ndarray) -> dict[str, Any]:
     return own
 
 
-def _invalid_states(model: Model, parameters: Values, name: str, x: np.ndarray, out: Values) -> list[Caution]:
-    law = model.law
+def _invalid_states(model: Model, out: Values) -> list[Caution]:
     first = next(iter(out.values()))
     lost = float((~np.isfinite(first)).any(axis=1).mean())
     reason = "a link leaves the law's domain for these conditions (a negative A, say)"
@@ -156,7 +160,7 @@ def _invalid_states(model: Model, parameters: Values, name: str, x: np.ndarray, 
                 "the law has no value in some draws",
             )
         )
-    return warnings + limit_warnings(law, parameters, name, x)
+    return warnings
 
 
 def limit_warnings(law: Law, parameters: Values, name: str, x: np.ndarray) -> list[Caution]:

@@ -182,7 +182,7 @@ def _each_test(found: Chapter, fit: Fit, given: panels.Soil, level: float, seed:
         test = ordered[i]
         if not isinstance(test, Curve):
             return
-        prediction = panels.predict(few, views, given, test, level, seed)
+        prediction = panels.predict(few, views, given, test, level, seed, limits=False)
         soil = style.soil_words({name: prediction.soil[name] for name in names})
         for view in (view for view in views if view.y in test.values):
             # Margins that are fixed keep the panels in line, and take no time to lay out.

@@ -19,6 +19,7 @@ from soilbayes.report import svg
 
 DRAWS = 1000
 # The most steps of each slider, when there are one, two and three. Further covariates are held.
+# A law that must be stepped is slow to run, and gets half as many.
 STEPS = (18, 9, 4)
 # Tests this near the sliders, as a share of each tested range, are picked out.
 NEAR = 0.1
@@ -57,7 +58,9 @@ def control(fit: Fit, given: Soil, tests: Mapping[str, Values], level: float, se
     names = panels.varying(fit)[: len(STEPS)]
     if not names:
         return None
-    positions = [_positions(fit, name, STEPS[len(names) - 1]) for name in names]
+    positions = [
+        _positions(fit, name, STEPS[len(names) - 1] // (1 + fit.model.law.stepped)) for name in names
+    ]
     sliders = []
     for name, values in zip(names, positions, strict=True):
         gaps = [x != soil[name] if panels.is_category(fit, name) else abs(x - soil[name]) for x in values]
@@ -70,7 +73,7 @@ def control(fit: Fit, given: Soil, tests: Mapping[str, Values], level: float, se
     found: list[Prediction | None] = []
     for one in soils:
         try:
-            found.append(panels.predict(few, views, one, None, level, seed))
+            found.append(panels.predict(few, views, one, None, level, seed, limits=False))
         except InputError:  # a corner of the tested ranges in which the links leave the law's domain
             found.append(None)
     if not any(found):
