@@ -61,7 +61,8 @@ def test_hypoplastic_recovers_its_parameters(sand):
     assert sand.record("checks")["r_hat"] < 1.05
     assert [view.kind for view in sand.model.views] == ["oedometer", "drained"]
     deviations = recovered(sand, KARLSRUHE)
-    assert max(deviations["phi_c"], deviations["ec0"]) < 0.05
+    # Under half of the priors' own deviations, which are 0.09 and 0.23.
+    assert deviations["phi_c"] < 0.045 and deviations["ec0"] < 0.115
 
 
 def test_cam_clay_recovers_its_parameters_from_three_kinds_of_test():
