@@ -8,7 +8,6 @@ import time
 import numpy as np
 
 import soilbayes as sb
-from soilbayes.assess.validation import _predictions
 from soilbayes.inference.fitting import prepare
 from soilbayes.model.description import read_description
 from tests.studies.campaigns import options
@@ -72,7 +71,7 @@ def undrained(fit, pattern):
     tests = prepare(read_description("hypoplastic"), measured(pattern), [], {}, "hypoplastic")[1]
     population, rng = fit.population.view("undrained"), np.random.default_rng(0)
     for test in tests:
-        new, scores = _predictions(population, test, rng), []
+        new, scores = population.replicate(test, rng), []
         for name in ("q", "p"):
             y, (low, middle, high) = test.values[name], np.quantile(new[name], [0.05, 0.5, 0.95], axis=0)
             error = np.sqrt(np.mean((middle - y) ** 2)) / y.max()

@@ -22,6 +22,8 @@ FUNCTIONS |= {
     for name in ("Sin", "Cos", "Tan")
     for h in ("", "h")
 }
+# Vectors may fuse a product with a sum, share a reciprocal, and ignore the sign of zero.
+_LOOSE = ("contract", "arcp", "nsz")
 _WHOLE_OPERATIONS = {"fadd": "add", "fsub": "sub", "fmul": "mul"}
 
 
@@ -29,7 +31,9 @@ def _operator(operation: str, swap: bool = False) -> Callable[["Number", Any], "
     def apply(self: "Number", other: Any) -> "Number":
         pair = (self.value, self.machine.value(other, self.value.type))
         name = _WHOLE_OPERATIONS[operation] if self.value.type == WHOLE else operation
-        return Number(self.machine, getattr(self.machine.builder, name)(*(pair[::-1] if swap else pair)))
+        flags = _LOOSE if isinstance(self.value.type, ir.VectorType) else ()
+        write = getattr(self.machine.builder, name)
+        return Number(self.machine, write(*(pair[::-1] if swap else pair), flags=flags))
 
     return apply
 
