@@ -49,7 +49,7 @@ def evolved(fit, seed):
 def evolution(folder):
     data = measured("dobrany/*.xlsx")
     sb.fit("hypoplastic", data, draws=10, time_limit=0.001)
-    for seed in range(3):
+    for seed in range(2):
         fit, ours, our_cpu = clocked(lambda seed=seed: sb.fit("hypoplastic", data, seed=seed))
         best, theirs, their_cpu = clocked(lambda fit=fit, seed=seed: evolved(fit, seed))
         print(

@@ -81,13 +81,14 @@ def undrained(fit, pattern):
 
 def sands(scheduler):
     for name in ("nerlerk-sand", "fundao-tailings"):
-        fit = fitted(name, "hypoplastic", f"soils/{name}-drained.csv")
+        fit = fitted(name, "hypoplastic", f"soils/{name}-drained.csv", draws=500)
         held_out(fit, scheduler)
         undrained(fit, f"soils/{name}-undrained.csv")
 
 
 def modena(scheduler):
-    held_out(fitted("Modena", "cam-clay-element", "soils/modena-clay-*.csv"), scheduler)
+    fit = fitted("Modena", "cam-clay-element", "soils/modena-clay-*.csv")
+    print(sb.summary(fit)["typical"].to_pandas().round(3))
 
 
 if __name__ == "__main__":

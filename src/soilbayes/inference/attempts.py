@@ -60,13 +60,16 @@ def _first(density: Density, names: list[str], draws: int, seed: int) -> Effort:
     problem = density.problem
     if len(names) >= PILOT_BELOW or draws <= PILOT.draws:
         return Effort(250, draws, ACCEPTANCE[0], glide=problem.size >= GLIDE_FROM)
-    positions, statistics = density.sample(PILOT, seed)
+    # Where each gradient walks every test's path, gliding pays on a small campaign too, if all goes well.
+    costly = problem.model.law.stepped
+    positions, statistics = density.sample(PILOT._replace(glide=costly), seed)
     found = checks.convergence(_posterior(problem, positions, names)[0], statistics["diverging"])
     care = 1 + bool(found["divergences"]) + _has_walls(density)
     readings = sum(x.sum() for name, x in problem.arrays.items() if name.startswith("seen"))
     affordable = WORK / (readings * statistics["n_steps"].mean() * 1.5 ** (care - 1))
     wanted = (0.33 * statistics["diverging"].size / (found["ess_bulk"] + 1)) ** 1.5
-    return Effort(250, draws, ACCEPTANCE[care], int(np.clip(round(min(wanted, affordable)), 1, 8)))
+    thin = int(np.clip(round(min(wanted, affordable)), 1, 8))
+    return Effort(250, draws, ACCEPTANCE[care], thin, glide=costly and care == thin == 1)
 
 
 def _harder(effort: Effort, verdict: dict[str, Any]) -> Effort:
