@@ -73,7 +73,9 @@ def first_guess(model: Model, arrays: Values) -> tuple[np.ndarray, np.ndarray | 
     u = model.prior_mean.copy()
     u[: len(model.spreads)] += 2 * model.prior_sd[: len(model.spreads)]
     loose = u + np.log(4) * (np.arange(len(u)) < len(model.scattered))
-    return u, best_coordinates(model, loose, arrays) if model.channels else None
+    # The specimens of a law with a state stay near the population, which is yet to be found.
+    rounds = 1 if model.law.stepped else 25
+    return u, best_coordinates(model, loose, arrays, rounds=rounds) if model.channels else None
 
 
 def quadratic(model: Model, at: np.ndarray, u: np.ndarray, arrays: Values) -> Quadratic:
