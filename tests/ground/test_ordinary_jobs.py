@@ -71,7 +71,7 @@ def test_a_law_without_a_knee_is_warned_of_beside_the_number(job, run):
 
 def test_sands_have_no_knee(folder, sands):
     for fit in (sb.load(folder / name) for name in ("coral.nc", "sand.nc")):
-        assert not knees(Material(fit.model.law, fit))
+        assert not knees(Material(fit.model.law, fit), is_clay=False)
 
 
 @pytest.mark.parametrize("keys", [{}, {"preload": 25.0}])

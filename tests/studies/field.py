@@ -56,6 +56,10 @@ def main():
         f"The band holds {held[later].sum()} of {later.sum()} later readings; day {days[-1]:.0f}: "
         f"{after[:, -1].round(3)} m."
     )
+    for day, value, ends in zip(
+        days[later & ~held], read[later & ~held], after.T[later & ~held], strict=True
+    ):
+        print(f"  It misses day {day:.0f}: {ends.round(3)} m, against {value} m.")
     print(f"  Its width is {narrower.min():.2f} to {narrower.max():.2f} of that before.")
     result = settled("Rod to day 294", rod(folder, 294), plots)
     last, there = result["reading_settlement"].values[-1], result.sel(day=391).isel(plate=0)

@@ -14,7 +14,7 @@ from soilbayes.ground.soils import PEAK, RATIO, Soil
 from soilbayes.laws.arrays import Values
 
 # Numbers worked on at a time: enough to hide Python's overhead, few enough to stay in the cache.
-BLOCK = 100_000
+BLOCK, STEPPED_BLOCK = 100_000, 8000
 
 
 class Stress(NamedTuple):
@@ -259,6 +259,8 @@ def responses(
         drawn = [Specimens(part, soil, each, xy) if part and each.fit else None for each in materials]
         deviates = part.deviates(soil) if part else None
         size = max(BLOCK // (len(part or [0]) * width), 1)
+        if material.law.stepped and part:  # every depth of a piece takes the steps that its shallowest needs
+            size = max(STEPPED_BLOCK // len(part), 1)
         for first in range(0, len(z), size):
             rows = slice(first, first + size)
             lines = [

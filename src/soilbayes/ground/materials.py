@@ -21,6 +21,8 @@ FINEST_STEP, COARSEST_STEP = 0.25, 1.0
 START, GREATEST, KNEE = "sigma1_start", "sigma_max", "sigma_p"
 # Among a law's parameters, the mark that it keeps its own knee.
 OWN_KNEE = "own_knee"
+# Confined compression needs no more steps than this, unless the parameters say so.
+STEPS = 120
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,9 +122,7 @@ class Material:
         """
         v = parameters | {self.law.drive: stress}
         if self.law.stepped:
-            path = np.broadcast_arrays(v.pop(GREATEST), stress) if GREATEST in v else [stress]
-            v = {name: np.asarray(x)[..., None] if np.ndim(x) else x for name, x in v.items()}
-            return self.law.evaluate(v | {self.law.drive: np.stack(path, -1)})["eps1"][..., -1]
+            return self._stepped(parameters, stress)
         if self.law.memory:
             v = (
                 self.law.optional(v)
@@ -138,6 +138,25 @@ class Material:
             name = next((name for name in self.needs if name not in v), "e0")
             raise InputError(f"the law '{self.law.name}' needs {name}. Give it, as in --given {name}=VALUE.")
         return np.asarray(out["eps1"])
+
+    def _stepped(self, parameters: Values, stress: np.ndarray) -> np.ndarray:
+        """Each stress is reached from the start, by way of `GREATEST`. Positions share a path if they can."""
+        v = {name: np.asarray(x)[..., None] if np.ndim(x) else x for name, x in parameters.items()}
+        v |= {"steps": self.known.get("steps", STEPS)} if self.known else {}
+        peak, x = v.pop(GREATEST, None), np.asarray(stress)[..., None]
+        shared = x.ndim == 4 and x.shape[1] > x.shape[2] == 1
+        shared = shared and all(np.ndim(y) < 3 or y.shape[-3] == 1 for y in (*v.values(), peak))
+        if shared:
+            order = np.argsort(x if peak is None else -x, 1)
+            x = np.take_along_axis(x, order, 1).swapaxes(1, 3)
+        count = x.shape[-1]
+        if peak is not None:
+            peak, x = np.broadcast_arrays(peak, x)
+            x = np.concatenate([peak[..., :1], x], -1)
+        strain = self.law.evaluate(v | {self.law.drive: x})["eps1"][..., -count:]
+        if shared:
+            strain = np.take_along_axis(strain.swapaxes(1, 3), np.argsort(order, 1), 1)
+        return strain[..., 0]
 
     def may_turn(self, given: Values) -> bool:
         """Whether the line swells under load at either end, in any of 200 widely scattered draws."""

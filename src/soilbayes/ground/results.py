@@ -136,6 +136,14 @@ def in_time(ground: Ground, settled: Settled, level: float) -> tuple[Variables, 
         "stage_finish": in_days(["stage"], site.ramps[:, 1], "when the stage's change is complete"),
         "consolidates": (["layer"], [bool(layer.cv) for layer in site.layer]),
     }
+    if dated := [each for each in site.measurement if each.time is not None and not each.since]:
+        variables |= {
+            "measured": metres(["measurement"], [x.settlement for x in dated], "single measurement"),
+            "measured_day": in_days(["measurement"], [x.time for x in dated], "time of the measurement"),
+            "measured_point": fraction(
+                ["measurement"], [site.point_index(x.point) for x in dated], "index of its point"
+            ),
+        }
     if ground.records:
         coords["plate"] = [record.name for record in ground.records]
         variables |= _plates(ground, settled, days, level)

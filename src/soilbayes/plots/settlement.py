@@ -111,12 +111,11 @@ def _time_axis(ax: Axes, result: xr.Dataset) -> np.ndarray:
     read = result["reading_day"].values if "reading_day" in result else ()
     works = max(result["stage_finish"].values[-1], result.attrs.get("handover_day", 0.0), *read, 0.0)
     if works and days[-1] > style.LOGARITHMIC * works:
-        linear = 10 ** np.ceil(np.log10(works) - 0.3)
-        ax.set_xscale("symlog", linthresh=linear, linscale=2.5)
-        ticks = [*np.linspace(0, linear, 6), *(linear * 10.0 ** np.arange(1, 8))]
+        ax.set_xscale("asinh", linear_width=works / 2)
+        ticks = [0, *(x for x in np.outer(10.0 ** np.arange(-2, 7), [1, 3]).ravel() if x >= works / 4)]
         ax.set_xticks(ticks, [style.number(x) for x in ticks])
         ax.minorticks_off()
-        ax.set_xlabel(f"Time [days], logarithmic beyond {style.number(linear)}")
+        ax.set_xlabel("Time [days], logarithmic after the works")
     else:
         ax.set_xlabel("Time [days]")
     first = days[days > 0][0] if not works else 0.0
@@ -150,12 +149,15 @@ def _history(ax: Axes, result: xr.Dataset) -> None:
     entries[label] = _band(ax, days, whole if shown == point else band, style.PENS[0])
     if plates:
         entries |= _readings(ax, result.sel(plate=shown), plates.index(shown), missed)
+    if "measured" in result and (own := result["measured_point"].values == 0).any() and shown == point:
+        points = result["measured_day"].values[own], result["measured"].values[own] * MM
+        entries["Measurements"] = ax.plot(*points, "s", color=style.INK, ms=4, zorder=4)[0]
     if "handover_day" in result.attrs:
         entries["Handover"] = ax.axvline(result.attrs["handover_day"], color=style.INK, ls=":", lw=1.1)
     ax.set_ylabel(style.plain(f"Settlement{f' at {style.clipped(shown)}' * (shown != point)} [mm]"))
     ax.yaxis.set_inverted(True)
     if len(entries) > 1 or result.sizes["draw"] > 1:
-        style.legend(ax, entries, loc="upper right")
+        style.legend(ax, entries, loc="upper right" if len(entries) > 3 else "lower left")
 
 
 def _readings(ax: Axes, plate: xr.Dataset, index: int, missed: float) -> style.Entries:

@@ -1,5 +1,7 @@
 """Whether a layer's stresses cross a knee in its tests that its law cannot follow."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from soilbayes.cautions import Caution, grave
@@ -18,8 +20,11 @@ def _least_squares(y: np.ndarray, *columns: np.ndarray) -> tuple[float, np.ndarr
     return float(np.square(design @ weights - y).sum()), weights[1:]
 
 
-def knee_of(test: Curve) -> float | None:
-    """The stress at which a test bends from one straight line in log stress to a much steeper one."""
+def knee_of(test: Curve, line: np.ndarray | None = None) -> float | None:
+    """The stress at which a test bends from one straight line in log stress to a much steeper one.
+
+    The bend must fit much better than any power of stress does, as a sand's, or than the law's own `line`.
+    """
     strain = test.values["eps1"] if "eps1" in test.values else -np.asarray(test.values.get("e", np.nan))
     usable = (test.values["sigma1"] > 0) & np.isfinite(strain)
     if usable.sum() < 5:
@@ -30,17 +35,38 @@ def knee_of(test: Curve) -> float | None:
     best = int(np.argmin([squares for squares, _ in fits]))
     squares, (before, after) = fits[best]
     smooth = min(_least_squares(y, np.exp(power * (x - x[-1])))[0] for power in np.linspace(0.02, 1.2, 30))
+    if line is not None and np.isfinite(line[usable]).all():
+        smooth = max(smooth, _least_squares(y, line[usable])[0])
     return float(np.exp(bends[best])) if after > STEEPER * abs(before) and smooth > BETTER * squares else None
 
 
-def knees(material: Material) -> list[float]:
-    """Those of the tests behind a law that has none, if at least half of them show one."""
+def _first_loading(test: Curve) -> Curve:
+    rising = np.diff(np.maximum.accumulate(test.values["sigma1"]), prepend=-1.0) > 0
+    return replace(test, values={name: x[rising] for name, x in test.values.items()})
+
+
+def _own_line(material: Material, test: Curve) -> np.ndarray | None:
+    assert material.fit
+    own = {name: np.median(x) for name, x in material.fit.specimen_parameters(test.name).items()}
+    model = material.fit.model
+    conditions = {name: test.covariates[name] for name in model.law.conditions}
+    return (
+        material.strain(model.constants | model.fixed | conditions | own, test.values["sigma1"])
+        if own
+        else None
+    )
+
+
+def knees(material: Material, is_clay: bool) -> list[float]:
+    """Those of the tests behind a law without one, if a third show one. In clay it may be gradual."""
     if not material.fit or material.has_knee or material.law.stepped:
         return []
     curves = [test for test in material.fit.tests if isinstance(test, Curve) and not test.covariates.get("K")]
-    curves = [test for test in curves if np.all(np.diff(test.values["sigma1"]) > 0)]
-    found = [knee for test in curves if (knee := knee_of(test))]
-    return found if 2 * len(found) >= len(curves) else []
+    curves = list(map(_first_loading, curves))
+    found = [
+        knee for test in curves if (knee := knee_of(test, _own_line(material, test) if is_clay else None))
+    ]
+    return found if 3 * len(found) >= len(curves) else []
 
 
 def crossed(

@@ -1,5 +1,6 @@
 """What each layer's lines rest on, gathered with every other caution and note on a settlement."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -64,7 +65,7 @@ def caveats(ground: Ground) -> Caveats:
     site, parts = ground.site, []
     notes = [(soil, remark("", text)) for soil in ground.soils for text in soil.notes]
     warnings = [(soil, caution) for soil in ground.soils for caution in soil.warnings]
-    knees = {line: knee.knees(line) for line in {line for soil in ground.soils for line in soil.loading}}
+    knees = cache(knee.knees)
     for soil, mesh in zip(ground.soils, ground.sublayers, strict=True):
         z = mesh.depths
         path = history(site, z, ground.xy[:1])
@@ -79,7 +80,7 @@ def caveats(ground: Ground) -> Caveats:
             elif part.total:
                 found += _already_strained(site, part) + _default_ratio(site, part, z)
             if material is not soil.unloading and weight > SERIOUS:
-                found += knee.crossed(material, knees[material], path.stress[..., 0], thickness)
+                found += knee.crossed(material, knees(material, soil.is_clay), path.stress[..., 0], thickness)
         if not soil.rebounds and np.any(np.diff(path.stress, axis=0) < -0.01 * path.stress[1:]):
             found.append(
                 doubt(
