@@ -7,6 +7,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+import xarray as xr
 
 import soilbayes as sb
 
@@ -49,6 +50,18 @@ def test_the_tutorial(follow):
     # The values from which data/README.md says that these tests were drawn.
     lower, _, upper = sb.summary("power.nc", level=0.99).parameters.sel(coefficient="E_ref_Dr")
     assert lower < 1.3 < upper
+
+
+@pytest.mark.filterwarnings("ignore:DataTree.ds is deprecated", "ignore:Estimated shape parameter")
+def test_the_model_in_pymc(follow):
+    follow("docs/pymc.md")
+    assert Path("predictive.png").exists()
+    with xr.open_datatree("plate.nc") as draws:
+        # The tests alone give about 30 MPa, to within 7 %; the plate test pulls that most of the way to 45.
+        assert 38_000 < draws["posterior"]["modulus"].median() < 45_000
+        seen, new = draws["observed_data"]["eps1"][:, -1], draws["posterior_predictive"]["eps1"][..., -1]
+        assert new.median(("chain", "draw")).values == pytest.approx(seen.values, rel=0.1)
+        assert draws["prior_predictive"]["eps1"][..., -1].std() > 10 * new.std(("chain", "draw")).max()
 
 
 def test_adding_a_law(follow):
