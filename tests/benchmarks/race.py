@@ -13,7 +13,8 @@ from tests.benchmarks.ensemble import new_draws
 from tests.benchmarks.processes import data_of, timed
 
 EMCEE_SECONDS = 30
-OURS, NUTS, NUTPIE = "soilbayes", "PyMC's own NUTS, warm", "PyMC with nutpie"
+OURS, STOCK = "soilbayes", "soilbayes, pymc engine"
+NUTS, NUTPIE = "PyMC's own NUTS, warm", "PyMC with nutpie"
 
 
 class Run(NamedTuple):
@@ -36,6 +37,10 @@ def plain_arrays(fit, path):
     np.savez(path, **arrays, prior_mean=model.prior_mean, prior_sd=model.prior_sd)
 
 
+def free_unknowns(fit):
+    return fit.tree["unconstrained_posterior"]["u"].values[..., fit.model.prior_sd > 0]
+
+
 def judged(cost, sampling, u, reference):
     draws = np.moveaxis(u, -1, 0)
     bulk, tail = (
@@ -50,9 +55,10 @@ def judged(cost, sampling, u, reference):
 
 def sampling_seconds(fit, seed):
     """The same draws again, from least squares to the checks, with every attempt that they took."""
-    calibrate(fit.model, fit.tests[:2], draws=10)
+    engine = fit.tree.attrs["engine"]
+    calibrate(fit.model, fit.tests, draws=10, engine=engine, time_limit=1e-9)
     began = time.perf_counter()
-    calibrate(fit.model, fit.tests, seed=seed)
+    calibrate(fit.model, fit.tests, seed=seed, engine=engine)
     return time.perf_counter() - began
 
 
@@ -66,13 +72,21 @@ def one_race(law, data, left_out, seed, folder):
             return judged(cost, found["sampling"], found["u"], reference)
 
     plain = ["tests.benchmarks.plain_pymc", law, arrays]
+    call = ["-m", "soilbayes", "fit", law, *data, "-o", fit, "--seed", seed]
     for state, extra in (("cold", ["--exclude", left_out]), ("warm", [])):
-        call = ["-m", "soilbayes", "fit", law, *data, *extra, "-o", fit, "--seed", seed]
-        cost = timed(*call, SOILBAYES_CACHE=str(folder / f"{law}-{seed}"))
-        ours = sb.load(fit)
-        reference = ours.tree["unconstrained_posterior"]["u"].values[..., ours.model.prior_sd > 0]
+        cost = timed(*call, *extra, SOILBAYES_CACHE=str(folder / f"{law}-{seed}"))
+        reference = free_unknowns(ours := sb.load(fit))
         rows[f"{OURS}, {state}"] = judged(cost, sampling_seconds(ours, seed), reference, reference)
     plain_arrays(ours, arrays)
+    for state in ("cold", "warm"):
+        cost = timed(
+            *call, "--engine", "pymc", PYTENSOR_FLAGS=f"base_compiledir={folder}/{law}-{seed}-engine"
+        )
+        stock = sb.load(fit)
+        rows[f"{STOCK}, {state}"] = judged(
+            cost, sampling_seconds(stock, seed), free_unknowns(stock), reference
+        )
+    ours.save(fit)
     flags = f"base_compiledir={folder}/{law}-{seed}-pytensor"
     for state in ("cold", "warm"):
         rows[f"{NUTPIE}, {state}"] = rival(*plain, "nutpie", PYTENSOR_FLAGS=flags)
