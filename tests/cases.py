@@ -31,6 +31,8 @@ UNLOADING = {"p": np.geomspace(800, 30, 10)}
 LOOP = {"sigma1": np.array([12.5, 25, 50, 100, 200, 400, 200, 100, 50, 100, 200, 400, 800, 1600, 400, 100])}
 REBOUND = {"rebound": 0.3, "curl": 0.5}
 SOFTENING = {"a": 4.29e-5, "b": 8.5e-4, "A": 341.28, "m": 0.0441, "p": 3.84}
+# Specimens of one sand. Without a void ratio the models expect more scatter, as between densities.
+ALIKE = {"scatter_eps_p": 0.14, "scatter_Rf": 0.14, "scatter_brittleness": 0.2}
 CAM_CLAY = {"M": 1.1107, "kappa": 0.0918, "lambda": 0.2386}
 EPS_TESTS = {"sigma3": [200, 100, 400], "e0": [0.8]}
 VOID_RATIOS = {"e": np.linspace(0.80, 0.815, 10)}
@@ -58,13 +60,16 @@ CASES = {
         },
     ),
     "hyperbolic": Case(STRAIN, {"a": 4.29e-5, "b": 8.5e-4}, {"sigma3": [200]}),
-    "softening": Case(STRAIN, SOFTENING | {"eps_p": 0.124}, {"sigma3": [200]}),
+    "softening": Case(STRAIN, SOFTENING | {"eps_p": 0.124}, {"sigma3": [200]}, ALIKE | {"scatter_q_p": 0.06}),
     "softening-dilatancy": Case(
         STRAIN,
         SOFTENING | {"eps_p": 0.124, "c": 0.012, "eps_c": 0.024, "d": 0.04, "eps_d": 0.12},
         {"sigma3": [200]},
+        ALIKE | {"scatter_q_p": 0.06},
     ),
-    "softening-mohr-coulomb": Case(STRAIN, SOFTENING | {"c": 10.0, "phi": 41.0}, {"sigma3": [200]}),
+    "softening-mohr-coulomb": Case(
+        STRAIN, SOFTENING | {"c": 10.0, "phi": 41.0}, {"sigma3": [200]}, ALIKE | {"scatter_peak_ratio": 0.06}
+    ),
     "duncan-chang": Case(
         STRAIN,
         {"K_e": 300, "n": 0.55, "Rf": 0.8, "c": 10, "phi": 36, "G": 0.33, "F": 0.08, "D": 1.5},

@@ -91,6 +91,7 @@ def test_the_verdict_names_the_close_fit_and_the_specimen_behind_the_doubt():
             "difference": ("fit", -elpd.sum(1)),
             "difference_se": ("fit", [0.0, 0.0, 31.0]),
             "told_apart": ("fit", [False, True, False]),
+            "weight": ("fit", [1.0, 0.0, 0.0]),
             "specimen_elpd": (("fit", "specimen"), elpd),
         },
         {"fit": ["a", "b", "c"], "specimen": NAMES[:8]},
@@ -98,6 +99,8 @@ def test_the_verdict_names_the_close_fit_and_the_specimen_behind_the_doubt():
     verdict = _verdict(result)
     assert verdict.startswith("a and c cannot be told apart on these 8 specimens: a leads c by 23.0")
     assert "the doubt comes from T0" in verdict and verdict.endswith("b predicts worse.")
+    assert "c has a weight of 0.00 all the same" in verdict
+    assert "all the same" not in _verdict(result.assign(weight=("fit", [0.6, 0.0, 0.4])))
 
 
 def test_stacking_weights():

@@ -37,7 +37,8 @@ def test_ten_hits_of_ten_are_what_a_true_band_often_gives():
         "specimen_coverage": (("channel", "specimen"), np.ones((1, 10))),
         "outlier": ("specimen", [False] * 10),
     }
-    result = xr.Dataset(scores | {"error": 0.1, "baseline_error": 0.1}, {"channel": ["e"], "specimen": NAMES})
+    scores |= {"error": 0.1, "baseline_error": 0.1, "width": ("level", [0.3])}
+    result = xr.Dataset(scores, {"channel": ["e"], "specimen": NAMES, "level": [0.9]})
     assert "as they should" in verdict(result, heavy=False)  # 0.9 ** 10 is 35 %
 
 

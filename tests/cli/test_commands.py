@@ -77,12 +77,17 @@ def test_a_fit_that_does_not_converge_is_saved_and_exits_3(run, data, tmp_path):
     )
 
 
+def test_one_bad_row_is_named_and_the_rest_are_fitted(run, data, tmp_path):
+    data.write_text(CSV.replace("S2,0.6,50,", "S2,0.6,fifty,"))
+    code, _, err = run("fit", "power", data, "-o", tmp_path / "fit.nc")
+    assert code == 0 and "fifty" in err
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
         ("eps1 [%]", "remark", "eps1"),
         ("[kPa]", "[furlong]", "furlong"),
-        ("S2,0.6,50,", "S2,0.6,fifty,", "fifty"),
     ],
 )
 def test_bad_data_exits_2_with_the_cause(run, data, tmp_path, old, new, cause):

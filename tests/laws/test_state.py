@@ -149,13 +149,12 @@ def test_no_state_gives_nan(name):
         assert all(np.isfinite(y).all() for y in out.values())
 
 
-@pytest.mark.filterwarnings("ignore::soilbayes.SoilbayesWarning")
 def test_states_that_cannot_be_trusted_are_named():
     sheared = {"at": {"eps1": [0.05, 0.25]}, "given": {"e0": 0.55, "sigma3": 100}}
     with pytest.warns(sb.SoilbayesWarning, match="denser than the law's densest"):
         sb.curve("hypoplastic", KARLSRUHE | {"beta": 1.0}, **sheared)
     with pytest.warns(sb.SoilbayesWarning, match="steps are too long"):
-        sb.curve("hypoplastic", KARLSRUHE | {"steps": 5}, at=sheared["at"], given={"e0": 0.7, "sigma3": 20})
+        sb.curve("hypoplastic", KARLSRUHE | {"steps": 5}, at=sheared["at"], given={"e0": 0.8, "sigma3": 20})
 
 
 @pytest.mark.parametrize(
