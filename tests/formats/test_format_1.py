@@ -1,4 +1,4 @@
-"""Files of every released format still open, and mean what they meant.
+"""Files of format 1 still open, and mean what they meant.
 
 The fits in 1/ are thinned to 200 draws. `curves.nc` is of `model.toml`, on tests simulated from the
 links of Zhang, Peng & Zheng (2023); `table.nc` is of `softening` on Table 4 of Zhang and others (2020).
