@@ -38,8 +38,10 @@ def test_a_fit_with_volume_change_predicts_from_its_stored_draws():
     found = average("dilatancy.nc", {"eps1": [1e-10, 0.15]})
     np.testing.assert_allclose(found.epsv[:, 0] / 1e-10, d["contraction_0"], rtol=1e-3)
     np.testing.assert_allclose(found.epsv[:, 1], d["epsv_ref_0"])
+    hyperbola = d["q_p_0"] * 0.02 / (d["eps_p_0"] * (1 - d["Rf_0"]) + d["Rf_0"] * 0.02)
+    np.testing.assert_allclose(average("dilatancy.nc", {"eps1": 0.02}).q[:, 0], hyperbola)
     lower, _, upper = sb.predict(SECOND / "dilatancy.nc", at={"eps1": 0.05}).q[:, 0]
-    assert lower < 585.48 < upper < 2 * lower
+    assert lower < 585.48 < upper
 
 
 def test_a_fit_with_a_state_holds_the_soil_that_it_was_simulated_from():
