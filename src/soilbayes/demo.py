@@ -8,14 +8,16 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from soilbayes.errors import SoilbayesWarning
-from soilbayes.files import PathLike, bundled, check_writable, replacing
+from soilbayes.files import PathLike, bundled
 from soilbayes.ground.settle import settle
 from soilbayes.inference.fitting import fit
+from soilbayes.outputs import Kind, check_output, make_folder, write_picture, writing
 from soilbayes.plots.curves import plot_bands
 from soilbayes.plots.settlement import plot_settlement
 from soilbayes.posterior.bands import generator
+from soilbayes.progress import working
 from soilbayes.report import svg
-from soilbayes.report.page import make_folder, write_report
+from soilbayes.report.page import write_report
 
 log = logging.getLogger("soilbayes")
 
@@ -33,6 +35,7 @@ FILES = {
     "fit.nc": "the fit to the tests at constant stress ratio K",
     "fit-k0.nc": "the fit to the K0 tests, by relative density Dr",
 }
+KINDS = {".html": Kind.REPORT, ".png": Kind.PICTURE, ".toml": Kind.SITE, ".nc": Kind.FIT}
 SITE = """\
 # An invented site: 10 m of coral sand fill, placed under water, and then a wide load.
 # Metres, kPa and kN/m³. Edit it, and run: soilbayes settle site.toml
@@ -53,33 +56,39 @@ pressure = 100.0
 """
 
 
-def demo(output: PathLike = "soilbayes-demo", *, seed: int = 0) -> xr.Dataset:
+@working("Running the demo")
+def demo(output: PathLike = "soilbayes-demo", *, seed: int = 0, force: bool = False) -> xr.Dataset:
     """Calibrate on published coral sand tests, and write fits, plots, a site and a report in `output`.
 
     Returns the settlement of 10 m of that sand as `settle` does, with more attributes: `text`, a few
-    lines that say what was found; `files`, one path a line; and `converged`.
+    lines that say what was found; `files`, one path a line; and `converged`. A file of another kind, or
+    a site that was edited, is replaced only with `force`.
     """
     generator(seed)
     folder = make_folder(output)
     for name in FILES:
-        check_writable(folder / name)
+        check_output(folder / name, KINDS[Path(name).suffix], force=force)
+    with writing(folder / "site.toml", Kind.SITE, force=force) as temporary:
+        temporary.write_text(SITE, "utf-8")
     fits = []
     for name, (model, table, lowest, highest) in FITS.items():
         log.info("Calibrating %s on %s.", model, table)
         data = bundled("data") / "tables" / table
-        fits.append(fit(model, data, output=folder / name, lowest=lowest, highest=highest, seed=seed))
-    with replacing(folder / "site.toml") as temporary:
-        temporary.write_text(SITE, "utf-8")
+        fits.append(
+            fit(model, data, output=folder / name, lowest=lowest, highest=highest, seed=seed, force=force)
+        )
     with warnings.catch_warnings():
         # The closing lines and the report say what these would.
         warnings.simplefilter("ignore", SoilbayesWarning)
         result = settle(folder / "site.toml", seed=seed)
         with svg.house_style():
-            _save(plot_bands(fits[0], "eps1", seed=seed), folder / "sigma1-eps1.png")
-            _save(plot_bands(fits[0], "epsv", x="eps1", seed=seed), folder / "epsv-eps1.png")
-            _save(plot_settlement(result, "exceedance"), folder / "settlement.png")
+            _save(plot_bands(fits[0], "eps1", seed=seed), folder / "sigma1-eps1.png", force)
+            _save(plot_bands(fits[0], "epsv", x="eps1", seed=seed), folder / "epsv-eps1.png", force)
+            _save(plot_settlement(result, "exceedance"), folder / "settlement.png", force)
         title = "Settlement of 10 m of coral sand fill"
-        write_report(fits, folder / "report.html", site=folder / "site.toml", title=title, seed=seed)
+        write_report(
+            fits, folder / "report.html", site=folder / "site.toml", title=title, seed=seed, force=force
+        )
     tests = [len(one.tests) for one in fits]
     converged = all(one.converged for one in fits)
     files = "\n".join(str(folder / name) for name in FILES)
@@ -88,9 +97,8 @@ def demo(output: PathLike = "soilbayes-demo", *, seed: int = 0) -> xr.Dataset:
     )
 
 
-def _save(ax: Axes, path: Path) -> None:
-    with replacing(path) as temporary:
-        svg.figure_of(ax).savefig(temporary, dpi=200)
+def _save(ax: Axes, path: Path, force: bool) -> None:
+    write_picture(svg.figure_of(ax), path, 200, force=force)
 
 
 def _text(result: xr.Dataset, tests: list[int], converged: bool, folder: Path) -> str:

@@ -8,7 +8,7 @@ import tempfile
 import tomllib
 import unicodedata
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, get_args
@@ -20,7 +20,6 @@ from soilbayes.errors import InputError, unknown
 
 type PathLike = str | os.PathLike[str]
 
-_NOT_NETCDF = (".csv", ".txt", ".dat", ".toml", ".py", ".xlsx", ".xls", ".ods", ".ags", ".gds", ".html")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -171,11 +170,9 @@ def _section_in(annotation: Any) -> type[Section] | None:
     return next(filter(None, map(_section_in, get_args(annotation))), None)
 
 
-def check_writable(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
-    """Refuse an output path now, before the work whose result it is to hold. It may be none of `inputs`."""
+def check_writable(path: PathLike) -> None:
+    """Refuse a path at which no file can be put."""
     target = Path(path)
-    if target.exists() and any(x and os.path.exists(x) and target.samefile(x) for x in inputs):
-        raise InputError(f"{path}: is one of the files being read. Choose another name for the output.")
     if target.exists() and not target.is_file():
         raise InputError(f"{path}: cannot be written: it is a folder or a device. Give a file name.")
     try:
@@ -186,29 +183,12 @@ def check_writable(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> No
         ) from None
 
 
-def check_netcdf_path(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
-    """`check_writable`, and refuse the kind of name that laboratory, model and site files have."""
-    check_writable(path, inputs)
-    if Path(path).suffix.lower() in _NOT_NETCDF:
-        raise InputError(f"{path}: the result is a netCDF file. Give a name that ends in .nc.")
-
-
-def write_netcdf(result: Any, path: PathLike) -> None:
-    """Save an xarray Dataset or DataTree. `to_netcdf` would do the same, but first import all of Dask."""
-    import h5netcdf
-    import xarray as xr
-
-    check_netcdf_path(path)
-    nodes = result.subtree if isinstance(result, xr.DataTree) else ()
-    groups = {node.path: node.to_dataset(inherit=False) for node in nodes} or {"/": result}
-    with replacing(path) as temporary, h5netcdf.File(temporary, "w") as file:
-        for name, group in groups.items():
-            group.dump_to_store(xr.backends.H5NetCDFStore(file, name, mode="w"))
-
-
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
-    """Yield a temporary name beside `path`, renamed to `path` only if the block ends well."""
+    """Yield a temporary name beside `path`, renamed to `path` only if the block ends well.
+
+    It replaces whatever is there: a user's output goes through `outputs.writing`.
+    """
     check_writable(path)
     target = Path(path)
     temporary = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")

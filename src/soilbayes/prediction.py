@@ -9,10 +9,15 @@ from numpy.typing import ArrayLike
 
 from soilbayes.cautions import as_attributes, cautions_of, warn
 from soilbayes.errors import InputError
-from soilbayes.files import PathLike, check_netcdf_path, write_netcdf
+from soilbayes.files import PathLike
+from soilbayes.laws.curve import read_at
+from soilbayes.outputs import Kind, check_netcdf, write_netcdf
 from soilbayes.posterior.bands import bands, generator, predictive_draws
-from soilbayes.posterior.fit import Fit, load
+from soilbayes.posterior.fit import Fit, load_all
 from soilbayes.posterior.intervals import quantiles
+from soilbayes.posterior.knots import DRAWN, Knots
+from soilbayes.posterior.views import asked
+from soilbayes.progress import working
 
 
 def stacking_weights(fits: Sequence[Fit], seed: int, scheduler: str | None = None) -> np.ndarray:
@@ -24,6 +29,7 @@ def stacking_weights(fits: Sequence[Fit], seed: int, scheduler: str | None = Non
     return unranked(list(fits), scheduler, seed)["weight"].values
 
 
+@working("Predicting")
 def predict(
     fit: Fit | PathLike | Sequence[Fit | PathLike],
     *,
@@ -34,6 +40,7 @@ def predict(
     population: bool = False,
     curves: bool = False,
     output: PathLike | None = None,
+    force: bool = False,
     seed: int = 0,
 ) -> xr.Dataset:
     """Bands on every output of the law, for a new specimen as it would be measured.
@@ -43,23 +50,29 @@ def predict(
     The result has a dimension `band` (lower, median, upper) that holds `level` of new tests, or with
     `curves` one whole curve a draw. `population` asks for the average soil's curve, without scatter,
     misfit or noise; `specimen` for a tested one, with its own parameters. Several fits to the same
-    tests are mixed by their stacking weights. `output` saves the result as netCDF.
+    tests are mixed by their stacking weights. `output` saves the result as netCDF, and replaces a file
+    of another kind only with `force`. Past 1,000 points, bands are interpolated between several hundred.
     """
     quantiles(level)
     rng = generator(seed)
-    fits = [load(one) for one in (fit if isinstance(fit, list | tuple) else [fit])]  # type: ignore[arg-type]
+    fits = load_all(fit)
     if not fits:
         raise InputError("give at least one fit.")
-    if output is not None:
-        check_netcdf_path(output, [one.path for one in fits])
+    check_netcdf(output, Kind.PREDICTION, [one.path for one in fits], force=force)
+    name, x, along = read_at(asked(fits[0], at, given).model.law, at)
+    knots = None
+    if len(x) > DRAWN and not curves:
+        knots = Knots(x, along, any(one.model.law.memory for one in fits))
+        at = {key: values[knots.places] for key, values in ({name: x} | along).items()}
     each = [
-        predictive_draws(one, at, given or {}, rng, specimen=specimen, population=population) for one in fits
+        predictive_draws(one, at, given or {}, rng, specimen=specimen, population=population, among=len(fits))
+        for one in fits
     ]
     result = each[0] if len(fits) == 1 else _mixed(each, stacking_weights(fits, seed), rng)
     warn(*cautions_of(result))
     result = result if curves else bands(result, level)
-    if output is not None:
-        write_netcdf(result, output)
+    result = knots.filled(result, name) if knots else result
+    write_netcdf(result, output, Kind.PREDICTION, force=force)
     return result
 
 

@@ -8,9 +8,9 @@ from pytest import approx
 
 from soilbayes.errors import InputError, SoilbayesWarning
 from soilbayes.files import read_toml
-from soilbayes.lab.limits import LIMITS
 from soilbayes.lab.options import ReadOptions
 from soilbayes.lab.read import read_specimens
+from soilbayes.limits import LIMITS
 
 CURVE = "sigma1 [kPa],eps1 [%]\n10,0\n100,1\n"
 TOML = 'files = ["*.csv"]  # Prüfung\ne_min = 0.6\n\n[covariates]\nsite = "Köln"\n'

@@ -5,9 +5,9 @@ import pytest
 from pytest import approx
 
 from soilbayes.errors import InputError, SoilbayesWarning
-from soilbayes.lab.limits import LIMITS
 from soilbayes.lab.options import ReadOptions
 from soilbayes.lab.read import read_specimens
+from soilbayes.limits import LIMITS
 
 HEAD = ["sigma1 [kPa]", "eps1 [%]"]
 BODY = [[12.5, 0.5], [100, 1.125], [1600, 4.5]]

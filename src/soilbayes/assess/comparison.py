@@ -16,7 +16,8 @@ from soilbayes.cautions import doubt, remark
 from soilbayes.errors import InputError
 from soilbayes.files import PathLike
 from soilbayes.posterior.bands import generator
-from soilbayes.posterior.fit import Fit, load
+from soilbayes.posterior.fit import Fit, load_all
+from soilbayes.progress import working
 
 # A smaller difference in elpd is too slight to act on, and its standard error too unsure to say more.
 SLIGHT = 4.0
@@ -38,6 +39,7 @@ MEANINGS = {
 }
 
 
+@working("Comparing the fits")
 def compare(fits: Sequence[Fit | PathLike], *, scheduler: str | None = None, seed: int = 0) -> xr.Dataset:
     """Rank fits to the same tests by how well each predicts a specimen that it has not seen.
 
@@ -56,7 +58,7 @@ def unranked(fits: Sequence[Fit | PathLike], scheduler: str | None, seed: int) -
     generator(seed)
     if not isinstance(fits, list | tuple) or len(fits) < 2:
         raise InputError("give at least two fits to compare. To judge one alone, use validate.")
-    loaded = [load(fit) for fit in fits]
+    loaded = load_all(fits)
     labels = [fit.label for fit in loaded]
     labels = [f"{label} ({i + 1})" if labels.count(label) > 1 else label for i, label in enumerate(labels)]
     shared = common(loaded, labels)

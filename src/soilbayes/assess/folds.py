@@ -15,7 +15,8 @@ type Folds = int | str | Sequence[Sequence[str]] | None
 # Up to this many specimens, each is left out alone unless folds are asked for.
 MOST_ALONE = 30
 DEFAULT_FOLDS = 10
-RESTARTS = 20
+# The search for balanced folds starts afresh this often for up to so many specimens, and less often for more.
+RESTARTS, SMALL = 20, 50
 
 
 def deal(fit: Fit, folds: Folds, rng: np.random.Generator) -> list[list[str]]:
@@ -88,5 +89,8 @@ def balanced(columns: list[np.ndarray], size: int, count: int, rng: np.random.Ge
             place[[i, j]] = place[[j, i]]
         return float(np.trace(load)), place
 
-    tries = (descend(rng.permutation(size) % count) for _ in range(RESTARTS))
+    tries = (
+        descend(rng.permutation(size) % count)
+        for _ in range(max(int(RESTARTS * min(SMALL / size, 1) ** 2), 1))
+    )
     return min(tries, key=lambda found: found[0])[1]

@@ -6,7 +6,6 @@ and of the code, so a kept result is the one that running the job again would gi
 
 import contextlib
 import functools
-import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
 from importlib.metadata import version
@@ -19,8 +18,8 @@ from soilbayes import cache
 from soilbayes.cache import digest
 from soilbayes.errors import InputError
 from soilbayes.files import replacing
+from soilbayes.progress import counted, log, working
 
-log = logging.getLogger("soilbayes")
 type Arrays = dict[str, np.ndarray]
 
 KEPT_DAYS = 30
@@ -98,13 +97,11 @@ class Runner:
         waiting = {path: job for path, job in zip(paths, jobs, strict=True) if path not in results}
         if waiting:
             log.info(f"{what}: {len(waiting)} to do" + (f", {len(results)} kept." if results else "."))
-        total, told = len(results) + len(waiting), time.monotonic()
-        for path, result in (self._there if self._client else self._here)(function, waiting):
-            _keep(path, result)
-            results[path] = result
-            if time.monotonic() - told > 10:
-                log.info(f"{what}: {len(results)} of {total} done.")
-                told = time.monotonic()
+        finished = (self._there if self._client else self._here)(function, waiting)
+        with working(what):
+            for path, result in counted(finished, what, len(waiting)):
+                _keep(path, result)
+                results[path] = result
         self._done |= results
         return [results[path] for path in paths]
 

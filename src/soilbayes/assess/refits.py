@@ -17,6 +17,7 @@ from soilbayes.model.description import Description
 from soilbayes.model.hierarchy import Model
 from soilbayes.model.tested import Tested
 from soilbayes.posterior.fit import Fit
+from soilbayes.progress import log
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,6 @@ def _not_a_sampler_line(record: logging.LogRecord) -> bool:
 def _refit(case: Case, draws: int, engine: str, seed: int) -> Arrays:
     from soilbayes.inference.calibrate import calibrate
 
-    log = logging.getLogger("soilbayes")
     log.addFilter(_not_a_sampler_line)
     try:
         fit = calibrate(case.model(), case.tests, seed=seed, draws=draws, engine=engine)

@@ -20,6 +20,7 @@ from soilbayes.posterior.bands import generator
 from soilbayes.posterior.fit import Fit, load
 from soilbayes.posterior.intervals import BAND
 from soilbayes.posterior.population import Population
+from soilbayes.progress import working
 from soilbayes.quantities import STRAINS, attributes
 
 LEVELS = np.array([0.5, 0.8, 0.9, 0.95])
@@ -47,6 +48,7 @@ MEANINGS = {
 SCORES = list(MEANINGS)[:8]
 
 
+@working("Validating")
 def validate(
     fit: Fit | PathLike, *, folds: Folds = None, scheduler: str | None = None, seed: int = 0
 ) -> xr.Dataset:

@@ -2,19 +2,15 @@
 
 import atexit
 import gc
-import logging
 import os
 import sys
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from importlib import import_module
-from typing import Any
 
 from cyclopts import App, CycloptsError, Parameter
 
-from soilbayes.cautions import asking
-from soilbayes.errors import InputError, SoilbayesWarning
+from soilbayes.cli.messages import reporting
+from soilbayes.errors import InputError
 
 # Each command, and the module of this folder that defines it.
 COMMANDS = {
@@ -25,7 +21,7 @@ COMMANDS = {
     "simulate": "fitting",
     "fit": "fitting",
     "summary": "fitting",
-    "predict": "fitting",
+    "predict": "predict",
     "settle": "ground",
     "compare": "assess",
     "validate": "assess",
@@ -48,38 +44,13 @@ def _app(arguments: Sequence[str]) -> App:
         version=_version,
         default_parameter=Parameter(negative=()),
         help_format="plaintext",
+        help_epilogue="Every command takes --verbose, which shows every warning and every table.",
         suppress_keyboard_interrupt=False,
     )
     wanted = [name for name in arguments[:1] if name in COMMANDS] or COMMANDS
     for order, name in enumerate(wanted):
         app.command(getattr(import_module(f"soilbayes.cli.{COMMANDS[name]}"), name), sort_key=order)
     return app
-
-
-@contextmanager
-def _messages() -> Iterator[None]:
-    """Send progress and warnings to standard error as plain lines, each warning once."""
-    log, handler, shown = logging.getLogger("soilbayes"), logging.StreamHandler(sys.stderr), set()
-    log.addHandler(handler)
-    log.setLevel(logging.INFO)
-
-    def show(message: Any, *_: Any, **__: Any) -> None:
-        if str(message) not in shown:
-            shown.add(str(message))
-            print(f"Warning: {message}", file=sys.stderr)
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("always", SoilbayesWarning)
-            warnings.showwarning = show
-            yield
-    finally:
-        log.removeHandler(handler)
-
-
-def _confirm(question: str) -> bool:
-    print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
-    return sys.stdin.readline().strip().lower() in ("y", "yes")
 
 
 def _sweep_less() -> None:
@@ -93,18 +64,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         _sweep_less()
     arguments = sys.argv[1:] if arguments is None else list(arguments)
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
-    asking.set(_confirm if sys.stdin and sys.stdin.isatty() and sys.stderr.isatty() else None)
+    verbose = "--verbose" in arguments
+    arguments = [word for word in arguments if word != "--verbose"]
     try:
-        with _messages():
-            return (
-                _app(arguments)(
-                    arguments, exit_on_error=False, print_error=False, result_action="return_value"
-                )
-                or 0
+        with reporting(verbose, "--json" in arguments):
+            code = _app(arguments)(
+                arguments, exit_on_error=False, print_error=False, result_action="return_value"
             )
+            sys.stdout.flush()
+        return code or 0
     except (InputError, CycloptsError) as error:
         print(f"Error: {error}", file=sys.stderr)
         return 2

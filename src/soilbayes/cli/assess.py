@@ -1,15 +1,16 @@
 """`soilbayes compare`, `validate` and `sensitivity`."""
 
 import math
-import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
 import soilbayes
-from soilbayes.cli.flags import Given, Json, Level, Output, Seed, assignments, single_values
-from soilbayes.cli.output import by_band, cautions, number, print_json, print_table, save
+from soilbayes.cli.flags import Force, Given, Json, Level, Output, Seed, assignments, single_values
+from soilbayes.cli.messages import wrote
+from soilbayes.cli.output import attributes_of, by_band, number, print_json, print_paragraph, print_table
+from soilbayes.outputs import Kind, check_netcdf, write_netcdf
 from soilbayes.quantities import quantity
 
 if TYPE_CHECKING:
@@ -17,21 +18,6 @@ if TYPE_CHECKING:
 
 Scheduler = Annotated[str | None, Parameter(help="Run the refits on the Dask cluster at this address.")]
 SHOWN = 5
-
-
-def _check(output: Path | None, *inputs: Path) -> None:
-    from soilbayes.files import check_netcdf_path
-
-    if output:
-        check_netcdf_path(output, inputs)
-
-
-def _about(result: "xr.Dataset") -> dict[str, Any]:
-    return result.attrs | {"simulated": bool(result.attrs["simulated"])} | cautions(result)
-
-
-def _print_verdict(result: "xr.Dataset") -> None:
-    print("\n" + textwrap.fill(result.attrs["verdict"], 100, break_on_hyphens=False, break_long_words=False))
 
 
 def _percent(share: Any) -> str:
@@ -43,7 +29,12 @@ def _each(result: "xr.Dataset", dimension: str) -> "dict[Any, xr.Dataset]":
 
 
 def compare(
-    *fits: Path, output: Output = None, scheduler: Scheduler = None, seed: Seed = 0, json: Json = False
+    *fits: Path,
+    output: Output = None,
+    force: Force = False,
+    scheduler: Scheduler = None,
+    seed: Seed = 0,
+    json: Json = False,
 ) -> None:
     """Rank fits to the same tests by how well each predicts a specimen that it has not seen.
 
@@ -54,9 +45,9 @@ def compare(
     output
         Write the ranking and each specimen's scores as netCDF.
     """
-    _check(output, *fits)
+    check_netcdf(output, Kind.COMPARISON, fits, force=force)
     result = soilbayes.compare(list(fits), scheduler=scheduler, seed=seed)
-    save(result, output)
+    write_netcdf(result, output, Kind.COMPARISON, force=force)
     keys = ("law", "elpd", "weight", "se", "difference", "difference_se", "told_apart", "waic")
     ranking = [
         {"fit": name}
@@ -65,9 +56,15 @@ def compare(
         for name, one in _each(result, "fit").items()
     ]
     if json:
-        print_json({"ranking": ranking} | _about(result))
-        return
-    print(f"{result.sizes['specimen']} specimens left out in turn; scored on {result.attrs['scored']}.\n")
+        print_json({"ranking": ranking} | attributes_of(result), result)
+    else:
+        _print_ranking(result, ranking)
+    wrote(output)
+
+
+def _print_ranking(result: "xr.Dataset", ranking: list[dict[str, Any]]) -> None:
+    print_paragraph(result.attrs["verdict"])
+    print(f"\n{result.sizes['specimen']} specimens left out in turn; scored on {result.attrs['scored']}.\n")
     print_table(
         ["fit", "law", "elpd", "behind by", "weight", "WAIC elpd", "refits"],
         (
@@ -83,7 +80,6 @@ def compare(
             for place, row in enumerate(ranking)
         ),
     )
-    _print_verdict(result)
 
 
 def _folds(texts: list[str] | None) -> Any:
@@ -101,6 +97,7 @@ def validate(
     *,
     folds: list[str] | None = None,
     output: Output = None,
+    force: Force = False,
     scheduler: Scheduler = None,
     seed: Seed = 0,
     json: Json = False,
@@ -116,46 +113,64 @@ def validate(
     output
         Write the scores and the held-out bands as netCDF.
     """
+    check_netcdf(output, Kind.VALIDATION, [fit], force=force)
+    result = soilbayes.validate(fit, folds=_folds(folds), scheduler=scheduler, seed=seed)
+    write_netcdf(result, output, Kind.VALIDATION, force=force)
+    if json:
+        print_json(_validation_json(result) | attributes_of(result), result)
+    else:
+        _print_validation(result)
+    wrote(output)
+
+
+def _validation_json(result: "xr.Dataset") -> dict[str, Any]:
     from soilbayes.assess.validation import SCORES
 
-    _check(output, fit)
-    result = soilbayes.validate(fit, folds=_folds(folds), scheduler=scheduler, seed=seed)
-    save(result, output)
+    return {
+        "levels": result["level"].values,
+        "channels": {
+            name: {key: one[key].values for key in SCORES} for name, one in _each(result, "channel").items()
+        },
+        "specimens": [
+            {"name": name} | {key: one[key].values for key in ("fold", "surprise", "outlier")}
+            for name, one in _each(result, "specimen").items()
+        ],
+    }
+
+
+def _print_validation(result: "xr.Dataset") -> None:
+    print_paragraph(result.attrs["verdict"])
     channels = _each(result, "channel")
-    if json:
-        content = {
-            "levels": result["level"].values,
-            "channels": {name: {key: one[key].values for key in SCORES} for name, one in channels.items()},
-            "specimens": [
-                {"name": name} | {key: one[key].values for key in ("fold", "surprise", "outlier")}
-                for name, one in _each(result, "specimen").items()
-            ],
-        }
-        print_json(content | _about(result))
-        return
     size = "curve's peak" + " (for e, its range)" * ("e" in channels)
     size = size if result.sizes["reading"] > 1 else "column's mean"
     print(
-        f"{result.sizes['specimen']} tests held out in {result['fold'].max().item()} folds. "
+        f"\n{result.sizes['specimen']} tests held out in {result['fold'].max().item()} folds. "
         f"Figures are in percent; widths and errors, of each {size}."
     )
-    for name, one in channels.items():
-        print()
-        rows = {"held": "coverage", "mean width": "width", "width at the end": "last_width"}
-        print_table(
-            [f"{name}: band", *(f"{level:.0%}" for level in one["level"].values)],
-            ([words, *map(_percent, one[key].values)] for words, key in rows.items()),
-        )
-        print()
-        print_table(
-            [f"{name}: error", "median", "least squares"],
-            [
-                ["root mean square", _percent(one["error"]), _percent(one["baseline_error"])],
-                ["at the end", _percent(one["last_error"]), _percent(one["baseline_last_error"])],
-                ["CRPS", _percent(one["crps"]), ""],
-            ],
-        )
-    _print_verdict(result)
+    levels = [f"{level:.0%}" for level in result["level"].values]
+    rows = {"held": "coverage", "mean width": "width", "width at the end": "last_width"}
+    print()
+    print_table(
+        ["band", *levels],
+        (
+            [f"{name}: {words}", *map(_percent, one[key].values)]
+            for name, one in channels.items()
+            for words, key in rows.items()
+        ),
+    )
+    errors = ("error", "baseline_error", "last_error", "baseline_last_error", "crps")
+    print()
+    print_table(
+        [
+            "error",
+            "of the median",
+            "of least squares",
+            "median at the end",
+            "least squares at the end",
+            "CRPS",
+        ],
+        ([name, *(_percent(one[key]) for key in errors)] for name, one in channels.items()),
+    )
 
 
 def sensitivity(
@@ -168,6 +183,7 @@ def sensitivity(
     candidates: list[str] | None = None,
     level: Level = 0.9,
     output: Output = None,
+    force: Force = False,
     scheduler: Scheduler = None,
     seed: Seed = 0,
     json: Json = False,
@@ -187,7 +203,8 @@ def sensitivity(
     """
     from soilbayes.ground.site import read_site
 
-    _check(output, subject, *(read_site(subject).files if subject.suffix.lower() == ".toml" else ()))
+    inputs = read_site(subject).files if subject.suffix.lower() == ".toml" else [subject]
+    check_netcdf(output, Kind.SENSITIVITY, inputs, force=force)
     result = soilbayes.sensitivity(
         subject,
         at=assignments("at", at),
@@ -198,11 +215,12 @@ def sensitivity(
         scheduler=scheduler,
         seed=seed,
     )
-    save(result, output)
+    write_netcdf(result, output, Kind.SENSITIVITY, force=force)
     if json:
-        print_json(_sensitivity_json(result) | _about(result))
+        print_json(_sensitivity_json(result) | attributes_of(result), result)
     else:
         _print_sensitivity(result)
+    wrote(output)
 
 
 def _sensitivity_json(result: "xr.Dataset") -> dict[str, Any]:
@@ -251,7 +269,8 @@ def _print_sensitivity(result: "xr.Dataset") -> None:
         order = result[f"{dimension}_shift"].values.argsort()[::-1][:SHOWN]
         return _each(result.isel({dimension: order}), dimension)
 
-    print(f"Median and {result.attrs['level'] * 100:g} % band of {result.attrs['of']}.")
+    print_paragraph(result.attrs["verdict"])
+    print(f"\nMedian and {result.attrs['level'] * 100:g} % band of {result.attrs['of']}.")
     table(
         ["what if", *headings],
         [["as fitted", *cells(result["interval"])]]
@@ -296,4 +315,3 @@ def _print_sensitivity(result: "xr.Dataset") -> None:
             for name, x in _each(result, "candidate").items()
         ],
     )
-    _print_verdict(result)

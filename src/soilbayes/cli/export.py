@@ -1,15 +1,15 @@
 """`soilbayes export`."""
 
 import math
-import sys
 from json import loads
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import soilbayes
-from soilbayes.cli.flags import Given, Json, Output, Seed, assignments, single_values
-from soilbayes.cli.output import cautions, lines_of, number, print_json, print_table
-from soilbayes.errors import InputError
+from soilbayes.cli.flags import Force, Given, Json, Output, Seed, assignments, single_values
+from soilbayes.cli.messages import wrote
+from soilbayes.cli.output import attributes_of, number, print_json, print_table
+from soilbayes.outputs import check_picture, write_picture
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -25,6 +25,7 @@ def export(
     cohesionless: bool = False,
     output: Output = None,
     plot: Path | None = None,
+    force: Force = False,
     seed: Seed = 0,
     json: Json = False,
 ) -> None:
@@ -50,13 +51,9 @@ def export(
     output
         NAME.csv, with the curves in NAME-curve.csv; or NAME.nc.
     """
-    from soilbayes.export.files import TABLES, assumed, curve_names, misses, targets
-    from soilbayes.files import check_writable, replacing
+    from soilbayes.export.files import targets
 
-    if plot:
-        if plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-            raise InputError(f"--plot {plot}: give a name that ends in .png, .svg or .pdf.")
-        check_writable(plot, fits)
+    check_picture(plot, fits, force=force)
     result = soilbayes.export(
         list(fits),
         given=single_values("given", given),
@@ -67,19 +64,20 @@ def export(
         cohesionless=cohesionless,
         seed=seed,
         output=output,
+        force=force,
     )
-    written = targets(output)[: 2 + ("checked" in result)] if output else []
     if plot:
-        figure = soilbayes.plot_export(result)
-        with replacing(plot) as temporary:
-            figure.savefig(temporary, format=plot.suffix[1:].lower(), dpi=150)
-        written.append(plot)
-    if written:
-        print(f"Wrote {' and '.join(map(str, written))}", file=sys.stderr)
-    if not json:
+        write_picture(soilbayes.plot_export(result), plot, 150, force=force)
+    if json:
+        print_json(_export_json(result, result if draws else result.isel(set=0)), result)
+    else:
         _print_export(result)
-        return
-    sets = result if draws else result.isel(set=0)
+    wrote(*(targets(output)[: 2 + ("checked" in result)] if output else ()), plot)
+
+
+def _export_json(result: "xr.Dataset", sets: "xr.Dataset") -> dict[str, Any]:
+    from soilbayes.export.files import TABLES, assumed, curve_names, misses
+
     content: dict[str, Any] = {"not_determined": {}}
     for table, axis in TABLES.items():
         content[table] = {row[axis].item(): row.values for row in sets[table].transpose(axis, ...)}
@@ -87,9 +85,7 @@ def export(
             content["not_determined"][table] = result[axis].values[result[table].isnull().all("set")]
     content |= {"assumed": assumed(result), "test_misses": misses(result)}
     content["curve"] = {name: sets[name].values for name in (result.attrs["drive"], *curve_names(result))}
-    content |= result.attrs | {"simulated": bool(result.attrs["simulated"])}
-    content["given"] = loads(result.attrs["given"])
-    print_json(content | {"notes": lines_of(result, "notes")} | cautions(result))
+    return content | attributes_of(result) | {"given": loads(result.attrs["given"])}
 
 
 def _print_export(result: "xr.Dataset") -> None:

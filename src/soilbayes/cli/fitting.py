@@ -1,21 +1,28 @@
-"""`soilbayes simulate`, `fit`, `summary` and `predict`."""
+"""`soilbayes simulate`, `fit` and `summary`."""
 
-import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import Parameter
 
 import soilbayes
 from soilbayes.cautions import warn
-from soilbayes.cli.flags import At, Given, Json, Level, Output, Seed, assignments, single_values
-from soilbayes.cli.output import by_band, cautions, lines_of, number, print_json, print_table
+from soilbayes.cli.flags import (
+    NOT_CONVERGED,
+    At,
+    Force,
+    Json,
+    Level,
+    Seed,
+    assignments,
+    single_values,
+)
+from soilbayes.cli.messages import wrote
+from soilbayes.cli.output import attributes_of, by_band, number, print_json
 from soilbayes.cli.reading import ReadFlags
 
 if TYPE_CHECKING:
     from soilbayes.posterior.fit import Fit
-
-NOT_CONVERGED = 3
 
 
 def simulate(
@@ -28,6 +35,7 @@ def simulate(
     values: Annotated[list[str] | None, Parameter(name="--set")] = None,
     repeats: int = 1,
     prior: bool = False,
+    force: Force = False,
     seed: Seed = 0,
     json: Json = False,
 ) -> None:
@@ -53,6 +61,7 @@ def simulate(
         prior=prior,
         seed=seed,
         output=output,
+        force=force,
     )
     truth = {key.removeprefix("true_"): x for key, x in result.attrs.items() if key.startswith("true_")}
     if json:
@@ -74,6 +83,7 @@ def fit(
     draws: int = 1000,
     engine: Literal["auto", "native", "pymc"] = "auto",
     time_limit: float | None = None,
+    force: Force = False,
     seed: Seed = 0,
     json: Json = False,
     reading: ReadFlags | None = None,
@@ -105,6 +115,7 @@ def fit(
         model,
         list(data),
         output=output,
+        force=force,
         exclude=exclude or (),
         lowest=lowest,
         highest=highest,
@@ -117,7 +128,7 @@ def fit(
         **(reading or ReadFlags()).options(),
     )
     _print_summary(result, 0.9, json)
-    print(f"Wrote {result.path}", file=sys.stderr)
+    wrote(result.path)
     return 0 if result.converged else NOT_CONVERGED
 
 
@@ -135,74 +146,8 @@ def _print_summary(fit: "Fit", level: float, json: bool) -> None:
         print(summary_text(fit, level))
         return
     result = soilbayes.summary(fit, level=level)
-    content: dict[str, Any] = dict(result.attrs)
-    content |= {key: bool(content[key]) for key in ("converged", "simulated")}
-    content |= {key: lines_of(result, key) for key in ("uninformed", "notes")} | cautions(result)
+    content = attributes_of(result)
     for part, dimension in PARTS.items():
         if part in result:
             content[part] = {row[dimension].item(): by_band(row) for row in result[part]}
-    print_json(content)
-
-
-def predict(
-    *fits: Path,
-    at: At,
-    given: Given = None,
-    level: Level = 0.9,
-    specimen: str | None = None,
-    population: bool = False,
-    output: Output = None,
-    seed: Seed = 0,
-    json: Json = False,
-) -> None:
-    """Give bands on a law's outputs, for a new specimen as it would be measured.
-
-    Parameters
-    ----------
-    fits
-        A fit, or several to the same tests, which are then weighted by stacking.
-    specimen
-        Predict for this tested specimen instead.
-    population
-        Predict the average soil's curve instead, without scatter, misfit or noise.
-    output
-        Write the bands as netCDF.
-    """
-    from soilbayes.quantities import quantity
-
-    result = soilbayes.predict(
-        list(fits),
-        at=assignments("at", at),
-        given=single_values("given", given),
-        level=level,
-        specimen=specimen,
-        population=population,
-        output=output,
-        seed=seed,
-    )
-    if output:
-        print(f"Wrote {output}", file=sys.stderr)
-    drive = next(str(name) for name in result.dims if name != "band")
-    about = {str(key): x for key, x in result.attrs.items() if key not in result.variables}
-    if json:
-        own = ("law", "of", "level", "simulated", "warnings", "cautions", "weights")
-        about = {key: about[key] for key in own if key in about} | {
-            "given": {key: x for key, x in about.items() if key not in own}
-        }
-        about |= {"simulated": bool(about["simulated"])} | cautions(result)
-        print_json(
-            {drive: result[drive].values} | {str(name): by_band(x) for name, x in result.items()} | about
-        )
-        return
-    start = f"; strain is counted from {about['sigma1_start']:g} kPa" if "sigma1_start" in about else ""
-    print(f"Median and {level * 100:g} % band for {about['of']}{start}.")
-    for name, data in result.items():
-        shown, along = quantity(str(name)), quantity(drive)
-        print()
-        print_table(
-            [along.heading(drive), shown.heading(str(name)), "lower", "upper"],
-            (
-                [number(x * along.factor), *(number(y * shown.factor) for y in (median, low, high))]
-                for x, (low, median, high) in zip(result[drive].values, data.values.T, strict=True)
-            ),
-        )
+    print_json(content, result)

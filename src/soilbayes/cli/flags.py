@@ -6,11 +6,14 @@ from typing import Annotated, Any
 from cyclopts import Parameter
 
 from soilbayes.errors import InputError
+from soilbayes.limits import check_count
 
-MOST_POINTS = 100_000
+# The exit code of a command whose fit was saved, but did not converge.
+NOT_CONVERGED = 3
 
 Output = Annotated[Path | None, Parameter(name=["--output", "-o"])]
 Json = Annotated[bool, Parameter(help="Print one JSON object, in kPa, metres and fractions.")]
+Force = Annotated[bool, Parameter(help="Let an output replace a file of another kind.")]
 Seed = Annotated[int, Parameter(help="The same seed gives the same result.")]
 Level = Annotated[float, Parameter(help="The share of new tests that a band holds.")]
 Given = Annotated[list[str] | None, Parameter(help="The soil and the test, as in Dr=0.7,sigma1_start=10.")]
@@ -34,6 +37,7 @@ def assignments(flag: str, texts: list[str] | None) -> dict[str, list[Any]]:
             if not name or not part.strip():
                 raise InputError(f"--{flag} {text}: write NAME=VALUE, with commas between them.")
             found[name] += _values(flag, part.strip())
+            check_count("values in a list", len(found[name]), f"--{flag} {name}")
     return found
 
 
@@ -47,16 +51,17 @@ def single_values(flag: str, texts: list[str] | None) -> dict[str, Any]:
 
 
 def _values(flag: str, text: str) -> list[Any]:
-    try:
-        if ":" not in text:
+    if ":" not in text:
+        try:
             return [float(text)]
-        first, last, count = text.split(":")
-        if not 2 <= int(count) <= MOST_POINTS:
-            raise ValueError
-        return [float(first) + (float(last) - float(first)) * i / (int(count) - 1) for i in range(int(count))]
+        except ValueError:
+            return [text]
+    try:
+        *ends, steps = text.split(":")
+        (first, last), count = map(float, ends), int(steps)
     except ValueError:
-        if ":" in text:
-            raise InputError(
-                f"--{flag} {text}: write FROM:TO:COUNT, with 2 to {MOST_POINTS} steps."
-            ) from None
-        return [text]
+        count = 0
+    if count < 2:
+        raise InputError(f"--{flag} {text}: write FROM:TO:COUNT, with a whole number of at least 2 steps.")
+    check_count("values in a list", count, f"--{flag} {text}")
+    return [first + (last - first) * i / (count - 1) for i in range(count)]

@@ -1,14 +1,14 @@
 """`soilbayes settle`."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
 import soilbayes
-from soilbayes.cli.flags import Json, Output, Seed
-from soilbayes.cli.output import by_band, cautions, lines_of, print_json
+from soilbayes.cli.flags import Force, Json, Output, Seed
+from soilbayes.cli.messages import is_one_stream, wrote
+from soilbayes.cli.output import attributes_of, by_band, print_json
 from soilbayes.ground import DRAWS
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ def settle(
     level: Annotated[float, Parameter(help="The probability that a band holds.")] = 0.9,
     draws: int = DRAWS,
     output: Output = None,
+    force: Force = False,
     seed: Seed = 0,
     json: Json = False,
 ) -> None:
@@ -38,13 +39,13 @@ def settle(
     """
     from soilbayes.ground.text import settlement_lines
 
-    result = soilbayes.settle(site, level=level, seed=seed, draws=draws, output=output)
-    if output:
-        print(f"Wrote {output}", file=sys.stderr)
+    result = soilbayes.settle(site, level=level, seed=seed, draws=draws, output=output, force=force)
     if json:
-        print_json(_settlement_json(result))
+        print_json(_settlement_json(result), result)
     else:
-        print("\n".join(settlement_lines(result)))
+        # An answer that goes to a file takes its grave warnings with it.
+        print("\n".join(settlement_lines(result, warned=not is_one_stream())))
+    wrote(output)
 
 
 def _settlement_json(result: "xr.Dataset") -> dict[str, Any]:
@@ -79,8 +80,7 @@ def _settlement_json(result: "xr.Dataset") -> dict[str, Any]:
     content |= _time_json(result) if "history" in result else {}
     if "section_settlement" in result:
         content["section"] = {"x": result["x"].values, "settlement": by_band(result["section_settlement"])}
-    content |= result.attrs | {"simulated": bool(result.attrs["simulated"])}
-    return content | {"notes": lines_of(result, "notes")} | cautions(result)
+    return content | attributes_of(result)
 
 
 def _time_json(result: "xr.Dataset") -> dict[str, Any]:

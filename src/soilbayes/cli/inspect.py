@@ -1,15 +1,15 @@
 """`soilbayes inspect`: show what was understood of laboratory files."""
 
-import json as json_text
-import sys
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-from cyclopts import Parameter
-
+from soilbayes.cli.flags import Force, Json, Output
+from soilbayes.cli.messages import wrote
+from soilbayes.cli.output import print_json
 from soilbayes.cli.reading import ReadFlags
 from soilbayes.errors import InputError
+from soilbayes.outputs import Kind, check_output, check_picture, write_picture
 
 if TYPE_CHECKING:
     from rich.table import Table
@@ -17,17 +17,17 @@ if TYPE_CHECKING:
     from soilbayes.lab.inspection import ParameterTable
     from soilbayes.lab.specimen import Covariates, Specimen
 
-_PICTURES = (".png", ".svg", ".pdf")
 _UNITS = dict.fromkeys(("height", "diameter", "depth", "fill"), "m") | {"rho_d": "g/cm3", "cv": "m2/year"}
 _UNITS |= {"time": "s"}
 
 
 def inspect(
     *data: str,
-    output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
+    output: Output = None,
     plot: Path | None = None,
     campaign: Path | None = None,
-    json: Annotated[bool, Parameter(negative=())] = False,
+    force: Force = False,
+    json: Json = False,
     reading: ReadFlags | None = None,
 ) -> None:
     """Show what is understood of laboratory files: specimens, columns, units, signs and branches.
@@ -42,8 +42,6 @@ def inspect(
         Draw the readings to a .png, .svg or .pdf file.
     campaign
         Write a campaign file (.toml) to edit, even if the files cannot be read yet.
-    json
-        Print one JSON object, in kPa and fractions.
     """
     from soilbayes.files import validated
     from soilbayes.lab.inspection import Monitoring, ParameterTable, describe, describe_plate, understand
@@ -52,55 +50,49 @@ def inspect(
     from soilbayes.lab.sources import sources
 
     options = validated(ReadOptions, (reading or ReadFlags()).options(), "options")
-    _check_outputs(output, plot, [Path(source.label) for source in sources(data, options)])
+    _check_outputs(output, plot, [Path(source.label) for source in sources(data, options)], force)
     try:
         found = understand(data, options)
     except InputError as error:
         if campaign is None:
             raise
-        write_campaign(list(data), options, [], campaign)
+        write_campaign(list(data), options, [], campaign, force=force)
         raise InputError(f"{error} A campaign file to complete was written to {campaign}.") from None
     if not isinstance(found, list) and (output or plot or campaign):
         what = "a table of parameters" if isinstance(found, ParameterTable) else "a record of settlement"
         raise InputError(f"{data[0]} is {what}, with no curves. Leave out -o, --plot and --campaign.")
     if isinstance(found, Monitoring):
         plates = [describe_plate(plate) for plate in found.plates]
-        print(json_text.dumps({"specimens": [], "plates": plates})) if json else _show_plates(plates)
+        print_json({"specimens": [], "plates": plates}) if json else _show_plates(plates)
         return
     if isinstance(found, ParameterTable):
-        print(json_text.dumps({"specimens": [], "table": asdict(found)})) if json else _show_table(found)
+        print_json({"specimens": [], "table": asdict(found)}) if json else _show_table(found)
         return
     if campaign:
-        write_campaign(list(data), options, [specimen.name for specimen in found], campaign)
-    _write(found, output, plot)
+        write_campaign(list(data), options, [specimen.name for specimen in found], campaign, force=force)
+    _write(found, output, plot, force)
     described = [describe(specimen) for specimen in found]
-    print(json_text.dumps({"specimens": described})) if json else _show_specimens(described)
-    for path in filter(None, (campaign, output, plot)):
-        print(f"Wrote {path}", file=sys.stderr)
+    print_json({"specimens": described}) if json else _show_specimens(described)
+    wrote(campaign, output, plot)
 
 
-def _check_outputs(output: Path | None, plot: Path | None, inputs: list[Path]) -> None:
-    from soilbayes.files import check_writable
-
-    if plot and plot.suffix.lower() not in _PICTURES:
-        raise InputError(f"--plot {plot}: give a name that ends in {', '.join(_PICTURES)}.")
-    if output and output.suffix.lower() != ".csv":
-        raise InputError(f"-o {output}: the readings are written as CSV. Give a name that ends in .csv.")
-    for path in filter(None, (output, plot)):
-        check_writable(path, inputs)
+def _check_outputs(output: Path | None, plot: Path | None, inputs: list[Path], force: bool) -> None:
+    check_picture(plot, inputs, force=force)
+    if output:
+        if output.suffix.lower() != ".csv":
+            raise InputError(f"-o {output}: the readings are written as CSV. Give a name that ends in .csv.")
+        check_output(output, Kind.READINGS, inputs, force=force)
 
 
-def _write(specimens: "list[Specimen]", output: Path | None, plot: Path | None) -> None:
-    from soilbayes.files import replacing
+def _write(specimens: "list[Specimen]", output: Path | None, plot: Path | None, force: bool) -> None:
     from soilbayes.lab.tidy import write_tidy
 
     if output:
-        write_tidy(specimens, output)
+        write_tidy(specimens, output, force=force)
     if plot:
         from soilbayes.plots.inspection import inspection_figure
 
-        with replacing(plot) as temporary:
-            inspection_figure(specimens).savefig(temporary, dpi=130)
+        write_picture(inspection_figure(specimens), plot, 130, force=force)
 
 
 def _grid(*headings: str) -> "Table":
@@ -162,7 +154,7 @@ def _show_specimens(described: list[dict[str, Any]]) -> None:
         ]
     total = sum(one["readings"] for one in described)
     count = f"{len(described)} specimen{'s' * (len(described) > 1)}"
-    _print(grid, *lines, f"\n{count}, {total:,} readings; effective stresses, compression positive.")
+    _print(f"{count}, {total:,} readings; effective stresses, compression positive.\n", grid, *lines)
 
 
 def _show_plates(plates: list[dict[str, Any]]) -> None:
@@ -171,7 +163,7 @@ def _show_plates(plates: list[dict[str, Any]]) -> None:
         spans = {name.replace("time", "day"): span for name, span in one["ranges"].items()}
         ranges = [f"{name} {_shown(name, *span)}" for name, span in spans.items()]
         grid.add_row(one["name"], str(one["readings"]), one["start"] or "", "\n".join(ranges))
-    _print(grid, "A record of settlement, for a site file to use.")
+    _print("A record of settlement, for a site file to use.\n", grid)
 
 
 def _show_table(table: "ParameterTable") -> None:
@@ -182,4 +174,4 @@ def _show_table(table: "ParameterTable") -> None:
             for name, value in row.parameters.items()
         ]
         grid.add_row(row.name, _covariates(row.covariates), "\n".join(values) + "\n", row.flag)
-    _print(grid, f"A table of the parameters of {' or '.join(table.laws)}, for {len(table.rows)} tests.")
+    _print(f"A table of the parameters of {' or '.join(table.laws)}, for {len(table.rows)} tests.\n", grid)

@@ -5,7 +5,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from soilbayes.cli.flags import At, Given, Json, assignments, single_values
-from soilbayes.cli.output import cautions, number, print_json, print_table
+from soilbayes.cli.output import number, print_json, print_table
 
 
 def laws(name: str | None = None, /, *, toml: bool = False, json: Json = False) -> None:
@@ -74,7 +74,7 @@ def curve(
     )
     columns = {str(name): result[name].values for name in (*result.coords, *result)}
     if json:
-        print_json(columns | cautions(result))
+        print_json(columns, result)
     else:
         shown = [[number(x * quantity(name).factor) for x in column] for name, column in columns.items()]
         print_table([quantity(name).heading(name) for name in columns], zip(*shown, strict=True))

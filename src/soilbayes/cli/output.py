@@ -1,11 +1,13 @@
-"""Printing and saving results."""
+"""Printing results."""
 
 import json
 import math
-import sys
+import textwrap
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from soilbayes.cautions import cautions_of
+from soilbayes.cli import messages
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -20,23 +22,27 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def print_json(content: dict[str, Any]) -> None:
-    """One strict JSON object; a number that is not finite is null."""
+def print_json(content: dict[str, Any], result: "xr.Dataset | None" = None) -> None:
+    """One strict JSON object, in which a number that is not finite is null.
+
+    It gains `warnings`, the sentences of `result` and of the whole command, and `cautions`, their values.
+    """
+    own = {one.sentence: one for one in ([] if result is None else cautions_of(result))}
+    every = own | messages.current.get().cautions
+    content = content | {"warnings": list(every), "cautions": [one._asdict() for one in every.values()]}
     print(json.dumps(_plain(content), allow_nan=False))
+
+
+def attributes_of(result: "xr.Dataset") -> dict[str, Any]:
+    """A result's attributes as JSON has them. netCDF holds no truth values, and no lists of text."""
+    found = {str(key): value for key, value in result.attrs.items()}
+    found |= {key: bool(found[key]) for key in ("converged", "simulated") if key in found}
+    return found | {key: found[key].splitlines() for key in ("notes", "uninformed", "files") if key in found}
 
 
 def by_band(data: "xr.DataArray") -> dict[str, Any]:
     """{"lower": ..., "median": ..., "upper": ...} of an array with the dimension `band`."""
     return dict(zip(data["band"].values.tolist(), data.transpose("band", ...).values, strict=True))
-
-
-def lines_of(result: "xr.Dataset", attribute: str) -> list[str]:
-    return str(result.attrs.get(attribute, "")).splitlines()
-
-
-def cautions(result: "xr.Dataset") -> dict[str, Any]:
-    """The keys `warnings`, with the sentences, and `cautions`, with the code and weight of each."""
-    return {"warnings": lines_of(result, "warnings"), "cautions": json.loads(result.attrs["cautions"])}
 
 
 def number(value: float) -> str:
@@ -47,13 +53,8 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     table = [headings, *rows]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for row in table:
-        print("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)))
+        print("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
 
 
-def save(result: "xr.Dataset", path: Path | None) -> None:
-    """Write a result as netCDF, if a path was given."""
-    from soilbayes.files import write_netcdf
-
-    if path:
-        write_netcdf(result, path)
-        print(f"Wrote {path}", file=sys.stderr)
+def print_paragraph(text: str) -> None:
+    print(textwrap.fill(text, 100, break_on_hyphens=False, break_long_words=False))

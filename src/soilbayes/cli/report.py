@@ -1,13 +1,13 @@
 """`soilbayes report`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
 from cyclopts import Parameter
 
 import soilbayes
-from soilbayes.cli.flags import Json, Seed, single_values
+from soilbayes.cli.flags import Force, Json, Seed, single_values
+from soilbayes.cli.messages import wrote
 from soilbayes.cli.output import print_json
 
 
@@ -19,6 +19,7 @@ def report(
     title: str | None = None,
     tables: Path | None = None,
     level: Annotated[float, Parameter(help="The probability that a band holds.")] = 0.9,
+    force: Force = False,
     seed: Seed = 0,
     json: Annotated[Json, Parameter(help="Print the report's path as one JSON object.")] = False,
 ) -> None:
@@ -46,7 +47,8 @@ def report(
         tables=tables,
         level=level,
         seed=seed,
+        force=force,
     )
-    print(f"Wrote {output}{f', and its tables in {tables}' if tables else ''}", file=sys.stderr)
+    wrote(output, tables)
     if json:
         print_json({"report": str(output)})

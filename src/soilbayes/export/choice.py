@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from soilbayes.cautions import Caution, doubt
+from soilbayes.cautions import Caution
 from soilbayes.errors import InputError
 from soilbayes.export import models
 from soilbayes.laws.arrays import Values
 from soilbayes.laws.base import Law
 from soilbayes.laws.curve import check_above_zero, read_at, single
+from soilbayes.limits import check_count
 from soilbayes.model.hierarchy import Model
-from soilbayes.posterior.bands import starting_stress
+from soilbayes.posterior.bands import NO_VALUE, left_out, starting_stress
 from soilbayes.posterior.conditions import complete
 from soilbayes.posterior.fit import Fit
 from soilbayes.posterior.views import view
 from soilbayes.quantities import STRAINS
 
 POINTS = 25
-MOST_VALUES = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -75,8 +75,7 @@ def choose(
     model, law, count = fit.model, fit.model.law, len(fit.population)
     asked = {key: x if isinstance(x, str) else single(key, x) for key, x in given.items()}
     name, x, along = read_at(law, at or {law.drive: _default_points(model, asked)})
-    if len(x) * count > MOST_VALUES:
-        raise InputError(f"ask for at most {MOST_VALUES // count} points of {name}.")
+    check_count("points × draws", len(x) * count, name, "Ask for fewer points")
     if "sigma3" not in asked and (span := pressures(model)):
         asked["sigma3"] = float(np.clip(models.REFERENCE_STRESS, *span))
     conditions, warnings = complete(model, asked | along)
@@ -97,7 +96,7 @@ def choose(
             good &= ~bad
             if good.sum() < max(count / 2, draws or 1):
                 raise InputError(f"no program could use this set: in {bad.mean():.0%} of the draws {reason}.")
-            warnings += [doubt("unusable", f"{bad.mean():.1%} of the draws are left out: in them {reason}.")]
+            warnings += left_out("unusable", int(bad.sum()), count, reason)
     kept = np.flatnonzero(good)
     rows = rng.permutation(kept)[:draws] if draws else _at_quantile(law, curves, response, kept, quantile)
     curves = {key: y[rows] for key, y in curves.items()}
@@ -132,10 +131,11 @@ def curves_of(law: Law, v: Values, x: np.ndarray, start: float) -> Values:
 
 
 def _lost(good: int, count: int, needed: int) -> list[Caution]:
-    text = f"{1 - good / count:.1%} of the draws a link leaves the law's domain for these conditions"
     if good < max(count / 2, needed):
-        raise InputError(f"in {text}. Ask nearer the tested range, or for fewer draws.")
-    return [doubt("limit", f"In {text}. They are left out.")] if good < count else []
+        raise InputError(
+            f"in {count - good} of {count} draws {NO_VALUE}. Ask nearer the tested range, or for fewer draws."
+        )
+    return left_out("limit", count - good, count, NO_VALUE)
 
 
 def _at_quantile(law: Law, curves: Values, response: str, good: np.ndarray, quantile: float) -> np.ndarray:

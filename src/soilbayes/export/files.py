@@ -10,7 +10,8 @@ from pathlib import Path
 import xarray as xr
 
 from soilbayes.errors import InputError
-from soilbayes.files import PathLike, replacing, spreadsheet_text, write_netcdf
+from soilbayes.files import PathLike, spreadsheet_text
+from soilbayes.outputs import Kind, write_netcdf, writing
 
 # Each table of parameters, and the dimension that holds their names.
 TABLES = {"parameters": "parameter", "hardening_soil": "hs_parameter", "duncan_chang": "dc_parameter"}
@@ -61,17 +62,18 @@ def headline(result: xr.Dataset) -> str:
     return f"{which}, of the law '{about['law']}' for {about['of']}{given}{simulated}."
 
 
-def write(result: xr.Dataset, output: PathLike) -> None:
+def write(result: xr.Dataset, output: PathLike, force: bool) -> None:
     paths = targets(output)
     if len(paths) == 1:
-        write_netcdf(result, output)
+        write_netcdf(result, output, Kind.EXPORT, force=force)
         return
     comments = [headline(result), *result.attrs["warnings"].splitlines(), *result.attrs["notes"].splitlines()]
-    with replacing(paths[0]) as parameters, replacing(paths[1]) as curve:
+    first, second, third = (writing(path, Kind.EXPORT, force=force) for path in paths)
+    with first as parameters, second as curve:
         _write_csv(parameters, comments, _parameter_rows(result))
         _write_csv(curve, comments[:1], _curve_rows(result))
         if "checked" in result:
-            with replacing(paths[2]) as tests:
+            with third as tests:
                 _write_csv(tests, comments[:1], _test_rows(result))
 
 

@@ -13,19 +13,22 @@ from soilbayes.errors import InputError
 from soilbayes.export import hardening, models
 from soilbayes.export.choice import Choice, choose, curves_of, pressures
 from soilbayes.export.files import NOT_DETERMINED, TABLES, targets, write
-from soilbayes.files import PathLike, check_writable
+from soilbayes.files import PathLike
 from soilbayes.laws.arrays import Values
 from soilbayes.laws.base import Law
 from soilbayes.model.hierarchy import Model
+from soilbayes.outputs import Kind, check_output
 from soilbayes.posterior.bands import generator, limit_warnings
 from soilbayes.posterior.conditions import outside
-from soilbayes.posterior.fit import Fit, load
+from soilbayes.posterior.fit import Fit, load_all
+from soilbayes.progress import working
 from soilbayes.quantities import STRAINS, attributes
 
 # A check curve that leaves the law's by more than this share of its range is warned of.
 CLOSE = 0.05
 
 
+@working("Choosing parameters")
 def export(
     fit: Fit | PathLike | Sequence[Fit | PathLike],
     *,
@@ -37,6 +40,7 @@ def export(
     cohesionless: bool = False,
     seed: int = 0,
     output: PathLike | None = None,
+    force: bool = False,
 ) -> xr.Dataset:
     """Parameters and moduli for a finite element code, along a dimension `set`.
 
@@ -48,16 +52,19 @@ def export(
     `parameters` are the law's own; in `hardening_soil` and `duncan_chang`, what the fit does not
     determine is NaN. The law's outputs and tangent moduli follow at `at`, by default over the tested
     range, with `check`: the response that the Hardening Soil values give. `output` is a netCDF file, or
-    NAME.csv for the parameters, with the curves in NAME-curve.csv.
+    NAME.csv for the parameters, with the curves in NAME-curve.csv. It replaces a file of another kind
+    only with `force`.
 
     A fit of a law with a state, or a list of fits to one soil, gives a whole Hardening Soil set.
     `hs_status` says which of its values are assumed, and `measured` and `checked` set the nearest tests
     beside its curves (in NAME-tests.csv, and for `plot_export`). `cohesionless` holds c at zero.
     """
     rng, given = generator(seed), dict(given or {})
-    fits = [load(one) for one in (fit if isinstance(fit, list | tuple) else [fit])]  # type: ignore[arg-type]
+    fits = load_all(fit)
     for one in fits:
-        _check_request(one, quantile, draws, output)
+        _check_request(one, quantile, draws)
+    for path in targets(output) if output is not None else ():
+        check_output(path, Kind.EXPORT, [one.path for one in fits], force=force)
     quantile = 0.5 if quantile is None else quantile
     first, *others = hardening.in_order(fits, at, given)
     chosen = choose(first, _own(first, others, given), at, quantile, draws, population, rng)
@@ -131,7 +138,7 @@ def export(
     result = xr.Dataset(variables, coords, attrs | numbers)
     result = result if found.tests is None else result.merge(found.tests)
     if output is not None:
-        write(result, output)
+        write(result, output, force)
     warn(*warnings)
     return result
 
@@ -164,7 +171,7 @@ def _read_off(chosen: Choice, cohesionless: bool) -> models.Equivalent:
     return models.Equivalent({}, {}, None, ["This law determines neither model's parameters."])
 
 
-def _check_request(fit: Fit, quantile: float | None, draws: int | None, output: PathLike | None) -> None:
+def _check_request(fit: Fit, quantile: float | None, draws: int | None) -> None:
     count = len(fit.population)
     if quantile is not None and draws is not None:
         raise InputError("ask for one set at a quantile or for joint draws, not for both.")
@@ -175,8 +182,6 @@ def _check_request(fit: Fit, quantile: float | None, draws: int | None, output: 
         )
     if draws is not None and not (isinstance(draws, int | np.integer) and 1 <= draws <= count):
         raise InputError(f"draws must be a whole number from 1 to {count}, which the fit has, not {draws}.")
-    for path in targets(output) if output is not None else ():
-        check_writable(path, [fit.path])
 
 
 def _unsuited(model: Model, conditions: Values) -> str:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soilbayes.errors import InputError
 from soilbayes.ground import DRAWS
 from soilbayes.ground.binding import Weigh, bind
 from soilbayes.ground.compression import increments
@@ -16,17 +15,16 @@ from soilbayes.ground.history import history
 from soilbayes.ground.monitoring.plates import read_records
 from soilbayes.ground.site import SiteLike, read_site
 from soilbayes.ground.site.keys import Load
-from soilbayes.ground.site.limits import check_count
 from soilbayes.ground.sublayers import divide
 from soilbayes.ground.time.column import Cells, Column
 from soilbayes.ground.time.timeline import Schedule, Timeline, timeline
+from soilbayes.limits import check_count, check_whole
 from soilbayes.posterior.bands import generator
 from soilbayes.posterior.fit import Fit
 from soilbayes.posterior.population import Population
 
 # Positions across a load. A file that names as many points has its own section.
 SECTION = 25
-MOST_DRAWS = 1_000_000
 # A site with nothing uncertain has one draw, and so can afford cells and steps this many times finer.
 EXACT_FINENESS = 5
 
@@ -126,8 +124,7 @@ class Ground:
         return np.column_stack([np.linspace(min(ends), max(ends), SECTION), np.full(SECTION, self.xy[0, 1])])
 
     def sample(self, seeds: Seeds, size: int) -> Sample:
-        if not isinstance(size, int | np.integer) or not 1 <= size <= MOST_DRAWS:
-            raise InputError(f"draws must be a whole number from 1 to {MOST_DRAWS}, not {size!r}.")
+        check_whole("draws of a site", size, "draws")
         return Sample(seeds, size, np.arange(size), self.materials)
 
     def needs(self) -> dict[str, int]:

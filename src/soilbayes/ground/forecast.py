@@ -6,10 +6,11 @@ import numpy as np
 
 from soilbayes.cautions import Caution, doubt, remark
 from soilbayes.errors import InputError
-from soilbayes.ground.calculation import MOST_DRAWS, Ground, Settled
+from soilbayes.ground.calculation import Ground, Settled
 from soilbayes.ground.draws import Sample, Seeds
 from soilbayes.ground.monitoring.sampler import PARTICLES
 from soilbayes.ground.monitoring.update import Departed, update, watched, with_departures
+from soilbayes.limits import LIMITS
 from soilbayes.posterior.bands import generator
 
 # Without time, measurements choose among this many times the draws asked for.
@@ -39,7 +40,7 @@ def forecast(ground: Ground, seed: int, draws: int) -> Forecast:
     if not ground.is_uncertain:
         size = 1
     elif measured:
-        size = max(min((1 if ground.marches else CANDIDATES) * draws, MOST_DRAWS), PARTICLES)
+        size = max(min((1 if ground.marches else CANDIDATES) * draws, LIMITS["draws of a site"]), PARTICLES)
     ground.check_draws(size)
     sample, before, warnings = _admissible(ground, ground.sample(seeds, size))
     if not measured:

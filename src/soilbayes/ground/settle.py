@@ -6,11 +6,13 @@ import numpy as np
 import xarray as xr
 
 from soilbayes.cautions import cautions_of, warn
-from soilbayes.files import PathLike, check_netcdf_path, write_netcdf
+from soilbayes.files import PathLike
 from soilbayes.ground import DRAWS
 from soilbayes.ground.settlement import settle_site
 from soilbayes.ground.site import SiteLike, read_site
+from soilbayes.outputs import Kind, check_netcdf, write_netcdf
 from soilbayes.posterior.fit import Fit
+from soilbayes.progress import working
 
 
 def _weigh(fits: Sequence[Fit], seed: int) -> np.ndarray:
@@ -20,8 +22,15 @@ def _weigh(fits: Sequence[Fit], seed: int) -> np.ndarray:
     return stacking_weights(fits, seed)
 
 
+@working("Settling the site")
 def settle(
-    site: SiteLike, *, level: float = 0.9, seed: int = 0, draws: int = DRAWS, output: PathLike | None = None
+    site: SiteLike,
+    *,
+    level: float = 0.9,
+    seed: int = 0,
+    draws: int = DRAWS,
+    output: PathLike | None = None,
+    force: bool = False,
 ) -> xr.Dataset:
     """The settlement of a site, in metres: a TOML file, or a dictionary whose fits may be `Fit` objects.
 
@@ -42,13 +51,12 @@ def settle(
     `layer_share` splits the mean by layer, and `outside_share` is the part that arises outside the
     calibrated stresses or K, or NaN if a fit does not record its stresses. `exceedance`, `overfill` and
     `effective_draws` are there when the site has a limit, fill or measurements. Read the attributes
-    `warnings` and `notes` before relying on it. `output` is a netCDF file to save it in.
+    `warnings` and `notes` before relying on it. `output` is a netCDF file to save it in, which replaces
+    a file of another kind only with `force`.
     """
     site = read_site(site)
-    if output is not None:
-        check_netcdf_path(output, site.files)
+    check_netcdf(output, Kind.SETTLEMENT, site.files, force=force)
     result = settle_site(site, level=level, seed=seed, draws=draws, weigh=_weigh)
-    if output is not None:
-        write_netcdf(result, output)
+    write_netcdf(result, output, Kind.SETTLEMENT, force=force)
     warn(*cautions_of(result))
     return result

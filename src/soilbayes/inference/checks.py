@@ -143,8 +143,12 @@ def poor_fits(model: Model, coordinates: np.ndarray, u: np.ndarray, arrays: Valu
         form, seen = model.channels[name].form, arrays[f"seen_{name}"] > 0
         if form == "walk":
             miss, limit = spreads[f"misfit_{name}"].item(), POOR_STEPS
-            how = (
-                "of each step. For an overconsolidated soil, fit above its yield stress (--lowest); else try"
+            # Only a law of first loading that has no knee of its own is helped by a higher window.
+            knee = model.law.branch == "loading" and not model.law.memory
+            how = "of each step. " + (
+                "For an overconsolidated soil, fit above its yield stress (--lowest); else try"
+                if knee
+                else "Try"
             )
         else:
             y = np.ma.array(arrays[f"y_{name}"], mask=~seen)

@@ -1,12 +1,16 @@
 """What an engine gives: a problem's log density with its gradient, and draws from it."""
 
+import contextlib
 import os
+import sys
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
+
+from soilbayes.progress import working
 
 if TYPE_CHECKING:  # the self-test needs the rest of this file, and should start quickly
     from soilbayes.inference.problem import Problem
@@ -63,7 +67,8 @@ class Density(ABC):
 
         Raises `TimeoutError` once `time.monotonic()` passes `deadline`.
         """
-        positions, every = self._chains(effort, seed, progress, deadline)
+        with working("") if progress and sys.stderr.isatty() else contextlib.nullcontext():
+            positions, every = self._chains(effort, seed, progress, deadline)
         statistics = {name: every[name][:, :: effort.thin] for name in STATISTICS}
         statistics["diverging"] = every["diverging"].reshape(CHAINS, -1, effort.thin).any(-1)
         return np.ascontiguousarray(positions[:, :: effort.thin]), statistics

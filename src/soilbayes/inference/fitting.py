@@ -1,7 +1,6 @@
 """The public `fit` and `pymc_model`: from a model's name and the laboratory's files to a checked fit."""
 
 import itertools
-import logging
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,7 +11,7 @@ import xarray as xr
 
 from soilbayes.cautions import Caution, doubt, noting, remark, warn
 from soilbayes.errors import InputError, unknown
-from soilbayes.files import PathLike, check_netcdf_path, decode, read_bytes, validated
+from soilbayes.files import PathLike, decode, read_bytes, validated
 from soilbayes.inference.engines import check_engine, import_pymc, on_pytensor
 from soilbayes.lab.curves import Window, select_curves
 from soilbayes.lab.options import ReadOptions
@@ -21,25 +20,28 @@ from soilbayes.lab.specimen import TableRow
 from soilbayes.lab.tables import read_table
 from soilbayes.laws.registry import is_built_in
 from soilbayes.laws.trust import trust
+from soilbayes.limits import check_count, check_whole
 from soilbayes.model.description import DataSection, Description, model_path, read_description
 from soilbayes.model.hierarchy import Model
 from soilbayes.model.tested import Tested
+from soilbayes.outputs import Kind, check_netcdf
 from soilbayes.posterior.arrays import pack
 from soilbayes.posterior.bands import generator
 from soilbayes.posterior.fit import Fit, few_specimens
 from soilbayes.posterior.simulation import tidy
+from soilbayes.progress import working
 
 if TYPE_CHECKING:
     import pymc as pm
 
-log = logging.getLogger("soilbayes")
 
-
+@working("Fitting")
 def fit(
     model: PathLike,
     data: Any,
     *,
     output: PathLike | None = None,
+    force: bool = False,
     exclude: Sequence[str] = (),
     lowest: float | None = None,
     highest: float | None = None,
@@ -59,24 +61,23 @@ def fit(
     without dragging them. `draws` is for each of four chains, and `progress` draws their bars in a
     terminal. `engine` is "native", "pymc", or "auto" for the first of these that works. After
     `time_limit` seconds of sampling, or Ctrl-C, the best finished attempt is kept, and is saved beside
-    an earlier `output` and not over it. Check `.converged` on the result.
+    an earlier `output` and not over it. `force` lets `output` replace a file that is not a fit.
+    Check `.converged` on the result.
     """
     generator(seed)
     check_engine(engine)
     if time_limit is not None and not time_limit > 0:
         raise InputError(f"the time limit must be a number of seconds above zero, not {time_limit}.")
-    if not 10 <= draws <= 100_000:
-        raise InputError(f"draws must be from 10 to 100000, not {draws}.")
-    if output is not None:
-        given = data if isinstance(data, list | tuple) else [data]
-        check_netcdf_path(output, [x for x in (model, *given) if isinstance(x, str | os.PathLike)])
+    check_whole("draws in a chain", draws, "draws", least=10)
+    given = data if isinstance(data, list | tuple) else [data]
+    check_netcdf(
+        output, Kind.FIT, [x for x in (model, *given) if isinstance(x, str | os.PathLike)], force=force
+    )
     bound, tests, record, cautions, said = bind(model, data, exclude, lowest, highest, heavy_tails, reading)
+    check_count("draws × tests", draws * len(tests), "draws", "Ask for fewer draws")
     if not bound.channels and lowest is not None and not bound.tested.drive:
         raise InputError("for a table, --lowest and --highest state the range that was tested. Give both.")
-    if output is not None:
-        check_netcdf_path(output, {test.source for test in tests})
-    for note in record["notes"] + bound.notes:
-        log.info(note)
+    check_netcdf(output, Kind.FIT, {test.source for test in tests}, force=force)
     record |= {"model_name": str(model), "model_file": decode(read_bytes(model_path(model)))}
 
     from soilbayes.inference.calibrate import calibrate
@@ -93,7 +94,7 @@ def fit(
         cautions=cautions + said,
     )
     if output is not None:
-        result.save(_spare(Path(output)) if result.record("checks")["stopped"] else output)
+        result.save(_spare(Path(output)) if result.record("checks")["stopped"] else output, force=force)
     warn(*(caution for caution in result.own_cautions if caution not in said))
     return result
 
@@ -181,6 +182,9 @@ def prepare(
         raise InputError(f"{source}: to fit curves, add a section such as [channels.{example}].")
     else:
         tests, notes, cautions = select_curves(found, law, list(description.channels), window)
+    check_count(
+        "tests in a fit", len(tests), "the data", "Fit one soil at a time, with --select or --stratum"
+    )
     tested = Tested.of(tests, law, list(description.channels))
     if table is not None and description.data.highest:
         tested = replace(tested, drive=(window.lowest, window.highest))

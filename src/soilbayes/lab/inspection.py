@@ -20,6 +20,7 @@ from soilbayes.lab.specimen import Specimen, TableRow
 from soilbayes.lab.tables import parameter_columns, read_table
 from soilbayes.lab.words.vocabulary import role
 from soilbayes.laws.registry import all_laws
+from soilbayes.progress import working
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,7 @@ def inspect(data: Data, **options: Any) -> xr.Dataset:
     return dataset.assign_attrs(laws=", ".join(found.laws))
 
 
+@working("Reading the files")
 def understand(data: Data, options: ReadOptions) -> list[Specimen] | ParameterTable | Monitoring:
     """The specimens in `data` or, if it holds no tests, the table of parameters or the plates that it is."""
     try:

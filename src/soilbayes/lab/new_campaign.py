@@ -9,12 +9,13 @@ from typing import Any
 import tomli_w
 
 from soilbayes.errors import InputError
-from soilbayes.files import PathLike, replacing
+from soilbayes.files import PathLike
 from soilbayes.lab.meaning.columns import Column, identify
 from soilbayes.lab.options import ReadOptions, toml_key
 from soilbayes.lab.sources import Source, sheets, sources
 from soilbayes.lab.words.units import EXAMPLES
 from soilbayes.lab.words.vocabulary import TERMS, role
+from soilbayes.outputs import Kind, writing
 
 _HINTS = {
     "e_min": "0.6  # with e_max, gives Dr from e0",
@@ -24,12 +25,10 @@ _HINTS = {
 }
 
 
-def write_campaign(data: list[str], options: ReadOptions, names: list[str], path: PathLike) -> None:
+def write_campaign(
+    data: list[str], options: ReadOptions, names: list[str], path: PathLike, *, force: bool = False
+) -> None:
     """`names` are the specimens, if the data could be read."""
-    if os.path.lexists(path):
-        raise InputError(
-            f"{path}: already exists, and may hold your edits. Choose another name, or delete it."
-        )
     if Path(path).suffix.lower() != ".toml":
         raise InputError(f"{path}: a campaign file is known by its ending. Give a name that ends in .toml.")
     if any(Path(item).suffix.lower() == ".toml" for item in data):
@@ -62,7 +61,7 @@ def write_campaign(data: list[str], options: ReadOptions, names: list[str], path
             "specimens", {}, dict.fromkeys(names or ["S1"], "{ Dr = 0.5 }"), "covariates by name or glob"
         ),
     ]
-    with replacing(path) as temporary:
+    with writing(path, Kind.CAMPAIGN, force=force) as temporary:
         temporary.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 

@@ -4,23 +4,27 @@ import csv
 
 import numpy as np
 
-from soilbayes.files import PathLike, replacing, spreadsheet_text
+from soilbayes.files import PathLike, spreadsheet_text
 from soilbayes.lab.formats.sheet import COMMENT
 from soilbayes.lab.specimen import Specimen
 from soilbayes.lab.words.units import OWN_UNIT
 from soilbayes.lab.words.vocabulary import CHANNELS, TERMS
+from soilbayes.outputs import Kind, writing
 
 _BATCH = 20_000
 
 
-def write_tidy(specimens: list[Specimen], path: PathLike) -> None:
+def write_tidy(specimens: list[Specimen], path: PathLike, *, force: bool = False) -> None:
     """One row a reading: the specimen, its covariates, then the channels, with strain in percent."""
     units = {str(name): values.attrs["units"] for one in specimens for name, values in one.readings.items()}
     channels = [name for name in CHANNELS if name in units] + [name for name in units if name not in CHANNELS]
     covariates = dict.fromkeys(name for one in specimens for name in one.covariates if name not in units)
     simulated = [one.simulated for one in specimens]
     names = [*covariates, *["origin"] * (any(simulated) and "origin" not in covariates), *channels]
-    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as stream:
+    with (
+        writing(path, Kind.READINGS, force=force) as temporary,
+        temporary.open("w", encoding="utf-8", newline="") as stream,
+    ):
         if any(simulated):
             stream.write(
                 f"# {'simulated' if all(simulated) else 'partly simulated'} tests, not measurements\n"

@@ -12,6 +12,8 @@ from soilbayes.errors import InputError, unknown
 from soilbayes.laws.arrays import Values
 from soilbayes.laws.base import Law
 from soilbayes.laws.registry import all_laws, get_law
+from soilbayes.limits import check_count
+from soilbayes.progress import working
 from soilbayes.quantities import QUANTITIES, STRAINS, attributes
 
 # Halving the step may change a curve by this share of its greatest value.
@@ -102,6 +104,7 @@ def read_at(law: Law, at: Mapping[str, ArrayLike]) -> tuple[str, np.ndarray, Val
     x = np.atleast_1d(numbers(names[0], at[names[0]]))
     if x.ndim > 1 or not x.size or x.min() < 0:
         raise InputError(f"{names[0]} must be a list of values, none negative: compression is positive.")
+    check_count("values in a list", x.size, names[0])
     if not law.by_stress and x.max() > 1:
         raise InputError(f"{names[0]} = {x.max():g} is over 100 %. Give strain as a fraction: 0.05 for 5 %.")
     if law.stepped and along:
@@ -134,6 +137,7 @@ def single(name: str, value: Any) -> float:
     return array.item()
 
 
+@working("Evaluating the law")
 def curve(
     law: str,
     parameters: Mapping[str, float],

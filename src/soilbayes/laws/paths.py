@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from soilbayes.limits import check_count
+
 # `steps` steps cover this range of log stress, or this strain.
 LOG_STRESS, STRAIN = 10.0, 0.25
 # Steps of strain grow to half their full length by the square of this, which is 1 %.
@@ -21,6 +23,7 @@ def refined(x: np.ndarray, by_stress: bool, steps: float, split: int = 1) -> tup
     changes fastest, and then even, since a stiff soil allows no long one. Paths that are stacked get
     the same number of points. `split` cuts each step into so many.
     """
+    check_count("steps of a law", steps, "the constant 'steps'")
     if x.shape[-1] == 1:
         return x, np.zeros(1, int)
     if by_stress:
@@ -35,6 +38,7 @@ def refined(x: np.ndarray, by_stress: bool, steps: float, split: int = 1) -> tup
         longest = float(_eased(STRAIN)) / steps
     gaps = np.nan_to_num(np.abs(high - low)).reshape(-1, low.shape[-1]).max(0)
     counts = np.maximum(np.ceil(gaps / longest - SLACK), 1).astype(int) * split
+    check_count("steps along a path", counts.sum() // split, "the path", "Give it fewer turns")
     leg = np.repeat(np.arange(len(counts)), counts)
     share = np.concatenate([np.arange(1, count + 1) / count for count in counts])
     between = low[..., leg] + share * (high - low)[..., leg]

@@ -13,10 +13,13 @@ from soilbayes.lab.specimen import Curve
 from soilbayes.laws.arrays import Values
 from soilbayes.laws.base import Law
 from soilbayes.laws.curve import check_above_zero, check_start, describe_points, read_at, unresolved
+from soilbayes.laws.paths import refined
+from soilbayes.limits import LIMITS, check_count
 from soilbayes.model.hierarchy import Model
 from soilbayes.posterior.conditions import complete, outside
 from soilbayes.posterior.fit import Fit
 from soilbayes.posterior.intervals import BAND, band, quantiles  # noqa: F401
+from soilbayes.posterior.population import Population
 from soilbayes.posterior.views import asked, whole
 from soilbayes.quantities import STRAINS, attributes
 
@@ -26,6 +29,9 @@ NOTICEABLE = 0.01
 SEAT = 10.0
 # The draws on which a stepped law's limits are looked for.
 PROBED = 400
+# Fewer draws than this would make the ends of a band unsteady.
+FEWEST_DRAWS = 1000
+NO_VALUE = "a link leaves the law's domain for these conditions (a negative A, say)"
 
 
 def generator(seed: int) -> np.random.Generator:
@@ -60,13 +66,15 @@ def predictive_draws(
     specimen: str | None = None,
     population: bool = False,
     limits: bool = True,
+    among: int = 1,
 ) -> xr.Dataset:
     """One curve for each draw of the fit. Warnings are in its attributes, not yet given.
 
-    Without `limits`, the states that the law does not hold in are not looked for.
+    Without `limits`, the states that the law does not hold in are not looked for. The curves share
+    the memory `among` so many fits; where they would not all fit in it, evenly spaced draws are taken.
     """
     fit = asked(fit, at, given)
-    model, law, draws = fit.model, fit.model.law, fit.population
+    model, law = fit.model, fit.model.law
     name, x, along = read_at(law, at)
     for key, value in given.items():
         if np.size(value) != 1 or value is None:
@@ -83,10 +91,12 @@ def predictive_draws(
         given = own | given
     conditions, warnings = complete(model, given | along)
     start = starting_stress(model, conditions, x)
+    kept = _affordable(fit.population, x, start, among)
+    draws = fit.population.take(kept)
     effects = None if population else draws.effects(rng, 1)
     parameters = draws.parameters(conditions, effects, ndim=2)
     if specimen is not None:
-        parameters |= {key: value[:, None] for key, value in fit.specimen_parameters(specimen).items()}
+        parameters |= {key: value[kept, None] for key, value in fit.specimen_parameters(specimen).items()}
     if law.memory and law.by_stress:
         parameters["sigma1_start"] = start
         if min(start, x.min()) <= 0 and law.singular_at_zero(parameters):
@@ -94,7 +104,8 @@ def predictive_draws(
     out = draws.curves(parameters, x, start, rng, misfit=not population, noise=not population)
 
     counted = law.by_stress and bool(set(STRAINS) & set(out))
-    points = np.append(x, start) if counted else x
+    # A start that the user did not choose is no question of theirs.
+    points = np.append(x, start) if counted and "sigma1_start" in given else x
     if model.tested.drive:
         warnings += outside(name, points, model.tested.drive)
     warnings += _invalid_states(model, out)
@@ -124,6 +135,17 @@ def predictive_draws(
     )
 
 
+def _affordable(population: Population, x: np.ndarray, start: float, among: int) -> np.ndarray:
+    """The draws for which there is room along the whole path of the test."""
+    law, path = population.model.law, population.grid(x, start)[0]
+    if law.stepped:
+        path = refined(path, law.by_stress, population.model.constants["steps"] * law.finer)[0]
+    size, each = len(population), len(path) * among
+    check_count("points × draws", each * min(size, FEWEST_DRAWS), law.drive, "Ask for fewer points or turns")
+    count = min(size, LIMITS["points × draws"] // each)
+    return np.arange(count) * size // count
+
+
 def _conditions_of(fit: Fit, specimen: str, x: np.ndarray) -> dict[str, Any]:
     tests = {test.name: test for test in whole(fit).tests}
     if specimen not in tests:
@@ -141,26 +163,24 @@ def _conditions_of(fit: Fit, specimen: str, x: np.ndarray) -> dict[str, Any]:
 
 def _invalid_states(model: Model, out: Values) -> list[Caution]:
     first = next(iter(out.values()))
-    lost = float((~np.isfinite(first)).any(axis=1).mean())
-    reason = "a link leaves the law's domain for these conditions (a negative A, say)"
-    if lost > 0.5:
+    lost = (~np.isfinite(first)).any(axis=1)
+    if lost.mean() > 0.5:
         spans = "; ".join(
             f"{key} {low:.3g} to {high:.3g}"
             for key in model.covariates
             if key in model.tested.covariates and not model.tested.is_text(key)
             for low, high in [model.tested.span(key)]
         )
-        raise InputError(f"in {lost:.0%} of the draws {reason}. Ask nearer the tested range: {spans}.")
-    warnings = []
-    if lost:
-        warnings.append(
-            doubt(
-                "limit",
-                f"In {lost:.1%} of the draws {reason}. They are left out, so the band is too narrow.",
-                "the law has no value in some draws",
-            )
+        raise InputError(
+            f"in {lost.mean():.0%} of the draws {NO_VALUE}. Ask nearer the tested range: {spans}."
         )
-    return warnings
+    return left_out("limit", int(lost.sum()), len(lost), NO_VALUE)
+
+
+def left_out(code: str, lost: int, count: int, reason: str) -> list[Caution]:
+    """A caution if so many draws are left out that a band could show it."""
+    sentence = f"In {lost / count:.0%} of the draws {reason}. They are left out, so the spread is too narrow."
+    return [doubt(code, sentence, "the law has no value in some draws")] if lost > NOTICEABLE * count else []
 
 
 def limit_warnings(law: Law, parameters: Values, name: str, x: np.ndarray) -> list[Caution]:

@@ -12,15 +12,17 @@ import xarray as xr
 
 from soilbayes.cautions import Caution, Weight, as_attributes, cautions_of, doubt, grave, remark
 from soilbayes.errors import InputError
-from soilbayes.files import PathLike, check_format, validated, write_netcdf
+from soilbayes.files import PathLike, check_format, validated
 from soilbayes.lab.specimen import Curve, TableRow
 from soilbayes.laws.arrays import Values
 from soilbayes.laws.identity import identity
 from soilbayes.laws.registry import is_built_in
 from soilbayes.laws.trust import check_local
+from soilbayes.limits import check_count
 from soilbayes.model.description import Description
 from soilbayes.model.hierarchy import Model
 from soilbayes.model.tested import Tested
+from soilbayes.outputs import Kind, write_netcdf
 from soilbayes.posterior.overview import summary_text
 from soilbayes.posterior.population import Population
 from soilbayes.posterior.records import from_groups, to_groups
@@ -88,9 +90,9 @@ class Fit:
         attrs["doubts"] = json.dumps([str(one) for one in cautions if one.weight == Weight.DOUBT])
         return cls(xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups, **to_groups(tests)}))
 
-    def save(self, path: PathLike) -> None:
-        """Write one netCDF file. An earlier file of that name stays whole until the new one is."""
-        write_netcdf(self.tree, path)
+    def save(self, path: PathLike, *, force: bool = False) -> None:
+        """Write one netCDF file. An earlier fit stays whole until then; any other file needs `force`."""
+        write_netcdf(self.tree, path, Kind.FIT, force=force)
         self.path = Path(path)
 
     def record(self, key: str) -> Any:
@@ -222,6 +224,13 @@ def _unchanged(fit: Fit) -> Fit:
         return fit
     where = f"in {model.description.module}" if model.description.module else f"'{model.law.name}'"
     raise InputError(f"{fit.label}: the law {where} has changed since this fit. Restore it, or fit again.")
+
+
+def load_all(fits: "Fit | PathLike | Sequence[Fit | PathLike]") -> list[Fit]:
+    """Open one fit, or a list of them."""
+    listed: Sequence[Any] = fits if isinstance(fits, list | tuple) else [fits]
+    check_count("fits together", len(listed), "the fits")
+    return [load(one) for one in listed]
 
 
 def load(path: PathLike | Fit) -> Fit:

@@ -110,31 +110,26 @@ def summary_text(fit: Fit, level: float = 0.9) -> str:
         f"Law '{model.law.name}' calibrated on {len(fit.tests)} {'simulated ' * fit.simulated}{kind}.",
         f"{'Converged' if fit.converged else 'NOT CONVERGED'}: R-hat at most {result.r_hat:.3f}, at least "
         f"{min(result.ess_bulk, result.ess_tail):.0f} effective draws, {result.divergences} divergences.",
-        *fit.record("notes"),
-        "",
-        "Links",
-        *(f"  {link.formula}" for link in model.links),
-        *(f"  {name} = {value:g} (fixed)" for name, value in (model.constants | model.fixed).items()),
     ]
+    links = [f"  {link.formula}" for link in model.links]
+    links += [f"  {name} = {value:g} (fixed)" for name, value in (model.constants | model.fixed).items()]
 
     def at(soil: Values) -> str:
         shown = [name for name in model.covariates if name in model.tested.covariates]
         said = (f"{name} = {x if isinstance(x := soil[name], str) else format(x, '.3g')}" for name in shown)
         return f" at {', '.join(said)}" * bool(shown)
 
-    titles = {
-        "parameters": "Coefficients",
-        "spreads": "Scatter, misfit and noise",
-        "typical": f"The law's parameters{at(typical_conditions(fit))}",
-    }
+    titles = {"typical": f"The law's parameters{at(typical_conditions(fit))}"}
     if "undrained" in result:
         titles["undrained"] = f"Undrained strength of a new specimen{at(strength.undrained_soil(fit))}"
+    titles |= {"parameters": "Coefficients", "spreads": "Scatter, misfit and noise"}
     units = {p.name: p.unit for p in model.law.parameters}
     constants = {
         link.columns[0].coefficient: link.parameter.unit for link in model.links if not link.columns[0].on
     }
     width = max(map(len, [*model.names, *QUANTITIES]))
     for part, title in titles.items():
+        lines += [*_specimen_lines(fit, result), "", "Links", *links] if part == "parameters" else []
         lines += ["", f"{title}: median and {level * 100:g} % interval"]
         for name, row in zip(result[PARTS[part]].values, result[part].values, strict=True):
             factor, unit = spread_unit(fit, name) if part == "spreads" else (1.0, "")
@@ -144,4 +139,4 @@ def summary_text(fit: Fit, level: float = 0.9) -> str:
             unit = "" if unit == "1" else unit
             low, median, high = (format(x, ".0f" if 1e4 <= abs(x) < 1e7 else ".4g") for x in row * factor)
             lines.append(f"  {name:<{width}} {median:>11}   {low:>11} to {high:<11} {unit}".rstrip())
-    return "\n".join(lines + _specimen_lines(fit, result))
+    return "\n".join([*lines, "", *fit.record("notes")]).rstrip()

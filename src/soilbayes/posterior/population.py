@@ -107,7 +107,7 @@ class Population:
         of the strain under first loading, that would fall below zero is zero.
         """
         law = self.model.law
-        grid, where = self._grid(x, start)
+        grid, where = self.grid(x, start)
         order = np.argsort(x)
         v = {
             name: np.interp(grid, x[order], value[order]) if np.ndim(value) == 1 else value
@@ -150,7 +150,7 @@ class Population:
         parameters = self.parameters(given | middle, effects, ndim=2) | along
         return self.curves(parameters, test.values[law.drive], given.get("sigma1_start", 0.0), rng)
 
-    def _grid(self, x: np.ndarray, start: float) -> tuple[np.ndarray, np.ndarray]:
+    def grid(self, x: np.ndarray, start: float) -> tuple[np.ndarray, np.ndarray]:
         """The points that a test would pass, in its order, and where `x` is among them."""
         law = self.model.law
         if law.memory:

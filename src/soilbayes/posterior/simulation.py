@@ -1,6 +1,7 @@
 """Simulated tests, from a model with known values or from a fit."""
 
 import itertools
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,22 +13,24 @@ from numpy.typing import ArrayLike
 
 from soilbayes.cautions import remark, warn
 from soilbayes.errors import InputError, unknown
-from soilbayes.files import PathLike, check_writable, read_bytes, replacing, spreadsheet_text
+from soilbayes.files import PathLike, read_bytes, spreadsheet_text
 from soilbayes.lab.specimen import channels_of
 from soilbayes.laws.arrays import Values
 from soilbayes.laws.curve import check_parameters, kind_asked, numbers, read_at, single
+from soilbayes.limits import check_count, check_whole
 from soilbayes.model.description import Description, read_description
 from soilbayes.model.hierarchy import Model
 from soilbayes.model.tested import Tested
+from soilbayes.outputs import Kind, check_output, writing
 from soilbayes.posterior.bands import generator, starting_stress
 from soilbayes.posterior.conditions import complete
 from soilbayes.posterior.fit import Fit, load
 from soilbayes.posterior.population import Population
+from soilbayes.progress import counted, working
 from soilbayes.quantities import QUANTITIES, attributes, quantity
 
-MOST_READINGS = 2_000_000
 
-
+@working("Simulating")
 def simulate(
     model: Fit | PathLike,
     *,
@@ -38,17 +41,19 @@ def simulate(
     prior: bool = False,
     seed: int = 0,
     output: PathLike | None = None,
+    force: bool = False,
 ) -> xr.Dataset:
     """Simulate laboratory tests with all four levels of uncertainty; `fit` takes the result.
 
     There are `repeats` specimens for each combination of the lists in `given`. `values` sets
     coefficients and spreads by the names that `summary` shows, or all the law's own parameters. The
     rest are the medians of the model's priors, or with `prior` one draw from them, or for a fit one
-    draw from its posterior. The attributes `true_NAME` hold what was used. `output` is a tidy CSV.
+    draw from its posterior. The attributes `true_NAME` hold what was used. `output` is a tidy CSV,
+    which replaces a file of another kind only with `force`.
     """
     rng, values = generator(seed), dict(values or {})
     if output is not None:
-        check_writable(output, [model.path if isinstance(model, Fit) else model])
+        check_output(output, Kind.SIMULATION, [model.path if isinstance(model, Fit) else model], force=force)
     fit = load(model) if isinstance(model, Fit) or _is_fit_file(Path(model)) else None
     description = fit.model.description if fit else read_description(str(model))
     law = description.find_law()
@@ -61,7 +66,7 @@ def simulate(
         np.arange(len(x)) if law.memory else np.argsort(-x if law.branch == "unloading" else x, kind="stable")
     )
     x, along = x[order], {name: value[order] for name, value in along.items()}
-    design = [row | along for row in _combinations(given or {}, repeats, MOST_READINGS // len(x))]
+    design = [row | along for row in _combinations(given or {}, repeats, len(x))]
     if fit:
         truth = fit.population.take(rng.integers(len(fit.population), size=1))
     elif prior:
@@ -81,7 +86,7 @@ def simulate(
     if output is not None:
         table = tidy(result).map(lambda cell: spreadsheet_text(cell) if isinstance(cell, str) else cell)
         heading = f"# simulated with soilbayes from the law {law.name}, seed {seed}: not measurements\n"
-        with replacing(output) as temporary:
+        with writing(output, Kind.SIMULATION, force=force) as temporary:
             temporary.write_text(
                 heading + table.to_csv(index=False, float_format="%.9g"), "utf-8", newline=""
             )
@@ -92,7 +97,7 @@ def _is_fit_file(path: Path) -> bool:
     return path.suffix == ".nc" or (path.is_file() and read_bytes(path).startswith(b"\x89HDF"))
 
 
-def _combinations(given: Mapping[str, Any], repeats: int, most: int) -> list[Values]:
+def _combinations(given: Mapping[str, Any], repeats: int, readings: int) -> list[Values]:
     for name in given:
         if name not in QUANTITIES and (meant := [key for key in QUANTITIES if key.lower() == name.lower()]):
             raise InputError(unknown("condition", name, meant))
@@ -100,8 +105,11 @@ def _combinations(given: Mapping[str, Any], repeats: int, most: int) -> list[Val
         name: np.atleast_1d(numbers(name, value) if name in QUANTITIES else value).tolist()
         for name, value in given.items()
     }
-    if not 0 < repeats * np.prod([len(row) for row in lists.values()], dtype=float) <= most:
-        raise InputError(f"simulate at least one specimen, and at most {MOST_READINGS:,} readings in all.")
+    check_whole("simulated specimens", repeats, "repeats")
+    if not (count := int(repeats) * math.prod(map(len, lists.values()))):
+        raise InputError("simulate at least one specimen: give a value for each condition.")
+    check_count("simulated specimens", count, "given and repeats")
+    check_count("simulated readings", count * readings, "at, given and repeats")
     return [
         dict(zip(lists, row, strict=True))
         for row in itertools.product(*lists.values())
@@ -146,7 +154,7 @@ def simulated_tests(
     drawn, truth = truth.values, truth.view(kind)
     model, law = truth.model, truth.model.law
     specimens = []
-    for row in design:
+    for row in counted(design, "Simulating", len(design)):
         conditions, _ = complete(model, row)
         effects = truth.effects(rng, 1)
         parameters = (

@@ -18,10 +18,11 @@ import xarray as xr
 from soilbayes.assess.results import FEW
 from soilbayes.cautions import Caution, cautions_of, doubt, warn
 from soilbayes.errors import InputError, SoilbayesWarning, unknown
-from soilbayes.files import PathLike, check_writable, decode, read_bytes, replacing
+from soilbayes.files import PathLike, decode, read_bytes
 from soilbayes.ground.settle import settle
 from soilbayes.ground.site import Site, SiteLike, read_site
 from soilbayes.ground.text import settlement_lines
+from soilbayes.outputs import Kind, check_output, make_folder, writing
 from soilbayes.plots import panels, style
 from soilbayes.plots import results as result_plots
 from soilbayes.plots.settlement import plot_settlement, settlement_kinds
@@ -29,6 +30,7 @@ from soilbayes.posterior.bands import generator
 from soilbayes.posterior.conditions import complete
 from soilbayes.posterior.fit import Fit
 from soilbayes.posterior.intervals import quantiles
+from soilbayes.progress import working
 from soilbayes.report import svg
 from soilbayes.report import tables as tabulate
 from soilbayes.report.chapter import WIDE, Chapter, chapter, size, variance_picture
@@ -45,6 +47,7 @@ CAPTIONS = {
 }
 
 
+@working("Writing the report")
 def write_report(
     fits: Fit | PathLike | Sequence[Fit | PathLike],
     output: PathLike,
@@ -55,22 +58,23 @@ def write_report(
     tables: PathLike | None = None,
     level: float = 0.9,
     seed: int = 0,
+    force: bool = False,
 ) -> Path:
     """Write a report on `fits` as one HTML page, which works offline and prints; returns its path.
 
     Fits to the same tests are ranked. `site` adds its settlement, and the fits that it rests on.
     `given` is the soil for which each fit's variance is split and at which its sliders start; it also
     supplies a condition that a table of parameters lacks. `tables` is a folder in which to write every
-    table as CSV. The page's warnings are also given as `SoilbayesWarning`.
+    table as CSV. The page's warnings are also given as `SoilbayesWarning`. A file of another kind
+    is replaced only with `force`.
     """
     quantiles(level)
     generator(seed)
-    check_writable(output)
     read = None if site is None else read_site(site)
     findings = gather(fits if isinstance(fits, list | tuple) else [fits], read)  # type: ignore[list-item]
     if not findings.fits and not read:
         raise InputError("give at least one fit, or a site: soilbayes report fit.nc -o report.html")
-    _check_output(Path(output), findings)
+    _check_output(Path(output), findings, force)
     soil = dict(given or {})
     doubts = _check_soil(soil, findings.fits)
     folder = None if tables is None else make_folder(tables)
@@ -81,30 +85,18 @@ def write_report(
     content["warnings"] += doubts
     text = _environment().get_template("report.html").render(title=title, **content)
     for table in content["tables"] if folder else ():
-        with replacing(Path(str(folder), f"{table.name}.csv")) as temporary:
+        with writing(Path(str(folder), f"{table.name}.csv"), Kind.TABLE, force=force) as temporary:
             temporary.write_bytes(table.csv)
-    with replacing(output) as temporary:
+    with writing(output, Kind.REPORT, force=force) as temporary:
         temporary.write_text(text, "utf-8", "replace")
     warn(*content["warnings"])
     return Path(output)
 
 
-def make_folder(path: PathLike) -> Path:
-    """A folder that exists and can be written."""
-    try:
-        Path(path).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot be made a folder ({error.strerror}). Choose a place that is writable."
-        ) from None
-    check_writable(Path(path, "report.html"))
-    return Path(path)
-
-
-def _check_output(output: Path, findings: Findings) -> None:
+def _check_output(output: Path, findings: Findings, force: bool) -> None:
     site = findings.site
     read = [fit.path for fit in findings.fits] + (site.files if site else [])
-    check_writable(output, read)
+    check_output(output, Kind.REPORT, read, force=force)
     if output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{output}: a report is a web page. End its name in .html.")
 

@@ -5,6 +5,7 @@ taken as a measurement of its specimen's parameters, as precise as the misfit an
 """
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -15,6 +16,7 @@ from scipy.special import softmax
 from soilbayes.cautions import Caution
 from soilbayes.errors import InputError, unknown
 from soilbayes.lab.specimen import Covariates, Curve
+from soilbayes.limits import check_count
 from soilbayes.model.hierarchy import HEAVY_TAILS, Model
 from soilbayes.model.tested import level_of
 from soilbayes.posterior.arrays import pack
@@ -26,7 +28,6 @@ from soilbayes.sensitivity.influence import Weighed
 
 ADDED = (1, 3, 5)
 CAMPAIGNS = 1200
-MOST_CANDIDATES = 100
 
 
 def _linked(model: Model) -> list[str]:
@@ -65,11 +66,8 @@ def _combined(model: Model, asked: dict[str, list[Any]]) -> tuple[list[Covariate
                     *tested.span(name), 5 if len(linked) == 1 else 3 if len(linked) == 2 else 2
                 )
                 lists[name] = list(dict.fromkeys(float(f"{x:.3g}") for x in steps))
+    check_count("candidates", math.prod(map(len, lists.values())), "candidates")
     rows = [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
-    if len(rows) > MOST_CANDIDATES:
-        raise InputError(
-            f"candidates: {len(rows)} combinations are too many. Give at most {MOST_CANDIDATES}."
-        )
     warnings = [
         line.reworded(f"Among the candidates, {line}") for row in rows for line in _completed(model, row)[1]
     ]

@@ -17,6 +17,7 @@ from soilbayes.ground.site import Site, SiteLike
 from soilbayes.posterior.bands import generator
 from soilbayes.posterior.fit import Fit, load
 from soilbayes.posterior.intervals import quantiles
+from soilbayes.progress import working
 from soilbayes.sensitivity import planning, site_planning, variance
 from soilbayes.sensitivity.influence import POWERS, Weighed, power_scaled, without_each
 from soilbayes.sensitivity.site_target import ANSWERS, settlement
@@ -79,6 +80,7 @@ def variance_split(
     return described(result, MEANINGS, variance.sentence(result), target.warnings, target.fits)
 
 
+@working("Studying the sensitivity")
 def sensitivity(
     subject: Fit | SiteLike,
     *,

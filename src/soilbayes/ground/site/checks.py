@@ -2,8 +2,8 @@
 
 from soilbayes.errors import InputError, unknown
 from soilbayes.ground.site.keys import Site
-from soilbayes.ground.site.limits import check_count
 from soilbayes.ground.site.values import WATER
+from soilbayes.limits import check_count
 
 
 def check_site(site: Site) -> None:

@@ -1,34 +1,12 @@
-"""The most of everything that a site may ask for. docs/sites.md lists them."""
+"""Counting what a site file asks for."""
 
 from collections.abc import Mapping, Sized
 from typing import Any
 
-from soilbayes.errors import InputError
+from soilbayes.limits import check_count
 
-LIMITS = {
-    "layers": 200,
-    "stages": 200,
-    "points": 200,
-    "loads": 2000,
-    "times": 2000,
-    "measurements": 500,
-    "plates": 20,
-    "fits": 10,
-    "values in a profile": 200,
-    "layers × stages × points": 100_000,
-    # These bound the memory and the time of a calculation, at about 2 GB and ten minutes.
-    "stored results": 40_000_000,
-    "steps of calculation": 5_000_000_000,
-}
 _TABLES = {"layer": "layers", "stage": "stages", "point": "points", "measurement": "measurements"}
 _TABLES |= {"plate": "plates", "times": "times"}
-
-
-def check_count(kind: str, count: float, place: str, remedy: str = "Use fewer") -> None:
-    if count > LIMITS[kind]:
-        raise InputError(
-            f"{place}: {count:,.0f} {kind} are too many; the limit is {LIMITS[kind]:,}. {remedy}."
-        )
 
 
 def _length(value: Any) -> int:

@@ -9,8 +9,9 @@ from soilbayes.errors import InputError
 from soilbayes.files import PathLike, check_format, read_toml, validated
 from soilbayes.ground.site.checks import check_site
 from soilbayes.ground.site.keys import LOAD, Point, Site
-from soilbayes.ground.site.limits import check_count, check_counts
+from soilbayes.ground.site.limits import check_counts
 from soilbayes.ground.site.values import Condition
+from soilbayes.limits import check_count
 
 FORMAT = 1
 # In oedometer tests on clays and peats, cv goes with stress to a power from about -0.9 to 0.3.
