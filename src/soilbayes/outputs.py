@@ -80,8 +80,8 @@ def _netcdf_kind(path: Path, ends: bytes) -> Kind | None:
     try:
         with h5py.File(path, locking=False) as file:
             names = {*file, *file.attrs}
-    except Exception:  # HDF5 reports damage with errors of many kinds; a damaged file still spells its names
-        names = {name for own in _NAMES.values() for name in own if name.encode() in ends}
+    except Exception:  # HDF5 reports damage with errors of many kinds
+        return Kind.FIT if b"posterior" in ends else None
     return next((kind for kind, own in _NAMES.items() if own <= names), None)
 
 

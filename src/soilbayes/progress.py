@@ -1,4 +1,4 @@
-"""Saying what long work is doing: as lines of the logger `soilbayes`, and as one changing line in a notebook."""
+"""Saying what long work is doing: in lines of the logger `soilbayes`, or one changing line in a notebook."""
 
 import contextlib
 import logging

@@ -52,7 +52,7 @@ def test_simulate_fit_summary_predict(run, tmp_path):
     )
     assert tests.read_text().startswith("# simulated")
     code, out, err = run("fit", "power", tests, "-o", fit, "--exclude", "simulated-2")
-    assert (code, "3 simulated tests" in out, "set aside" in err) == (0, True, True)
+    assert (code, "3 simulated tests" in out, (out + err).count("set aside")) == (0, True, 1)
     summary = json.loads(run("summary", fit, "--json")[1])
     assert summary["converged"] is summary["simulated"] is True
     assert list(summary["parameters"]["E_ref_Dr"]) == ["lower", "median", "upper"]
@@ -136,8 +136,9 @@ def test_ctrl_c_while_sampling_leaves_the_earlier_fit(tmp_path):
         TABLES / "zhang2020-softening.csv",
         "-o",
         tmp_path / "fit.nc",
+        "--force",
         "--draws",
-        "100000",
+        "50000",
     ]
     with subprocess.Popen(
         [sys.executable, "-m", "soilbayes", *command],

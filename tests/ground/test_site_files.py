@@ -175,7 +175,7 @@ def test_impossible_sites_are_refused_by_key(content, message, written, tmp_path
 @pytest.mark.parametrize(
     ("content", "draws", "message"),
     [
-        (site(SAND), 1_000_001, "from 1 to 1000000"),
+        (site(SAND), 1_000_001, "from 1 to 1,000,000"),
         (site(SAND, point=[{}] * 100), 1_000_000, "stored results"),
         (site(SLOW, point=[{}] * 200), 100_000, "steps of calculation"),
     ],

@@ -50,7 +50,7 @@ def test_an_interrupted_save_leaves_the_earlier_file(simulated_power, tmp_path, 
     (tmp_path / "fit.nc").write_bytes(b"earlier")
     monkeypatch.setattr(xr.Dataset, "dump_to_store", interrupted)
     with pytest.raises(KeyboardInterrupt):
-        simulated_power.save(tmp_path / "fit.nc")
+        simulated_power.save(tmp_path / "fit.nc", force=True)
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"fit.nc": b"earlier"}
 
 

@@ -225,6 +225,7 @@ def test_bad_input_is_named_and_the_earlier_report_kept(
 ):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "r.html").write_text("earlier")
-    assert main(["report", *(str(power.path) if x == "FIT" else x for x in arguments.split())]) == 2
+    words = [str(power.path) if x == "FIT" else x for x in arguments.split()]
+    assert main(["report", *words, "--force"]) == 2
     assert cause in capsys.readouterr().err
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("r.html", "earlier")]

@@ -10,7 +10,6 @@ import soilbayes
 from soilbayes.cli.flags import Force, Given, Json, Level, Output, Seed, assignments, single_values
 from soilbayes.cli.messages import wrote
 from soilbayes.cli.output import attributes_of, by_band, number, print_json, print_paragraph, print_table
-from soilbayes.outputs import Kind, check_netcdf, write_netcdf
 from soilbayes.quantities import quantity
 
 if TYPE_CHECKING:
@@ -45,6 +44,8 @@ def compare(
     output
         Write the ranking and each specimen's scores as netCDF.
     """
+    from soilbayes.outputs import Kind, check_netcdf, write_netcdf
+
     check_netcdf(output, Kind.COMPARISON, fits, force=force)
     result = soilbayes.compare(list(fits), scheduler=scheduler, seed=seed)
     write_netcdf(result, output, Kind.COMPARISON, force=force)
@@ -113,6 +114,8 @@ def validate(
     output
         Write the scores and the held-out bands as netCDF.
     """
+    from soilbayes.outputs import Kind, check_netcdf, write_netcdf
+
     check_netcdf(output, Kind.VALIDATION, [fit], force=force)
     result = soilbayes.validate(fit, folds=_folds(folds), scheduler=scheduler, seed=seed)
     write_netcdf(result, output, Kind.VALIDATION, force=force)
@@ -202,6 +205,7 @@ def sensitivity(
         Write the whole study as netCDF.
     """
     from soilbayes.ground.site import read_site
+    from soilbayes.outputs import Kind, check_netcdf, write_netcdf
 
     inputs = read_site(subject).files if subject.suffix.lower() == ".toml" else [subject]
     check_netcdf(output, Kind.SENSITIVITY, inputs, force=force)

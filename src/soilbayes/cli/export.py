@@ -9,7 +9,6 @@ import soilbayes
 from soilbayes.cli.flags import Force, Given, Json, Output, Seed, assignments, single_values
 from soilbayes.cli.messages import wrote
 from soilbayes.cli.output import attributes_of, number, print_json, print_table
-from soilbayes.outputs import check_picture, write_picture
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -52,6 +51,7 @@ def export(
         NAME.csv, with the curves in NAME-curve.csv; or NAME.nc.
     """
     from soilbayes.export.files import targets
+    from soilbayes.outputs import check_picture, write_picture
 
     check_picture(plot, fits, force=force)
     result = soilbayes.export(

@@ -9,7 +9,6 @@ from soilbayes.cli.messages import wrote
 from soilbayes.cli.output import print_json
 from soilbayes.cli.reading import ReadFlags
 from soilbayes.errors import InputError
-from soilbayes.outputs import Kind, check_output, check_picture, write_picture
 
 if TYPE_CHECKING:
     from rich.table import Table
@@ -77,6 +76,8 @@ def inspect(
 
 
 def _check_outputs(output: Path | None, plot: Path | None, inputs: list[Path], force: bool) -> None:
+    from soilbayes.outputs import Kind, check_output, check_picture
+
     check_picture(plot, inputs, force=force)
     if output:
         if output.suffix.lower() != ".csv":
@@ -86,6 +87,7 @@ def _check_outputs(output: Path | None, plot: Path | None, inputs: list[Path], f
 
 def _write(specimens: "list[Specimen]", output: Path | None, plot: Path | None, force: bool) -> None:
     from soilbayes.lab.tidy import write_tidy
+    from soilbayes.outputs import write_picture
 
     if output:
         write_tidy(specimens, output, force=force)

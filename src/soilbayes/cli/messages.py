@@ -56,7 +56,7 @@ def is_one_stream() -> bool:
 
 
 def caution_lines(cautions: list[Caution], every: bool) -> list[str]:
-    """The weightiest few, and how many more there are. Within a weight, each code comes before any repeats."""
+    """The weightiest few, and how many more there are. Within a weight, repeats of a code come last."""
     seen: Counter[str] = Counter()
     ranks = {}
     for one in cautions:

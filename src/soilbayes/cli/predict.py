@@ -77,7 +77,9 @@ def _print_prediction(result: "xr.Dataset", drive: str) -> None:
     about, names = result.attrs, list(map(str, result))
     start = f"; strain is counted from {about['sigma1_start']:g} kPa" if "sigma1_start" in about else ""
     print(f"Median and {about['level'] * 100:g} % band for {about['of']}{start}.")
-    main, rest = names[:MAIN_OUTPUTS], names[MAIN_OUTPUTS:]
+    distinct = {result[name].values.tobytes(): name for name in names[::-1]}.values()
+    main = [name for name in names if name in distinct][:MAIN_OUTPUTS]
+    rest = [name for name in names if name not in main]
     verbose = messages.current.get().verbose
     for shown in (main, *([name] for name in rest if verbose)):
         print()

@@ -9,7 +9,7 @@ from soilbayes.errors import InputError
 from soilbayes.ground.calculation import Ground, Settled
 from soilbayes.ground.draws import Sample, Seeds
 from soilbayes.ground.monitoring.sampler import PARTICLES
-from soilbayes.ground.monitoring.update import Departed, update, watched, with_departures
+from soilbayes.ground.update import Departed, update, watched, with_departures
 from soilbayes.limits import LIMITS
 from soilbayes.posterior.bands import generator
 

@@ -27,6 +27,8 @@ from soilbayes.quantities import STRAINS, attributes
 NOTICEABLE = 0.01
 # Where a path starts if no test says, in kPa.
 SEAT = 10.0
+# A start above this share of the tests' own is not worth a remark.
+NEARLY = 0.8
 # The draws on which a stepped law's limits are looked for.
 PROBED = 400
 # Fewer draws than this would make the ends of a band unsteady.
@@ -114,7 +116,7 @@ def predictive_draws(
         raise InputError(f"the law '{law.name}' has no value at zero stress. Give sigma1_start above zero.")
     if counted and "sigma1_start" not in given and law.branch == "loading":
         usual = starting_stress(model, conditions, np.array([np.inf]))
-        if start < usual:
+        if start < NEARLY * usual:
             warnings.append(
                 remark(
                     "start",
