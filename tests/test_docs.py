@@ -1,55 +1,27 @@
-"""The manual's examples run as written, and its links lead somewhere."""
+"""The manual's examples run as written, and its links lead somewhere. report/test_jobs.py does its jobs."""
 
-import glob
 import re
-import shlex
-import shutil
 from pathlib import Path
 
 import pytest
 import xarray as xr
 
 import soilbayes as sb
+from tests import manual
+from tests.manual import ROOT
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 @pytest.fixture
-def follow(tmp_path, monkeypatch, run):
-    """Do what a page says: save the blocks that start with a file's name, and run the others."""
-    shutil.copytree(ROOT / "data", tmp_path / "data")
+def follow(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-    def page(name):
-        printed = []
-        for language, text in re.findall(r"```(\w+)\n(.*?)```", (ROOT / name).read_text("utf-8"), re.S):
-            if named := re.match(r"# (\S+\.(py|toml))\n", text):
-                Path(named[1]).write_text(text, "utf-8")
-            elif language == "python":
-                exec(text, {})
-            elif language == "sh":
-                for line in (line for line in text.splitlines() if line.startswith("soilbayes ")):
-                    words = [x for word in shlex.split(line, True) for x in sorted(glob.glob(word)) or [word]]
-                    code, out, err = run(*words[1:])
-                    assert code == 0, f"{line}\n{err}"
-                    printed.append(out)
-        return "\n".join(printed)
-
-    return page
+    return manual.follow
 
 
 def test_the_readme(follow):
     assert "Converged" in follow("README.md")
     assert Path("report.html").stat().st_size > 10_000
-
-
-def test_the_tutorial(follow):
-    assert "8 simulated tests" in follow("docs/tutorial.md")
-    assert "simulated" in Path("report.html").read_text("utf-8")
-    # The values from which data/README.md says that these tests were drawn.
-    lower, _, upper = sb.summary("power.nc", level=0.99).parameters.sel(coefficient="E_ref_Dr")
-    assert lower < 1.3 < upper
 
 
 @pytest.mark.filterwarnings("ignore:DataTree.ds is deprecated", "ignore:Estimated shape parameter")

@@ -1,5 +1,7 @@
-"""A few fits and pages that the tests of the report share."""
+"""A few fits and pages, and the browser, that the tests of the report share."""
 
+import os
+import shutil
 import warnings
 from pathlib import Path
 
@@ -9,6 +11,41 @@ import pytest
 import soilbayes as sb
 from soilbayes.posterior.simulation import tidy
 from tests.report.pages import NAMES, SITE, TITLE
+
+FLAGS = (
+    "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync"
+)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if not path:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("no Chromium is on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=FLAGS.split())
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a report, and afterwards holds it to no console message and no request but for itself."""
+    tab, said, asked, opened = browser.new_context(offline=True).new_page(), [], [], []
+    tab.on("console", lambda message: said.append(message.text))
+    tab.on("pageerror", lambda error: said.append(str(error)))
+    tab.on("request", lambda request: asked.append(request.url))
+
+    def open_page(path):
+        opened.append(path.as_uri())
+        tab.goto(opened[-1])
+        return tab
+
+    yield open_page
+    tab.context.close()
+    assert said == []
+    assert asked == opened
 
 
 @pytest.fixture(scope="session")

@@ -4,6 +4,8 @@ from html.parser import HTMLParser
 
 NAMES = ["=1+1", r"$\nonsense{$ 5", "珊瑚砂-3", "</svg><img src=x>", "_S5 & {{ 7*7 }}"]
 TITLE = "</title><script>document.title = 'run'</script> 码头"
+# What a client should not meet in a summary: flags, files, keys and the sampler's terms.
+JARGON = r"--\w|\.nc\b|\.toml\b|\bdraws?\b|elpd|converge|posterior|prior\b|different points|\bsd\b"
 SITE = {
     "limit": 0.06,
     "layer": [
@@ -20,16 +22,26 @@ class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
         self.tags, self.plots, self.pieces, self.inside = [], [], [], None
+        self.starts = {}
         self.feed(path.read_text("utf-8"))
         self.text = " ".join("".join(self.pieces).split())
 
+    def part(self, name):
+        """The text of the section with this id."""
+        places = [*self.starts.values(), None]
+        index = list(self.starts).index(name)
+        return " ".join("".join(self.pieces[places[index] : places[index + 1]]).split())
+
     def handle_starttag(self, tag, attrs):
+        if tag == "section":
+            self.starts[dict(attrs)["id"]] = len(self.pieces)
         self.tags.append((tag, dict(attrs)))
         if tag in ("svg", "script", "style"):
             self.inside = tag
             self.plots += [[]] * (tag == "svg")
 
     def handle_endtag(self, tag):
+        self.pieces += [" "] * (tag in ("p", "td", "th", "li", "h3"))
         if tag == self.inside:
             self.inside = None
 

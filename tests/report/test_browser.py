@@ -1,8 +1,6 @@
 """The report as a reader meets it: in Chromium, with no network."""
 
-import os
 import re
-import shutil
 
 import pytest
 from pytest import approx
@@ -11,10 +9,6 @@ import soilbayes as sb
 from tests.report.pages import TITLE
 
 pytestmark = pytest.mark.filterwarnings("ignore::soilbayes.SoilbayesWarning")
-FLAGS = (
-    "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync"
-)
 # The strain at the right-hand end of the median, read off the page's own axis.
 STRAIN_AT_END = """plot => {
     const ticks = [...plot.querySelectorAll("text")].filter(text => text.style.textAnchor == "end"
@@ -24,36 +18,6 @@ STRAIN_AT_END = """plot => {
     const end = line.getPointAtLength(line.getTotalLength());
     return a[0] + (end.y - a[1]) * (b[0] - a[0]) / (b[1] - a[1]);
 }"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if not path:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("no Chromium is on the PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=FLAGS.split())
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a report, and afterwards holds it to no console message and no request but for itself."""
-    tab, said, asked, opened = browser.new_context(offline=True).new_page(), [], [], []
-    tab.on("console", lambda message: said.append(message.text))
-    tab.on("pageerror", lambda error: said.append(str(error)))
-    tab.on("request", lambda request: asked.append(request.url))
-
-    def open_page(path):
-        opened.append(path.as_uri())
-        tab.goto(opened[-1])
-        return tab
-
-    yield open_page
-    tab.context.close()
-    assert said == []
-    assert asked == opened
 
 
 def test_the_slider_redraws_the_band_that_predict_gives(visit, page, power):

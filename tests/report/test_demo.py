@@ -37,7 +37,8 @@ def test_its_report_says_what_a_table_cannot_show(demo):
     text = Page(demo[0] / "report.html").text
     assert "Fits to different data are not ranked" in text
     assert "The table has no measured points" in text
-    assert "the tangent Poisson's ratio is negative" in text[: text.index("Where the uncertainty")]
+    assert "the tangent Poisson's ratio is negative" in Page(demo[0] / "report.html").part("appendix")
+    assert "For “coral sand fill” there are fitted parameters but no test curves" in text
     assert "The report lacks" not in text
     assert "simulated" not in text
 

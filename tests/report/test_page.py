@@ -60,11 +60,11 @@ def test_the_answer_comes_first(page, site):
     draws = sb.settle(site)["settlement"].values
     low, median, high = np.quantile(draws, [0.05, 0.5, 0.95]) * 1000
     text = Page(page).text
-    summary = text[: text.index("The probability that the settlement")]
+    summary = Page(page).part("answer")
     assert f"{median:.1f} mm" in summary
     assert f"{low:.1f} to {high:.1f} mm" in summary
-    assert "The probability of more than 60.0 mm" in summary
-    assert "power.nc converged, on 5 simulated tests" in summary
+    assert "The chance of passing the limit of 60 mm" in summary
+    assert "<b>松砂</b> $a$ and @dense (power) rests on 5 simulated oedometer tests. Not checked" in summary
     assert "The report lacks" not in text
     assert "first reading used, typically at 20 kPa" in text.replace("\u00a0", " ")
 
@@ -100,12 +100,13 @@ def test_nothing_points_outside_the_page(page):
 
 def test_simulated_tests_are_labelled_in_every_plot_and_table(page):
     read = Page(page)
-    plots = [plot for plot in read.plots if any(text[:1].isdigit() for text in plot)]
+    # The first is the section, which shows the site and no result.
+    plots = [plot for plot in read.plots[1:] if any(text[:1].isdigit() for text in plot)]
     assert len(plots) > 15
     assert all("simulated" in plot for plot in plots)
-    assert "This report rests on simulated tests" in read.text
+    assert "This report rests on simulated data" in read.text
     origins = {path.name: rows(path)[0]["Origin"] for path in (page.parent / "tables").iterdir()}
-    assert len(origins) == 5
+    assert len(origins) == 8
     assert set(origins.values()) == {"simulated"}
 
 
@@ -127,17 +128,17 @@ def test_fits_to_the_same_tests_are_ranked_and_others_are_not(own, tmp_path):
     fewer = sb.fit(tmp_path / "flat.toml", PITS[:-1], output=tmp_path / "fewer.nc")
     sb.write_report([flat, fewer, own], tmp_path / "r.html", tables=tmp_path)
     # One pit is twice as stiff as the other, so the model that ignores the pit must lose.
-    assert [row["Fit"] for row in rows(tmp_path / "comparison1.csv")] == ["line.toml", "flat.nc"]
+    assert [row["Fit"] for row in rows(tmp_path / "comparison1.csv")] == ["line", "flat, fit 1"]
     text = Page(tmp_path / "r.html").text
-    assert "Preferred law my-line Use line.toml" in text
-    assert "flat.nc has f, which fewer.nc has not" in text
+    assert "It predicts new tests better than flat, fit 1." in text
+    assert "(flat, fit 1)” has f, which “oedometer tests (flat, fit 2)” has not" in text
 
 
 def test_a_failed_comparison_or_split_is_said_and_costs_nothing_else(own, tmp_path, monkeypatch):
     def fail(*_, **__):
         raise RuntimeError("out of <memory>")
 
-    monkeypatch.setattr("soilbayes.report.findings.compare", fail)
+    monkeypatch.setattr("soilbayes.report.findings.unranked", fail)
     monkeypatch.setattr("soilbayes.report.chapter.variance_split", fail)
     with pytest.warns(sb.SoilbayesWarning, match="The report lacks the comparison"):
         read = Page(sb.write_report([own, sb.Fit(own.tree)], tmp_path / "r.html"))
@@ -170,7 +171,7 @@ def test_one_specimen_with_no_covariate_that_did_not_converge(tmp_path):
     table = tidy(simulate("hardin-shear", specimens=1)).drop(columns="origin")
     table["specimen"] = "S1"
     read = Page(sb.write_report(sb.fit("hardin-shear", table, draws=10), tmp_path / "r.html"))
-    assert "Can the fit be trusted? No " in read.text
+    assert "Do not rely on this result The calibration for this soil did not" in read.part("answer")
     assert read.text.count("The fit did not converge, so do not rely on it") == 1
     assert "the scatter comes from the prior" in read.text
     assert "The report lacks" not in read.text
@@ -201,7 +202,7 @@ def test_a_site_of_known_soil_needs_no_fit(tmp_path, capsys):
     )
     output = tmp_path / "r.html"
     assert main(["report", "--site", str(tmp_path / "site.toml"), "-o", str(output), "--json"]) == 0
-    assert json.loads(capsys.readouterr().out) == {"report": str(output)}
+    assert json.loads(capsys.readouterr().out)["report"] == str(output)
     assert "39.5 mm Every input of the site is stated exactly" in Page(output).text
 
 

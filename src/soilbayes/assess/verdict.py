@@ -28,7 +28,7 @@ def verdict(result: xr.Dataset, heavy: bool) -> str:
             continue
         held, wide = each.mean(), one["width"].sel(level=0.9).item()
         judged = "as they should, within chance" if len(each) >= FEW else "on too few specimens to judge"
-        if failed := _too_few(each):
+        if failed := too_few(each):
             judged = "too few: do not rely on them"
         # Curves that miss as a whole scatter by 0.3, which a campaign without a miss cannot show.
         elif held > 0.9 + 2 * max(_error(each), 0.3 / np.sqrt(len(each))):
@@ -60,7 +60,7 @@ def _error(coverage: np.ndarray) -> float:
     return max(coverage.std(ddof=1) if len(coverage) > 1 else 1.0, 0.15) / np.sqrt(len(coverage))
 
 
-def _too_few(coverage: np.ndarray) -> bool:
+def too_few(coverage: np.ndarray) -> bool:
     return bool(coverage.mean() < 0.9 - 2 * _error(coverage))
 
 
@@ -94,7 +94,7 @@ def _along(one: xr.Dataset, channel: str) -> Iterator[str]:
         off = (np.ma.array(median - y, mask=outside).mean(1) / size).compressed()
         if len(off) < 3:
             continue
-        if _too_few(held):
+        if too_few(held):
             yield f"They fail {where}, where they held {percent(held.mean())}."
         # Three ranges are looked at, and a hundredth of the curve's size is of no account.
         if abs(off.mean()) > max(

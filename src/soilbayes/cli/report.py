@@ -18,6 +18,9 @@ def report(
     given: list[str] | None = None,
     title: str | None = None,
     tables: Path | None = None,
+    validate: bool = False,
+    validation: list[Path] | None = None,
+    export: list[Path] | None = None,
     level: Annotated[float, Parameter(help="The probability that a band holds.")] = 0.9,
     force: Force = False,
     seed: Seed = 0,
@@ -37,6 +40,12 @@ def report(
         The heading of the page.
     tables
         A folder in which to write every table as CSV.
+    validate
+        Check the bands on tests left out of each fit that the report rests on. This refits.
+    validation
+        A file that `validate -o` wrote, to include without doing the work again.
+    export
+        A netCDF file that `export -o` wrote, whose Hardening Soil set joins the summary.
     """
     soilbayes.write_report(
         list(fits),
@@ -45,6 +54,9 @@ def report(
         given=single_values("given", given),
         title=title,
         tables=tables,
+        validate=validate,
+        validations=validation or (),
+        exports=export or (),
         level=level,
         seed=seed,
         force=force,

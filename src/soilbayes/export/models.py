@@ -29,6 +29,19 @@ HARDENING_SOIL = {
     "nu_ur": "1",
     "K0_nc": "1",
 }
+MEANINGS = {
+    "p_ref": "reference stress",
+    "E50_ref": "secant stiffness in drained shear",
+    "Eoed_ref": "tangent stiffness in the oedometer",
+    "Eur_ref": "stiffness in unloading and reloading",
+    "m": "power of stress in the stiffnesses",
+    "Rf": "failure ratio",
+    "c": "effective cohesion",
+    "phi": "angle of friction",
+    "psi": "angle of dilatancy",
+    "nu_ur": "Poisson's ratio in unloading",
+    "K0_nc": "K₀ in first loading",
+}
 DUNCAN_CHANG = {"K_e": "1", "n": "1", "Rf": "1", "c": "kPa", "phi": "deg", "G": "1", "F": "1", "D": "1"}
 REFERENCE_STRESS = 100.0
 # A curve without a peak is taken to fail at this strain.

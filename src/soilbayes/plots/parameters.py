@@ -160,8 +160,8 @@ def draw_link(ax: Axes, fit: Fit, link: Link, on: str | None, level: float, seed
         style.logarithmic(ax, "y", *ax.dataLim.intervaly)
     if ax.get_yscale() == "linear":
         ax.yaxis.set_major_formatter(lambda value, _: style.number(round(value, 12), 6))
-    unit = link.parameter.unit
-    ax.set_ylabel(style.plain(name if unit == "1" else f"{name} [{unit}]"))
+    unit = style.unit(link.parameter.unit)
+    ax.set_ylabel(style.plain(f"{name} [{unit}]" if unit else name))
     ax.margins(x=0)
     style.finish(ax, fit.simulated)
     return entries

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from soilbayes.errors import InputError, unknown
+from soilbayes.ground.wording import millimetres
 from soilbayes.plots import style
 from soilbayes.plots.results import check_result
 
@@ -59,7 +60,7 @@ def _exceedance(ax: Axes, result: xr.Dataset) -> None:
     beyond = np.linspace(0.005, 0.995, 199)
     ax.plot(np.quantile(draws, 1 - beyond), beyond * 100, color=style.BLUE, linewidth=1.8)
     final = result["stage_settlement"].isel(stage=-1, point=0).values
-    (low, median, high), words = final * MM, [style.millimetres(x) for x in final]
+    (low, median, high), words = final * MM, [millimetres(x) for x in final]
     inside = np.linspace((1 - level) / 2, (1 + level) / 2, 100)
     span = ax.fill_between(
         np.quantile(draws, 1 - inside), inside * 100, color=style.BLUE, alpha=0.15, linewidth=0

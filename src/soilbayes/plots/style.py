@@ -63,10 +63,9 @@ def number(value: float, digits: int = 3, *, zeros: bool = False) -> str:
     return text.replace("e+0", "e").replace("e+", "e").replace("e-0", "e-").replace("-", "−")
 
 
-def millimetres(metres: float) -> str:
-    """A settlement: to a tenth of a millimetre below 100 mm."""
-    value = round(float(metres) * 1000, 1) + 0.0
-    return f"{value:.{int(abs(value) < 100)}f}".replace("-", "−")
+def unit(name: str) -> str:
+    """A parameter's unit for people; nothing for a pure number."""
+    return "" if name == "1" else name.replace("m2", "m²")
 
 
 def percent(share: float) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -11,33 +12,37 @@ from matplotlib.figure import Figure
 from soilbayes.cautions import Caution
 from soilbayes.lab.specimen import Curve
 from soilbayes.plots import curves as curve_plots
-from soilbayes.plots import panels, style
+from soilbayes.plots import knee, panels, style
 from soilbayes.plots import parameters as parameter_plots
 from soilbayes.plots.results import plot_variance
 from soilbayes.posterior import views as kinds
 from soilbayes.posterior.fit import Fit
 from soilbayes.quantities import quantity
-from soilbayes.report import tables
+from soilbayes.report import fit_tables as tables
+from soilbayes.report import names
 from soilbayes.report.control import Control, control
 from soilbayes.report.findings import Findings
-from soilbayes.report.svg import Picture, key, picture
-from soilbayes.report.tables import Table
+from soilbayes.report.svg import SMALL, THIRD, WIDE, Picture, key, picture, size
+from soilbayes.report.table import Table
 from soilbayes.sensitivity.study import variance_split
 
-# Inches, of a page ten wide. The style sheet gives each plot that share, so that all text is of one size.
-HALF, THIRD, SMALL, WIDE = (4.9, 3.3), (3.3, 2.5), (2.45, 1.8), 6.5
 MOST_PANELS = 32
 
 
 @dataclass
 class Chapter:
-    """`key` starts the names of its tables and its anchor. A part that failed stays empty."""
+    """`key` starts the names of its tables and its anchor. A part that failed stays empty.
 
+    `unchecked` says that one of the `bands` is of a quantity that no test measured.
+    """
+
+    findings: Findings
     fit: Fit
-    name: str
     key: str
+    knees: list[Picture] = field(default_factory=list)
     bands: list[Picture] = field(default_factory=list)
     band_tables: dict[str, Table] = field(default_factory=dict)
+    unchecked: bool = False
     band_key: Markup | None = None
     limits: list[Caution] = field(default_factory=list)
     control: Control | None = None
@@ -50,17 +55,47 @@ class Chapter:
     tables: dict[str, Table] = field(default_factory=dict)
 
     @property
-    def specimens(self) -> int:
-        return len({test.specimen for test in self.fit.tests})
+    def name(self) -> str:
+        return self.findings.names[self.fit]
+
+    @property
+    def soil(self) -> str:
+        return self.findings.soils[self.fit]
 
     @property
     def evidence(self) -> str:
-        """As in: 12 tests."""
-        count = len(self.fit.tests)
-        what = f"{'simulated ' * self.fit.simulated}test{'s' * (count > 1)}"
+        return names.evidence(self.fit)
+
+    @property
+    def validation(self) -> xr.Dataset | None:
+        return self.findings.validations.get(self.fit)
+
+    @property
+    def held_out(self) -> str:
+        """What the check on tests left out of the fit showed, or that there was none."""
+        if self.validation is None:
+            return "Not checked on tests left out of the calibration."
+        held = self.validation["coverage"].sel(level=0.9).dropna("channel").values * 100
+        share = " to ".join(dict.fromkeys(f"{x:.0f}" for x in (held.min(), held.max())))
+        what = "readings" if self.fit.model.channels else "parameters"
         return (
-            f"{count} {what}" if self.fit.model.channels else f"a table of the parameters of {count} {what}"
+            f"Checked on tests left out of the calibration: its 90 % ranges held {share} % of their {what}."
         )
+
+    @property
+    def standing(self) -> str:
+        """How its law did against the others that were fitted to the same tests."""
+        group = self.findings.group_of(self.fit)
+        if len(group.fits) == 1:
+            return "No other law was compared with it."
+        if group.ranking is None:
+            return "It could not be compared with the other laws."
+        laws = self.findings.laws
+        if group.beaten(self.fit):
+            return f"It predicts new tests less well than {laws[group.ranked[0]]}."
+        if alike := [laws[fit] for fit in group.ranked if fit is not self.fit and not group.beaten(fit)]:
+            return f"These tests cannot tell it from {names.listed(alike)}."
+        return f"It predicts new tests better than {names.listed([laws[fit] for fit in group.ranked[1:]])}."
 
     @property
     def ranges(self) -> list[str]:
@@ -107,24 +142,22 @@ class Chapter:
         )
 
 
-def size(count: int, height: float) -> tuple[float, float]:
-    """The size of each of `count` plots: two to a row, or one that is wider."""
-    return (HALF[0], height) if count > 1 else (WIDE, 1.1 * height)
-
-
 def chapter(findings: Findings, fit: Fit, given: panels.Soil, level: float, seed: int) -> Chapter:
     """`given` is the soil of the variance split and of the sliders' start, and supplies what tests lack."""
-    found = Chapter(fit, findings.name(fit), f"fit{findings.fits.index(fit) + 1}")
+    found = Chapter(findings, fit, f"fit{findings.fits.index(fit) + 1}")
     given = panels.own_soil(fit, given)
     found.tables["tests"] = tables.tests(fit, found.key, found.folder)
+    if found.validation is not None:
+        found.tables["validation"] = tables.validation(found.validation, found.key)
     parts: dict[str, Callable[[Chapter, panels.Soil, float, int], None]] = {
         "bands": _bands,
+        "knees": _knees,
         "parameters": _parameters,
         "residuals": _residuals,
         "variance split": _variance,
     }
     for what, part in parts.items():
-        findings.attempt(f"the {what} of {found.name}", lambda part=part: part(found, given, level, seed))  # type: ignore[misc]
+        findings.attempt(f"the {what} of “{found.name}”", partial(part, found, given, level, seed))
     return found
 
 
@@ -136,8 +169,23 @@ def _bands(found: Chapter, given: panels.Soil, level: float, seed: int) -> None:
     lacking = {name: x for name, x in given.items() if name not in found.fit.model.tested.covariates}
     for fit in kinds.views(found.fit):
         _bands_of(found, fit, lacking, level, seed)
-    fit = _main(found.fit)
-    found.control = control(fit, given, panels.observed(fit, lacking), level, seed)
+    if found.fit in found.findings.leading:
+        fit = _main(found.fit)
+        found.control = control(fit, given, panels.observed(fit, lacking), level, seed)
+
+
+def _knees(found: Chapter, given: panels.Soil, level: float, seed: int) -> None:
+    fit, site = found.fit, found.findings.site if found.fit in found.findings.layers else None
+    if not knee.has_knee(fit):
+        return
+    each = size(1 + knee.has_depths(fit), 3.6)
+    ax = style.axes(None, each)
+    style.legend(ax, knee.draw_knees(ax, fit, level), ncols=2, **style.ABOVE)
+    found.knees.append(picture(ax, "Void ratio against stress, with the knee of each test"))
+    if knee.has_depths(fit):
+        ax = style.axes(None, each)
+        style.legend(ax, knee.draw_knee_profile(ax, fit, site, level, seed), ncols=2, **style.ABOVE)
+        found.knees.append(picture(ax, "Preconsolidation stress against depth"))
 
 
 def _main(fit: Fit) -> Fit:
@@ -156,6 +204,7 @@ def _bands_of(found: Chapter, fit: Fit, lacking: panels.Soil, level: float, seed
     for view in views:
         ax = style.axes(None, size(len(views), 3.3))
         entries |= curve_plots.draw_bands(ax, fit, view, predictions, tests)
+        found.unchecked |= not any(set(view) <= set(values) for values in tests.values())
         if fit.model.kind:
             # Each kind has soils of its own, so one key cannot serve them all.
             style.legend(ax, entries, fontsize="x-small")
@@ -176,14 +225,14 @@ def _bands_of(found: Chapter, fit: Fit, lacking: panels.Soil, level: float, seed
 
 
 def _each_test(found: Chapter, fit: Fit, given: panels.Soil, level: float, seed: int) -> None:
-    views, names = panels.fitted_views(fit), panels.varying(fit)
+    views, varying = panels.fitted_views(fit), panels.varying(fit)
     few, ordered = panels.thinned(fit, 1000), panels.in_order(fit)
     for i in np.unique(np.linspace(0, len(fit.tests) - 1, MOST_PANELS).round().astype(int)):
         test = ordered[i]
         if not isinstance(test, Curve):
             return
         prediction = panels.predict(few, views, given, test, level, seed, limits=False)
-        soil = style.soil_words({name: prediction.soil[name] for name in names})
+        soil = style.soil_words({name: prediction.soil[name] for name in varying})
         for view in (view for view in views if view.y in test.values):
             # Margins that are fixed keep the panels in line, and take no time to lay out.
             ax = Figure(figsize=SMALL).add_axes((0.29, 0.25, 0.66, 0.62 if fit.simulated else 0.71))
@@ -196,10 +245,10 @@ def _parameters(found: Chapter, given: panels.Soil, level: float, seed: int) -> 
     fit = found.fit
     found.tables["parameters"] = tables.typical(fit, found.key, found.middle, level)
     found.tables["coefficients"] = tables.coefficients(fit, found.key, level, seed)
-    panels = parameter_plots.link_panels(fit)
+    shown = parameter_plots.link_panels(fit)
     links = {link.parameter.name: link for link in fit.model.links}
-    for name, on in panels:
-        ax = style.axes(None, THIRD if found.links_in_thirds else size(len(panels), 2.9))
+    for name, on in shown:
+        ax = style.axes(None, THIRD if found.links_in_thirds else size(len(shown), 2.9))
         entries = parameter_plots.draw_link(ax, fit, links[name], on, level, seed)
         found.links.append(picture(ax, f"{name}:", links[name].parameter.meaning))
     found.link_key = key(entries)

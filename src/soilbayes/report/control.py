@@ -117,7 +117,7 @@ def _picture(
     frames: list[dict[str, Any]],
 ) -> svg.Picture:
     """Draw the starting position on axes that hold every one, and add this view's paths to `frames`."""
-    ax = style.axes(None, (4.9, 3.3))
+    ax = style.axes(None, svg.size(2, 3.3))
     bands = [one.bands[view] for one in found if one]
     first = found[start]
     area, line = curve_plots.draw_band(ax, view, first.bands[view] if first else bands[0], style.PENS[0])

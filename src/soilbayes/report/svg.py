@@ -16,6 +16,8 @@ from matplotlib.figure import Figure
 
 from soilbayes.plots.style import INK, Entries, legend
 
+# Inches, of the whole page. The style sheet gives each plot its share, so that all text is of one size.
+WHOLE, WIDE, HALF, THIRD, SMALL = 10.0, 6.5, 4.9, (3.3, 2.5), (2.45, 1.8)
 # SVG is measured in points.
 DPI = 72
 # A group whose `gid` starts with this becomes one that a script can find.
@@ -43,6 +45,11 @@ def house_style() -> Iterator[None]:
         yield
 
 
+def size(count: int, height: float) -> tuple[float, float]:
+    """The size of each of `count` plots: two to a row, or one that is wider."""
+    return (HALF, height) if count > 1 else (WIDE, 1.1 * height)
+
+
 def figure_of(ax: Axes) -> Figure:
     figure = ax.get_figure(root=True)
     assert figure
@@ -56,7 +63,7 @@ def picture(ax: Axes, caption: str = "", note: str = "") -> Picture:
 def key(entries: Entries) -> Markup:
     """A legend as wide as the page, for the plots below it to share."""
     for rows in range(1, len(entries) + 1):
-        figure, columns = Figure(figsize=(10, 0.1 + 0.2 * rows)), -(-len(entries) // rows)
+        figure, columns = Figure(figsize=(WHOLE, 0.1 + 0.2 * rows)), -(-len(entries) // rows)
         legend(figure, entries, loc="center", ncols=columns, frameon=False, fontsize=9.5, columnspacing=1.2)
         if figure.legends[0].get_window_extent().width <= figure.bbox.width:
             break
