@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from soilbayes.assess.comparison import compare
     from soilbayes.assess.validation import validate
+    from soilbayes.auto import auto
     from soilbayes.demo import demo
     from soilbayes.errors import InputError, SoilbayesWarning
     from soilbayes.export.sets import export
@@ -42,6 +43,7 @@ _HOMES = {
     "Parameter": "laws.base",
     "SoilbayesWarning": "errors",
     "Working": "laws.base",
+    "auto": "auto",
     "compare": "assess.comparison",
     "curve": "laws.curve",
     "demo": "demo",
@@ -81,6 +83,7 @@ __all__ = [
     "Parameter",
     "SoilbayesWarning",
     "Working",
+    "auto",
     "compare",
     "curve",
     "demo",

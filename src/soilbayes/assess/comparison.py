@@ -9,11 +9,11 @@ from scipy.special import stdtrit
 
 from soilbayes.assess.jobs import Runner
 from soilbayes.assess.leave_out import leave_out, scores
-from soilbayes.assess.refits import need_two, some
+from soilbayes.assess.refits import need_two
 from soilbayes.assess.results import FEW, described
 from soilbayes.assess.same_data import common
 from soilbayes.cautions import doubt, remark
-from soilbayes.errors import InputError
+from soilbayes.errors import InputError, listed, some
 from soilbayes.files import PathLike
 from soilbayes.posterior.bands import generator
 from soilbayes.posterior.fit import Fit, load_all
@@ -130,10 +130,6 @@ def stack(elpd: np.ndarray) -> np.ndarray:
     return found / found.sum()
 
 
-def _listed(names: Sequence[str]) -> str:
-    return " and ".join([", ".join(names[:-1]), names[-1]] if len(names) > 1 else names)
-
-
 def _verdict(result: xr.Dataset) -> str:
     ranked = result.isel(fit=np.argsort(-result["elpd"].values, kind="stable"))
     best, rest = ranked.isel(fit=0), ranked.isel(fit=slice(1, None))
@@ -147,7 +143,7 @@ def _verdict(result: xr.Dataset) -> str:
     if apart.all():
         return f"Use {name}: it predicts a new specimen best, and leads {margin}."
     parts = [
-        f"{_listed([name, *rest['fit'].values[~apart]])} cannot be told apart on these {count} specimens: "
+        f"{listed([name, *rest['fit'].values[~apart]])} cannot be told apart on these {count} specimens: "
         f"{name} leads {margin}."
     ]
     wins = (best["specimen_elpd"] - rival["specimen_elpd"]).values
@@ -166,5 +162,5 @@ def _verdict(result: xr.Dataset) -> str:
         )
     parts.append("Give them together to predict or settle, which weigh them, or take the simplest.")
     if worse := rest["fit"].values[apart].tolist():
-        parts.append(f"{_listed(worse)} predict{'s' * (len(worse) == 1)} worse.")
+        parts.append(f"{listed(worse)} predict{'s' * (len(worse) == 1)} worse.")
     return " ".join(parts)

@@ -108,14 +108,19 @@ def regressed(model: Model, tests: list[Any], own: list[Values], trained: np.nda
             )
         conditions = context(model, arrays, trailing=False)
         parameters = model.parameters(np, model.centre(np, linked, conditions), conditions)
-    found = []
-    for i, test in enumerate(tests):
-        v = {name: np.broadcast_to(x, len(tests))[i] for name, x in parameters.items()}
-        if isinstance(test, Curve):
-            law = model.view(test.kind).law
-            v |= {n: test.covariates[n] for n in (*law.given, *law.defaults) if n in test.covariates}
-            along = (law.drive, *(() if law.stepped else law.given))
-            out = law.evaluate(v | {n: test.values[n] for n in along if n in test.values})
-            v = {name: y - y[0] if law.by_stress and name in STRAINS else y for name, y in out.items()}
-        found.append(v)
-    return found
+    each = [
+        {name: np.broadcast_to(x, len(tests))[i] for name, x in parameters.items()} for i in range(len(tests))
+    ]
+    return [
+        predicted(model, test, v) if isinstance(test, Curve) else v
+        for test, v in zip(tests, each, strict=True)
+    ]
+
+
+def predicted(model: Model, curve: Curve, parameters: Values) -> Values:
+    """Each output of the law with these parameters, where the curve was read."""
+    law = model.view(curve.kind).law
+    v = parameters | {n: curve.covariates[n] for n in (*law.given, *law.defaults) if n in curve.covariates}
+    along = (law.drive, *(() if law.stepped else law.given))
+    out = law.evaluate(v | {n: curve.values[n] for n in along if n in curve.values})
+    return {name: y - y[0] if law.by_stress and name in STRAINS else y for name, y in out.items()}

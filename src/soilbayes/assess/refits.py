@@ -11,7 +11,7 @@ import numpy as np
 from soilbayes.assess.jobs import Arrays, Runner
 from soilbayes.cache import digest
 from soilbayes.cautions import Caution, doubt
-from soilbayes.errors import InputError
+from soilbayes.errors import InputError, some
 from soilbayes.laws.identity import identity
 from soilbayes.model.description import Description
 from soilbayes.model.hierarchy import Model
@@ -61,10 +61,6 @@ def need_two(fit: Fit) -> None:
             f"{fit.label}: the fit has one specimen, and none would be left to predict it from. "
             "Fit at least two, and better six or more."
         )
-
-
-def some(names: Sequence[str]) -> str:
-    return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
 
 
 def thinned(draws: np.ndarray, most: int) -> np.ndarray:

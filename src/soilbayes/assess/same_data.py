@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from soilbayes.assess.refits import some, specimens
+from soilbayes.assess.refits import specimens
 from soilbayes.cautions import Caution, remark
-from soilbayes.errors import InputError
+from soilbayes.errors import InputError, some
 from soilbayes.lab.specimen import Curve, TableRow
 from soilbayes.model.hierarchy import Model
 from soilbayes.posterior.fit import Fit

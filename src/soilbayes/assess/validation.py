@@ -8,10 +8,11 @@ import xarray as xr
 from soilbayes.assess.folds import Folds, deal
 from soilbayes.assess.jobs import Runner
 from soilbayes.assess.least_squares import baseline, each_alone
-from soilbayes.assess.refits import need_two, refits, seed_for, some
+from soilbayes.assess.refits import need_two, refits, seed_for
 from soilbayes.assess.results import described
 from soilbayes.assess.verdict import verdict
 from soilbayes.cautions import doubt, remark
+from soilbayes.errors import some
 from soilbayes.files import PathLike
 from soilbayes.lab.specimen import TableRow
 from soilbayes.laws.arrays import Values

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from scipy.special import stdtrit
 
-from soilbayes.assess.refits import some
 from soilbayes.assess.results import FEW, percent
+from soilbayes.errors import some
 from soilbayes.quantities import STRAINS
 
 # A band wider than this share of a curve's size says little of it.

@@ -15,6 +15,7 @@ from soilbayes.errors import InputError
 # Each command, and the module of this folder that defines it.
 COMMANDS = {
     "demo": "demo",
+    "auto": "auto",
     "laws": "laws",
     "curve": "laws",
     "inspect": "inspect",

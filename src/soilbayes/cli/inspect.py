@@ -8,7 +8,7 @@ from soilbayes.cli.flags import Force, Json, Output
 from soilbayes.cli.messages import wrote
 from soilbayes.cli.output import print_json
 from soilbayes.cli.reading import ReadFlags
-from soilbayes.errors import InputError
+from soilbayes.errors import InputError, some
 
 if TYPE_CHECKING:
     from rich.table import Table
@@ -149,9 +149,8 @@ def _show_specimens(described: list[dict[str, Any]]) -> None:
         groups.setdefault(tuple(names), []).append(remark)
     lines = []
     for group, said in groups.items():
-        some = ", ".join(group[:6]) + (f" and {len(group) - 6} more" if len(group) > 6 else "")
         lines += [
-            "All specimens:" if len(group) == len(described) else f"{some}:",
+            "All specimens:" if len(group) == len(described) else f"{some(group)}:",
             *(f"  {text}" for text in said),
         ]
     total = sum(one["readings"] for one in described)

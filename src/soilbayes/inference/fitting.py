@@ -34,6 +34,8 @@ from soilbayes.progress import working
 if TYPE_CHECKING:
     import pymc as pm
 
+DRAWS = 1000
+
 
 @working("Fitting")
 def fit(
@@ -46,7 +48,7 @@ def fit(
     lowest: float | None = None,
     highest: float | None = None,
     heavy_tails: bool = False,
-    draws: int = 1000,
+    draws: int = DRAWS,
     engine: str = "auto",
     time_limit: float | None = None,
     seed: int = 0,
@@ -172,10 +174,23 @@ def prepare(
     found = [test for test in found if test.name not in exclude]
     if not found:
         raise InputError("no test is left to calibrate on. Check the data and --exclude.")
-    wanted = description.data
+    model, tests, notes, cautions = bound_to(description, found, source)
+    record = {
+        "notes": notes,
+        "simulated": int(any(getattr(test, "simulated", False) for test in found)),
+        "reading": {"exclude": list(exclude), **options.model_dump(mode="json", exclude_defaults=True)},
+    }
+    return model, tests, record, cautions
+
+
+def bound_to(
+    description: Description, found: list[Any], source: str
+) -> tuple[Model, list[Any], list[str], list[Caution]]:
+    """The model bound to specimens or to a table's rows; its tests, notes on them, and cautions."""
+    law, wanted, is_table = description.find_law(), description.data, isinstance(found[0], TableRow)
     window = Window(wanted.lowest, wanted.upper, wanted.points, wanted.unloading is not False)
     notes: list[str] = []
-    if table is not None:
+    if is_table:
         tests, cautions = found, _flags(found)
     elif not description.channels:
         example = "oedometer_" * bool(law.kinds) + law.outputs[0]
@@ -186,11 +201,11 @@ def prepare(
         "tests in a fit", len(tests), "the data", "Fit one soil at a time, with --select or --stratum"
     )
     tested = Tested.of(tests, law, list(description.channels))
-    if table is not None and description.data.highest:
+    if is_table and description.data.highest:
         tested = replace(tested, drive=(window.lowest, window.highest))
     model = Model(description, tested, source)
     arrays = pack(model, tests)
-    if table is not None:
+    if is_table:
         cautions += _blanks(model, tests, arrays["seen"])
     elif not law.kinds and (missing := [name for name in description.channels if name not in model.channels]):
         cautions.append(
@@ -199,12 +214,7 @@ def prepare(
                 f"No test measured {' or '.join(missing)}, so predictions of it rest on the prior alone.",
             )
         )
-    record = {
-        "notes": notes,
-        "simulated": int(any(getattr(test, "simulated", False) for test in found)),
-        "reading": {"exclude": list(exclude), **options.model_dump(mode="json", exclude_defaults=True)},
-    }
-    return model, tests, record, few_specimens(tests) + cautions
+    return model, tests, notes, few_specimens(tests) + cautions
 
 
 def _blanks(model: Model, rows: list[TableRow], seen: Any) -> list[Caution]:

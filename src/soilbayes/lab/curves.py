@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from soilbayes.cautions import Caution, doubt, remark
-from soilbayes.errors import InputError
+from soilbayes.errors import InputError, some
 from soilbayes.lab.rates import RATES, with_rates
 from soilbayes.lab.specimen import Covariates, Curve, Specimen, channels_of
 from soilbayes.laws.base import Law
@@ -66,7 +66,7 @@ def select_curves(
             if why := law.doubts and law.doubts(curve.covariates | curve.values):
                 doubted.setdefault(why, []).append(curve.name)
     reasons = [
-        f"{_some(names)}: {'in each case ' * (len(names) > 1)}{reason}" for reason, names in skipped.items()
+        f"{some(names)}: {'in each case ' * (len(names) > 1)}{reason}" for reason, names in skipped.items()
     ]
     if not curves:
         source = specimens[0].source if specimens else "the data"
@@ -83,7 +83,7 @@ def select_curves(
         f"{'branch' if whole else 'curve'}."
     )
     warnings = [remark("left-out", f"Left out {reason}.") for reason in reasons]
-    doubts = [doubt("unsuited", f"In {_some(names)}, {why}.") for why, names in doubted.items()]
+    doubts = [doubt("unsuited", f"In {some(names)}, {why}.") for why, names in doubted.items()]
     return Selection(
         curves, [note], warnings + doubts + _copies(curves) + ([] if law.memory else _two_responses(curves))
     )
@@ -122,7 +122,7 @@ def _two_responses(curves: list[Curve]) -> list[Caution]:
     kept = {curve.name: curve.values["q"][-1] / np.nanmax(curve.values["q"]) for curve in undrained}
     flowed, firm = [n for n, x in kept.items() if x < 0.5], [n for n, x in kept.items() if x > 0.8]
     sentence = (
-        f"Undrained, {_some(flowed)} liquefied, losing over half the peak q, and {_some(firm)} did not. One "
+        f"Undrained, {some(flowed)} liquefied, losing over half the peak q, and {some(firm)} did not. One "
         "band for both is wide and fits neither: fit them apart (--exclude), or use a law with a state."
     )
     return [doubt("liquefying-and-dilating", sentence)] if flowed and firm else []
@@ -135,14 +135,10 @@ def _copies(curves: list[Curve]) -> list[Caution]:
         names.setdefault(b"".join(x.tobytes() for x in curve.values.values()), []).append(curve.name)
     twins = [" = ".join(group) for group in names.values() if len(group) > 1]
     return (
-        [doubt("copies", f"Some tests have the very same readings ({_some(twins)}). Leave copies out.")]
+        [doubt("copies", f"Some tests have the very same readings ({some(twins)}). Leave copies out.")]
         if twins
         else []
     )
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
 
 
 def _describe(window: Window, law: Law) -> str:

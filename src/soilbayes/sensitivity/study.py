@@ -8,10 +8,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from soilbayes.assess.jobs import Arrays, Runner
-from soilbayes.assess.refits import some, specimens
+from soilbayes.assess.refits import specimens
 from soilbayes.assess.results import described, percent
 from soilbayes.cautions import remark
-from soilbayes.errors import InputError
+from soilbayes.errors import InputError, some
 from soilbayes.files import PathLike
 from soilbayes.ground.site import Site, SiteLike
 from soilbayes.posterior.bands import generator
