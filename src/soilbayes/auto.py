@@ -78,6 +78,15 @@ class _Outcome:
     comparison: xr.Dataset | None = None
     validations: list[tuple[Path, xr.Dataset]] = field(default_factory=list)
 
+    @property
+    def close(self) -> list[Fit]:
+        """The best, and those that cannot be told apart from it."""
+        if self.comparison is None:
+            return self.ranked[:1]
+        return [
+            one for one, apart in zip(self.ranked, self.comparison["told_apart"], strict=True) if not apart
+        ]
+
 
 @working("Working through the campaign")
 def auto(data: Any, output: PathLike, *, seed: int = 0, force: bool = False, **reading: Any) -> xr.Dataset:
@@ -214,8 +223,7 @@ def _study(run: _Run, subject: Subject, found: list[Any]) -> _Outcome:
             by_label = {one.label: one for one in outcome.ranked}
             outcome.ranked = [by_label[label] for label in outcome.comparison["fit"].values]
     # The ranking has shown already that any other fit predicts new specimens worse.
-    close = 1 if outcome.comparison is None else int((~outcome.comparison["told_apart"]).sum())
-    for one in outcome.ranked[:close]:
+    for one in outcome.close:
         with _going_on(run, "not-validated", f"{one.label} could not be validated"):
             outcome.validations += _validated(run, one)
     best = outcome.ranked[0]
@@ -342,10 +350,9 @@ def _findings(outcome: _Outcome) -> list[str]:
         best, *others = (one.model.law.name for one in outcome.ranked)
         said = f"Use {best} ({outcome.ranked[0].label})."
         if outcome.comparison is not None:
-            apart = dict(zip(others, outcome.comparison["told_apart"].values[1:], strict=True))
-            if close := [law for law in others if not apart[law]]:
+            if close := [one.model.law.name for one in outcome.close[1:]]:
                 said += f" It predicts a new specimen best, but cannot be told apart from {listed(close)}."
-            if worse := [law for law in others if apart[law]]:
+            if worse := [law for law in others if law not in close]:
                 said += f" It predicts a new specimen better than {listed(worse)}."
         elif others:
             said += (

@@ -95,8 +95,8 @@ class Runner:
         paths = [self.folder / f"{digest(_code(), name, job)}.npz" for job in jobs]
         results = {path: kept for path in paths if (kept := self._done.get(path) or _read(path))}
         waiting = {path: job for path, job in zip(paths, jobs, strict=True) if path not in results}
-        if waiting:
-            log.info(f"{what}: {len(waiting)} to do" + (f", {len(results)} kept." if results else "."))
+        if waiting and results:
+            log.info(f"{what}: {len(waiting)} to do, {len(results)} kept.")
         finished = (self._there if self._client else self._here)(function, waiting)
         with working(what):
             for path, result in counted(finished, what, len(waiting)):

@@ -12,6 +12,8 @@ from soilbayes.laws.base import Law
 from soilbayes.posterior.fit import Fit
 
 THICKNESS, UNIT_WEIGHT, PRESSURE = 5.0, 18.0, 50.0
+# The specific gravity from which a void ratio gives a unit weight.
+GRAINS = 2.65
 
 
 def suits_a_layer(law: Law) -> bool:
@@ -22,6 +24,9 @@ def starting_site(loading: Fit, unloading: Fit | None, rates: Fit | None) -> str
     """One layer of the tested soil under a wide load. The fits lie beside the file."""
     tested = loading.model.tested
     depth = tested.span(DEPTH)[1] if DEPTH in tested.covariates else 0.0
+    weight = UNIT_WEIGHT
+    if "e0" in tested.covariates:
+        weight = round(WATER * (GRAINS + tested.middle("e0")) / (1 + tested.middle("e0")), 1)
     unloading = None if loading.model.law.memory else unloading
     # The site works these out for itself.
     known = (DEPTH, IN_SITU, PEAK, "sigma1_start")
@@ -44,7 +49,7 @@ def starting_site(loading: Fit, unloading: Fit | None, rates: Fit | None) -> str
         "[[layer]]",
         'name = "tested soil"',
         f"thickness = {max(float(np.ceil(depth)), THICKNESS)}",
-        f"unit_weight = {UNIT_WEIGHT}  # the total; water weighs {WATER}",
+        f"unit_weight = {weight}  # the total, with the water in its pores",
         f"fit = {_beside(loading)}",
         *[f"given = {{ {', '.join(values)} }}  # the middle of the tests"] * bool(given),
         *([f"unloading = {{ fit = {_beside(unloading)} }}"] if unloading else []),
