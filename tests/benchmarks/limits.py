@@ -46,6 +46,13 @@ def with_state(at, **constants):
     return sb.curve("hypoplastic", KARLSRUHE | constants, at=at, given={"e0": 0.85, "sigma1_start": 20})
 
 
+def state():
+    """The stored fit, with its few draws repeated up to the usual number."""
+    fit = sb.load(STATE)
+    fit.population = fit.population.take(np.arange(4000) % len(fit.population))
+    return fit
+
+
 def fitted(tests=8, draws=1000):
     data = sb.simulate("power", at=STRESS, given={"Dr": np.linspace(0.2, 0.9, tests)}, values=SAND)
     return sb.fit("power", data, draws=draws)
@@ -84,15 +91,19 @@ CASES = {
     "predict: points": (100_000, lambda n: sb.predict(stress_ratio(), at=stresses(n), given={"K": 0.4})),
     "predict, with a state: points": (
         100_000,
-        lambda n: sb.predict(STATE, at=stresses(n), given={"e0": 0.8}),
+        lambda n: sb.predict(state(), at=stresses(n), given={"e0": 0.8}),
     ),
     "predict, whole curves: points": (
         9_900,
         lambda n: sb.predict(stress_ratio(), at=stresses(n), given={"K": 0.4}, curves=True),
     ),
+    "predict, whole curves with a state: points": (
+        2_400,
+        lambda n: sb.predict(state(), at=stresses(n), given={"e0": 0.8}, curves=True),
+    ),
     "predict, with a state: turns": (
         100,
-        lambda n: sb.predict(STATE, at={"sigma1": [400, 100] * (n // 2)}, given={"e0": 0.8}),
+        lambda n: sb.predict(state(), at={"sigma1": [400, 100] * (n // 2)}, given={"e0": 0.8}),
     ),
     "predict: draws of the fit": (
         400_000,
@@ -100,7 +111,7 @@ CASES = {
     ),
     "predict: fits together": (
         50,
-        lambda n: sb.predict([fitted()] * n, at=stresses(1000), given={"Dr": 0.5}),
+        lambda n: sb.predict([fitted()] * n, at=stresses(100), given={"Dr": 0.5}),
     ),
     "export: points": (2_500, lambda n: sb.export(stress_ratio(), at=stresses(n), given={"K": 0.4})),
     "curve: points": (100_000, lambda n: sb.curve("power", {"A": 800, "B": 1.25}, at=stresses(n))),

@@ -15,8 +15,8 @@ type Folds = int | str | Sequence[Sequence[str]] | None
 # Up to this many specimens, each is left out alone unless folds are asked for.
 MOST_ALONE = 30
 DEFAULT_FOLDS = 10
-# The search for balanced folds starts afresh this often for up to so many specimens, and less often for more.
-RESTARTS, SMALL = 20, 50
+# The search for balanced folds starts afresh so often, and is made for up to so many specimens.
+RESTARTS, MOST_SEARCHED = 20, 100
 
 
 def deal(fit: Fit, folds: Folds, rng: np.random.Generator) -> list[list[str]]:
@@ -69,8 +69,11 @@ def balanced(columns: list[np.ndarray], size: int, count: int, rng: np.random.Ge
     """Each specimen's fold, such that neighbours in any covariate fall into different folds.
 
     Each covariate's sorted values are cut into runs of `count`, and specimens are swapped until no
-    swap spreads the runs better. A full grid of two covariates so becomes a Latin square.
+    swap spreads the runs better. A full grid of two covariates so becomes a Latin square. Many specimens
+    are simply dealt in the order of their covariates.
     """
+    if size > MOST_SEARCHED:
+        return np.argsort(np.lexsort([rng.random(size), *columns[::-1]])) % count
     clash = np.zeros((size, size))
     for column in columns:
         run = column if column.dtype.kind == "U" else np.argsort(np.argsort(column, kind="stable")) // count
@@ -89,8 +92,5 @@ def balanced(columns: list[np.ndarray], size: int, count: int, rng: np.random.Ge
             place[[i, j]] = place[[j, i]]
         return float(np.trace(load)), place
 
-    tries = (
-        descend(rng.permutation(size) % count)
-        for _ in range(max(int(RESTARTS * min(SMALL / size, 1) ** 2), 1))
-    )
+    tries = (descend(rng.permutation(size) % count) for _ in range(RESTARTS))
     return min(tries, key=lambda found: found[0])[1]
