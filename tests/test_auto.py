@@ -1,4 +1,4 @@
-"""From files to ranked fits, a report and a site, on simulated tests and with only two laws to choose from."""
+"""From files to ranked fits, a report and a site, on simulated tests and with two laws to choose from."""
 
 import json
 import shlex

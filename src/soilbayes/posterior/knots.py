@@ -8,7 +8,7 @@ import xarray as xr
 # Up to this many points, each is a knot.
 DRAWN = 1000
 # Between two knots, the drive changes by less than this share of its range, and by less than this in log.
-OF_RANGE, IN_LOG = 1 / 200, 0.04
+OF_RANGE, IN_LOG = 1 / 200, 0.02
 # Below this share of the greatest, the logarithm counts no further.
 FLOOR = 1e-6
 
