@@ -84,6 +84,6 @@ def _mixed(each: list[xr.Dataset], weights: np.ndarray, rng: np.random.Generator
         one[shared].isel(draw=rng.permutation(one.sizes["draw"])[:count])
         for one, count in zip(each, counts, strict=True)
     ]
-    warnings = as_attributes(caution for one in each for caution in cautions_of(one))
+    cautions = as_attributes(caution for one in each for caution in cautions_of(one))
     laws = ", ".join(one.attrs["law"] for one in each)
-    return xr.concat(parts, "draw").assign_attrs(law=laws, weights=weights, **warnings)
+    return xr.concat(parts, "draw").assign_attrs(law=laws, weights=weights, **cautions)

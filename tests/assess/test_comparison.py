@@ -143,7 +143,7 @@ def test_a_law_with_more_channels_is_scored_on_the_shared_ones():
     tests = typical("power-csr", [{"K": k} for k in (0.3, 0.45, 0.6)], OEDOMETER, np.random.default_rng(0))
     shared = common([unfitted("power-csr", tests), unfitted("power", tests)], ["csr", "power"])
     assert [scoring.channels for scoring in shared.scorings] == [("eps1",), ("eps1",)]
-    assert list(map(str, shared.warnings)) == ["csr also describes epsv, which the ranking does not score."]
+    assert list(map(str, shared.cautions)) == ["csr also describes epsv, which the ranking does not score."]
 
 
 def test_fits_to_different_data_are_refused_with_the_difference(campaign, power, line, folder):

@@ -64,13 +64,13 @@ def unranked(fits: Sequence[Fit | PathLike], scheduler: str | None, seed: int) -
     shared = common(loaded, labels)
     need_two(loaded[0])
     names = list(shared.jacobians[0])
-    warnings = [line for fit in loaded for line in fit.cautions if line.code != "table"] + shared.warnings
+    cautions = [line for fit in loaded for line in fit.cautions if line.code != "table"] + shared.cautions
     rows = []
     with Runner(scheduler) as runner:
         for fit, scoring, jacobian in zip(loaded, shared.scorings, shared.jacobians, strict=True):
             without, failures = leave_out(fit, runner, seed, names)
             found = scores(fit, without, scoring, runner, seed)
-            warnings += failures
+            cautions += failures
             rows.append([(*found[n], jacobian[n], without[n].pareto_k, without[n].refitted) for n in names])
     elpd, mcse, waic, jacobians, pareto_k, refitted = np.moveaxis(np.array(rows), -1, 0)
     elpd, waic, count = elpd + jacobians, waic + jacobians, len(names)
@@ -79,7 +79,7 @@ def unranked(fits: Sequence[Fit | PathLike], scheduler: str | None, seed: int) -
     error = np.sqrt(count * behind.var(1, ddof=1))
     apart = behind.sum(1) > np.maximum(stdtrit(count - 1, 0.975) * error, SLIGHT)
     if count < FEW:
-        warnings.append(
+        cautions.append(
             remark(
                 "rough-ranking",
                 f"With {count} specimens the standard errors and the weights are themselves rough.",
@@ -87,7 +87,7 @@ def unranked(fits: Sequence[Fit | PathLike], scheduler: str | None, seed: int) -
         )
     for label, errors in zip(labels, mcse, strict=True):
         if unsure := [name for name, x in zip(names, errors, strict=True) if x > UNSURE]:
-            warnings.append(
+            cautions.append(
                 doubt(
                     "rough-score",
                     f"{label} predicts {some(unsure)} so badly that the score is rough, and probably too "
@@ -112,7 +112,7 @@ def unranked(fits: Sequence[Fit | PathLike], scheduler: str | None, seed: int) -
         {"fit": labels, "specimen": names, "law": ("fit", [fit.model.law.name for fit in loaded])},
         {"scored": ", ".join(shared.scored)},
     )
-    return described(result, MEANINGS, _verdict(result), warnings, loaded)
+    return described(result, MEANINGS, _verdict(result), cautions, loaded)
 
 
 def stack(elpd: np.ndarray) -> np.ndarray:

@@ -101,11 +101,11 @@ def leave_out(
         found[name] = Without(u, log_weights, density["log_density"], k, refitted=False)
         if k > limit or np.exp(log_weights) @ density["variance"] > ROUGH:
             flagged.append(name)
-    draws, warnings = refits(fit, [[name] for name in flagged], runner, seed)
+    draws, cautions = refits(fit, [[name] for name in flagged], runner, seed)
     for name, exact in zip(flagged, draws, strict=True):
         even = np.full(len(exact), -np.log(len(exact)))
         found[name] = Without(exact, even, found[name].log_density, found[name].pareto_k, refitted=True)
-    return found, warnings
+    return found, cautions
 
 
 def weighted_score(log_density: np.ndarray, log_weights: np.ndarray) -> tuple[float, float]:

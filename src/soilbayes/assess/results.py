@@ -15,15 +15,15 @@ def described(
     result: xr.Dataset,
     meanings: Mapping[str, str],
     verdict: str,
-    warnings: Sequence[Caution],
+    cautions: Sequence[Caution],
     fits: Sequence[Fit],
 ) -> xr.Dataset:
     """`result` with each variable's meaning, its verdict and its warnings, which are also given."""
     for name, data in result.items():
         data.attrs["long_name"] = meanings[str(name)]
-    warn(*dict.fromkeys(warnings))
+    warn(*dict.fromkeys(cautions))
     simulated = int(any(fit.simulated for fit in fits))
-    return result.assign_attrs(verdict=verdict, simulated=simulated, **as_attributes(warnings))
+    return result.assign_attrs(verdict=verdict, simulated=simulated, **as_attributes(cautions))
 
 
 def percent(share: float) -> str:

@@ -28,7 +28,7 @@ class Common:
     scored: list[str]
     scorings: list[Scoring]
     jacobians: list[dict[str, float]]
-    warnings: list[Caution]
+    cautions: list[Caution]
 
 
 def common(fits: Sequence[Fit], labels: Sequence[str]) -> Common:
@@ -84,7 +84,7 @@ def _overlap(fits: Sequence[Fit], labels: Sequence[str], tests: list[dict[str, C
         )
         for kind, group in kinds.items()
     }
-    scorings, warnings = [], [one for part in parts.values() for one in part.warnings]
+    scorings, cautions = [], [one for part in parts.values() for one in part.cautions]
     for i, (fit, label) in enumerate(zip(fits, labels, strict=True)):
         each = {fit.model.view(kind).prefix: part.scorings[i] for kind, part in parts.items()}
         channels = tuple(prefix + name for prefix, own in each.items() for name in own.channels)
@@ -93,7 +93,7 @@ def _overlap(fits: Sequence[Fit], labels: Sequence[str], tests: list[dict[str, C
         scorings.append(Scoring(channels, as_strain, positive, tuple(places[i].items())))
         scored, fitted = (sum(len(curve.rows) for curve in own[i].values()) for own in (cut, tests))
         if scored < fitted:
-            warnings.append(
+            cautions.append(
                 remark(
                     "unlike-fits",
                     f"{label} was fitted to {fitted} readings of {len(tests[i])} tests, and is scored on the "
@@ -101,7 +101,7 @@ def _overlap(fits: Sequence[Fit], labels: Sequence[str], tests: list[dict[str, C
                 )
             )
     words = list(dict.fromkeys(word for part in parts.values() for word in part.scored))
-    return Common(words, scorings, [dict.fromkeys(names, 0.0) for _ in fits], warnings)
+    return Common(words, scorings, [dict.fromkeys(names, 0.0) for _ in fits], cautions)
 
 
 def _passes(x: np.ndarray) -> list[tuple[str, int]]:
@@ -148,12 +148,12 @@ def _curves(fits: Sequence[Fit], labels: Sequence[str], tests: list[dict[str, Cu
         if any(name in m.channels and m.channels[name].form == "proportional" for m in models)
         and any((curve.values[name] <= 0).any() for curve in tests[0].values() if name in curve.values)
     )
-    scorings, warnings = [], []
+    scorings, cautions = [], []
     for i, (label, model) in enumerate(zip(labels, models, strict=True)):
         own = tuple(name for name in model.channels if any(held[i] == name for held in sources.values()))
         scorings.append(Scoring(own, "e" in own and "e" not in sources, logged))
         if rest := [name for name in model.channels if name not in own]:
-            warnings.append(
+            cautions.append(
                 remark(
                     "unlike-fits",
                     f"{label} also describes {' and '.join(rest)}, which the ranking does not score.",
@@ -161,13 +161,13 @@ def _curves(fits: Sequence[Fit], labels: Sequence[str], tests: list[dict[str, Cu
             )
         along = [name for name in model.law.given if name in next(iter(tests[i].values())).values]
         if not all(set(along) <= set(other.law.given) for other in models):
-            warnings.append(
+            cautions.append(
                 remark(
                     "unlike-fits", f"{label} is given the measured {' and '.join(along)}; not every law is."
                 )
             )
     names = [quantity(name).meaning for name in sources]
-    return Common(names, scorings, [dict.fromkeys(specimens(fit), 0.0) for fit in fits], warnings)
+    return Common(names, scorings, [dict.fromkeys(specimens(fit), 0.0) for fit in fits], cautions)
 
 
 def _counts(model: Model, channel: str) -> bool:

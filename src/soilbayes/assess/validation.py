@@ -17,7 +17,7 @@ from soilbayes.files import PathLike
 from soilbayes.lab.specimen import TableRow
 from soilbayes.laws.arrays import Values
 from soilbayes.model.hierarchy import Model
-from soilbayes.posterior.bands import generator
+from soilbayes.posterior.bands import NOTICEABLE, generator
 from soilbayes.posterior.fit import Fit, load
 from soilbayes.posterior.intervals import BAND
 from soilbayes.posterior.population import Population
@@ -66,9 +66,9 @@ def validate(
     need_two(fit)
     dealt = deal(fit, folds, rng)
     with Runner(scheduler) as runner:
-        draws, warnings = refits(fit, dealt, runner, seed)
+        draws, cautions = refits(fit, dealt, runner, seed)
     if isinstance(folds, str) and 2 * (alone := sum(len(fold) == 1 for fold in dealt)) > sum(map(len, dealt)):
-        warnings.append(
+        cautions.append(
             remark(
                 "lone-folds",
                 f"{alone} specimens each have a {folds} of their own, so they were left out alone, with "
@@ -106,14 +106,14 @@ def validate(
     for name in ("baseline_error", "baseline_last_error"):
         result[name] = result[name].where(~unsettled)
     if unsettled.any():
-        warnings.append(
+        cautions.append(
             remark(
                 "no-baseline",
                 "Without some fold, least squares and regression give no prediction to set beside.",
             )
         )
-    if lost := [name for name in names if rows[name].attrs["lost"] > 0.01]:
-        warnings.append(
+    if lost := [name for name in names if rows[name].attrs["lost"] > NOTICEABLE]:
+        cautions.append(
             doubt(
                 "limit",
                 f"Without {some(lost)}, a link leaves the law's domain there in some draws, which are not "
@@ -127,7 +127,7 @@ def validate(
             result = result.rename(drive=(drive := only.pop()))
             result[drive].attrs = attributes(drive)
     result.attrs = {"fit": fit.label, "law": model.law.name}
-    return described(result, MEANINGS, verdict(result, model.heavy), fit.cautions + warnings, [fit])
+    return described(result, MEANINGS, verdict(result, model.heavy), fit.cautions + cautions, [fit])
 
 
 def _labels(model: Model, tests: list[Any]) -> dict[str, dict[str, str]]:

@@ -157,7 +157,7 @@ def _check_lines(site: Site, key: str, soil: Soil) -> None:
             for caution in material.conditions(told)[1] + _wide_conditions(layer, material):
                 # Samples never come from the very top and base of a layer.
                 slight = caution.subject in (DEPTH, IN_SITU)
-                soil.warnings.append(caution._replace(weight=Weight.REMARK) if slight else caution)
+                soil.cautions.append(caution._replace(weight=Weight.REMARK) if slight else caution)
             if material not in soil.materials:
                 continue
             parameters = material.typical_parameters(told) | soil.own(material, z)
@@ -187,7 +187,7 @@ def _check_lines(site: Site, key: str, soil: Soil) -> None:
 
 
 def _wide_conditions(layer: Layer, material: Material) -> list[Caution]:
-    warnings = []
+    cautions = []
     for name, condition in layer.given.items():
         span, reach = material.span(name), 1.645 * condition.sd
         if not (reach and span and name in material.needs):
@@ -197,8 +197,8 @@ def _wide_conditions(layer: Layer, material: Material) -> list[Caution]:
                 f"Over 5 % of the draws of {name} lie outside the tested range, {span[0]:.3g} to "
                 f"{span[1]:.3g}, where the links are extrapolated."
             )
-            warnings.append(remark("wide-condition", sentence, name))
-    return warnings
+            cautions.append(remark("wide-condition", sentence, name))
+    return cautions
 
 
 def _set_start(soil: Soil, singular: list[float]) -> None:
@@ -239,14 +239,14 @@ def _describe(soil: Soil) -> None:
             soil.notes.append(f"The fit {fit.label} does not record the stresses that were tested.")
         if fit.model.channels and not material.misfit:
             sentence = f'The misfit of {fit.label} is left out: it is not of the form "walk".'
-            soil.warnings.append(doubt("misfit-left-out", sentence))
+            soil.cautions.append(doubt("misfit-left-out", sentence))
         if "isotropic" in fit.model.tested.covariates.get("test_type", ()):
             sentence = (
                 f"The fit {fit.label} is to isotropic tests. Their volumetric strain at p stands in for "
                 "vertical strain at that vertical stress, which can be far off."
             )
-            soil.warnings.append(doubt("isotropic-tests", sentence))
+            soil.cautions.append(doubt("isotropic-tests", sentence))
     if soil.layer.fluctuation.model_fields_set and not any(each.fit for each in soil.materials):
-        soil.warnings.append(
+        soil.cautions.append(
             remark("unused", "It has no fit, so fluctuation changes nothing.", "fluctuation")
         )

@@ -146,8 +146,10 @@ class Ground:
         for kind, each in self.needs().items():
             check_count(kind, each * draws, self.site.source, "Ask for fewer draws, or name fewer points")
 
-    def column(self, xy: np.ndarray, depths: np.ndarray, i: int, extra: Load | None = None) -> Column:
-        return Column(self.cells, xy[: i + 1], xy[i], depths[i], extra)
+    def column(
+        self, xy: np.ndarray, depths: np.ndarray, i: int, extra: Load | None = None, one_soil: bool = False
+    ) -> Column:
+        return Column(self.cells, self.xy[:1] if one_soil else xy[: i + 1], xy[i], depths[i], extra)
 
     def settle(
         self,
@@ -173,7 +175,7 @@ class Ground:
         stages, handed = np.zeros((len(line.ends), len(xy), len(sample))), np.zeros((len(xy), len(sample)))
         cells, pressure = [], None
         for i in range(len(xy)) if only is None else only:
-            column = Column(self.cells, self.xy[:1] if one_soil else xy[: i + 1], xy[i], depths[i], extra)
+            column = self.column(xy, depths, i, extra, one_soil)
             course = column.run(sample, line, until=until, pressures=i == 0 and i in courses and only is None)
             stages[:, i] = np.diff(course.settlement[line.ends], axis=0, prepend=0.0)
             handed[i] = line.handed(self.site, course.settlement)

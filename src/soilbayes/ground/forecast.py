@@ -11,12 +11,10 @@ from soilbayes.ground.draws import Sample, Seeds
 from soilbayes.ground.monitoring.sampler import PARTICLES
 from soilbayes.ground.update import Departed, update, watched, with_departures
 from soilbayes.limits import LIMITS
-from soilbayes.posterior.bands import generator
+from soilbayes.posterior.bands import NOTICEABLE, generator
 
 # Without time, measurements choose among this many times the draws asked for.
 CANDIDATES = 5
-# The share of draws without a value from which the band is in doubt.
-MANY_LOST = 0.01
 
 
 class Forecast(NamedTuple):
@@ -31,7 +29,7 @@ class Forecast(NamedTuple):
     rate: np.ndarray | float
     before: Settled | None
     effective: float | None
-    warnings: list[Caution]
+    cautions: list[Caution]
 
 
 def forecast(ground: Ground, seed: int, draws: int) -> Forecast:
@@ -42,9 +40,9 @@ def forecast(ground: Ground, seed: int, draws: int) -> Forecast:
     elif measured:
         size = max(min((1 if ground.marches else CANDIDATES) * draws, LIMITS["draws of a site"]), PARTICLES)
     ground.check_draws(size)
-    sample, before, warnings = _admissible(ground, ground.sample(seeds, size))
+    sample, before, cautions = _admissible(ground, ground.sample(seeds, size))
     if not measured:
-        return Forecast(sample, before, before, 0.0, None, None, warnings)
+        return Forecast(sample, before, before, 0.0, None, None, cautions)
     rng = generator(seed)
     updated = update(ground, sample, before, min(draws, len(sample)), rng)
     sample, calculated, _ = _admissible(ground, updated.sample)
@@ -52,9 +50,9 @@ def forecast(ground: Ground, seed: int, draws: int) -> Forecast:
     if ground.records and updated.applied and size > 1:
         departed = with_departures(ground, calculated, rng)
     settled, rate, said = departed
-    warnings += updated.warnings + said
+    cautions += updated.cautions + said
     return Forecast(
-        sample, settled, calculated, rate, before if updated.applied else None, updated.effective, warnings
+        sample, settled, calculated, rate, before if updated.applied else None, updated.effective, cautions
     )
 
 
@@ -71,6 +69,6 @@ def _admissible(ground: Ground, sample: Sample) -> tuple[Sample, Settled, list[C
     if lost > 0.5:
         raise InputError(f"{ground.site.source}: {text}. Keep `given` and the loads nearer the tested range.")
     caution = remark("lost-draws", f"{text}. They are left out.")
-    if lost > MANY_LOST:
+    if lost > NOTICEABLE:
         caution = doubt("lost-draws", f"{text}. They are left out, so the band is too narrow.")
     return sample.part(good), settled.part(good), [caution]

@@ -8,7 +8,7 @@ from soilbayes.ground.calculation import Ground, Settled
 from soilbayes.ground.history import own_weight
 from soilbayes.ground.monitoring import classical
 from soilbayes.ground.monitoring.plates import Record
-from soilbayes.posterior.bands import BAND, band
+from soilbayes.posterior.intervals import BAND, band
 
 type Variables = dict[str, Any]
 

@@ -9,14 +9,16 @@ from soilbayes.cautions import Caution, as_attributes, doubt
 from soilbayes.ground import DRAWS, overfill, results
 from soilbayes.ground.binding import Weigh
 from soilbayes.ground.calculation import Ground, Settled
-from soilbayes.ground.caveats.lines import CAUSES, caveats
+from soilbayes.ground.caveats.gather import caveats
+from soilbayes.ground.caveats.lines import CAUSES
 from soilbayes.ground.forecast import Forecast, forecast
 from soilbayes.ground.removal import LONGEST, removal_days
 from soilbayes.ground.results import Variables, fraction, in_days, metres
 from soilbayes.ground.site import Site, SiteLike
 from soilbayes.ground.site.keys import Overfill
 from soilbayes.ground.site.values import YEAR
-from soilbayes.posterior.bands import BAND, band, generator, quantiles
+from soilbayes.posterior.bands import generator
+from soilbayes.posterior.intervals import BAND, band, quantiles
 
 # Results that take the site through many times use fewer draws, above all where it marches in time.
 SECTION_DRAWS, MARCHING_SECTION_DRAWS, MARCHING_DRAWS = 1000, 200, 1000
@@ -32,10 +34,10 @@ def settle_site(
     quantiles(level)
     ground = Ground(site, seed=seed, weigh=weigh, section=True)
     site, found = ground.site, forecast(ground, seed, draws)
-    settled, warnings = found.settled, list(found.warnings)
+    settled, cautions = found.settled, list(found.cautions)
     variables = results.answers(ground, settled, level) | _before_update(ground, found, level)
     coords = results.places(ground) | {"cause": list(CAUSES)}
-    warnings += _greater_elsewhere(site, variables["stage_settlement"][1][BAND.index("median"), -1])
+    cautions += _greater_elsewhere(site, variables["stage_settlement"][1][BAND.index("median"), -1])
     attrs: dict[str, Any] = {"site": site.source, "level": level, "seed": seed}
     attrs["simulated"] = int(
         any(fit.simulated for fit in ground.fits) or any(x.simulated for x in ground.records)
@@ -61,7 +63,7 @@ def settle_site(
             [], extra := _overfill(ground, found, probability), "extra fill to end at design level"
         )
         if np.isnan(extra):
-            warnings.append(
+            cautions.append(
                 doubt(
                     "no-overfill",
                     "No overfill reaches design level: the ground sinks as fast as fill is added.",
@@ -75,10 +77,10 @@ def settle_site(
                 f"Even {LONGEST / YEAR:.0f} years under the surcharge do not keep the settlement after "
                 "handover within its limit with the probability asked. Add surcharge or drains."
             )
-            warnings.append(doubt("no-removal", sentence))
+            cautions.append(doubt("no-removal", sentence))
     rests = caveats(ground)
     variables["outside_share"] = fraction(["cause"], rests.outside, "share from outside the calibrated range")
-    weightiest_first = sorted(warnings + rests.warnings, key=lambda caution: -caution.weight)
+    weightiest_first = sorted(cautions + rests.cautions, key=lambda caution: -caution.weight)
     return xr.Dataset(
         variables, coords, attrs | {"notes": "\n".join(rests.notes)} | as_attributes(weightiest_first)
     )

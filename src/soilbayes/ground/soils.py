@@ -41,7 +41,7 @@ class Soil:
     # The lines that may swell under load in some draw, and so must be searched for a turning point.
     turning: set[Material] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
-    warnings: list[Caution] = field(default_factory=list)
+    cautions: list[Caution] = field(default_factory=list)
 
     @property
     def materials(self) -> list[Material]:

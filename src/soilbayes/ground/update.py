@@ -25,7 +25,7 @@ class Update(NamedTuple):
     sample: Sample
     effective: float
     applied: bool
-    warnings: list[Caution]
+    cautions: list[Caution]
 
 
 class Departed(NamedTuple):
@@ -36,7 +36,7 @@ class Departed(NamedTuple):
 
     settled: Settled
     rate: np.ndarray | float
-    warnings: list[Caution]
+    cautions: list[Caution]
 
 
 def watched(ground: Ground) -> set[int]:
@@ -80,34 +80,34 @@ def update(ground: Ground, sample: Sample, settled: Settled, size: int, rng: np.
     """`size` of the draws, chosen by their likelihood; or new ones, if too few of them are likely."""
     predicted = _predicted(ground, settled)
     units = [x for i, m in enumerate(ground.site.measurement) for x in _millimetres(i, m, predicted[i][0])]
-    warnings, fit = _contradictions(ground, predicted), _log_likelihood(ground, predicted)
+    cautions, fit = _contradictions(ground, predicted), _log_likelihood(ground, predicted)
     weights = sampler.weights_of(fit)
     effective = float(1 / np.square(weights).sum())
     if len(weights) == 1:
         sentence = (
             "Nothing in the site is uncertain, so the measurements change nothing. Give a field_factor."
         )
-        return Update(sample, 1.0, True, [*units, *warnings, doubt("measurements-unused", sentence)])
+        return Update(sample, 1.0, True, [*units, *cautions, doubt("measurements-unused", sentence)])
     chosen = sample.part(sampler.resample(weights, size, rng))
-    if effective < ENOUGH_DRAWS and (ground.records or not warnings or effective >= TOO_FEW_DRAWS):
+    if effective < ENOUGH_DRAWS and (ground.records or not cautions or effective >= TOO_FEW_DRAWS):
         chosen, effective = _tempered(ground, sample, fit, np.concatenate(predicted), rng)
-    warnings = warnings or _incompatible(ground, chosen)
+    cautions = cautions or _incompatible(ground, chosen)
     if effective < TOO_FEW_DRAWS:
-        remedy = "Resolve the contradiction first, and check" if warnings else "Check"
+        remedy = "Resolve the contradiction first, and check" if cautions else "Check"
         sentence = (
             "The measurements are NOT used, and this is the result without them: they leave too few "
             f"effective draws for a band ({effective:.1f}; it takes {TOO_FEW_DRAWS}). {remedy} that sd and "
             "field_factor cover all that the calculation leaves out."
         )
         unused = grave("measurements-unused", sentence)
-        return Update(sample.part(slice(size)), effective, False, [*units, *warnings, unused])
+        return Update(sample.part(slice(size)), effective, False, [*units, *cautions, unused])
     if effective < ENOUGH_DRAWS:
         sentence = (
             f"Only {effective:.0f} effective draws remain after the measurements, so the band is rough. "
             "Check that sd covers all that the calculation leaves out."
         )
-        warnings.append(doubt("few-effective-draws", sentence))
-    return Update(chosen, effective, True, units + warnings)
+        cautions.append(doubt("few-effective-draws", sentence))
+    return Update(chosen, effective, True, units + cautions)
 
 
 def _read(ground: Ground, sample: Sample) -> Settled:
@@ -141,7 +141,7 @@ def _tempered(
 
 def with_departures(ground: Ground, settled: Settled, rng: np.random.Generator) -> Departed:
     """A plate's departure belongs to every point in line with it, unless that has a plate of its own."""
-    line, warnings = ground.timeline, []
+    line, cautions = ground.timeline, []
     stages, handed, courses = settled.stages.copy(), settled.handed.copy(), dict(settled.courses)
     rate: np.ndarray | float = 0.0
     for record in ground.records:
@@ -158,10 +158,10 @@ def with_departures(ground: Ground, settled: Settled, rng: np.random.Generator) 
                 "and may still not hold. Check the stages' days and loads, the drains, and the plate's sd "
                 "and zero."
             )
-            warnings.append(doubt("plate-misfit", sentence, record.name))
+            cautions.append(doubt("plate-misfit", sentence, record.name))
     scale = stages[:, 0].sum(0) / np.where(settled.final[0] == 0, 1.0, settled.final[0])
     column = [each * scale for each in settled.column]
-    return Departed(Settled(stages, handed, column, courses, settled.pressure), rate, warnings)
+    return Departed(Settled(stages, handed, column, courses, settled.pressure), rate, cautions)
 
 
 def _contradictions(ground: Ground, predicted: list[np.ndarray]) -> list[Caution]:
@@ -171,7 +171,7 @@ def _contradictions(ground: Ground, predicted: list[np.ndarray]) -> list[Caution
         last = record.settlement[record.used[-1]]
         name = f"The reading of day {record.last_day:g} at {record.name}"
         read.append((name, last, math.hypot(record.sd, DEPARTURES[2] * last)))
-    warnings = []
+    cautions = []
     for (name, value, sd), expected in zip(read, predicted, strict=True):
         below = _normal_cdf((value - expected[-1]) / sd).mean()
         if min(below, 1 - below) < RARE / 2:
@@ -181,8 +181,8 @@ def _contradictions(ground: Ground, predicted: list[np.ndarray]) -> list[Caution
                 f"{high:.4g} mm (90 %). Check the units (metres), the layers and the loads, and allow for "
                 "the gap with field_factor. Until then, do not rely on this result."
             )
-            warnings.append(grave("contradiction", sentence, name))
-    return warnings
+            cautions.append(grave("contradiction", sentence, name))
+    return cautions
 
 
 def _incompatible(ground: Ground, sample: Sample) -> list[Caution]:

@@ -18,12 +18,12 @@ from soilbayes.limits import LIMITS, check_count
 from soilbayes.model.hierarchy import Model
 from soilbayes.posterior.conditions import complete, outside
 from soilbayes.posterior.fit import Fit
-from soilbayes.posterior.intervals import BAND, band, quantiles  # noqa: F401
+from soilbayes.posterior.intervals import BAND, band
 from soilbayes.posterior.population import Population
 from soilbayes.posterior.views import asked, whole
 from soilbayes.quantities import STRAINS, attributes
 
-# A limit of the law is reported once this share of the draws passes it.
+# The share of the draws from which it matters that they pass a limit of the law, or have no value.
 NOTICEABLE = 0.01
 # Where a path starts if no test says, in kPa.
 SEAT = 10.0
@@ -91,7 +91,7 @@ def predictive_draws(
         ]:
             raise InputError(f"the specimen {specimen} has its own {clash[0]}. Leave that out of --given.")
         given = own | given
-    conditions, warnings = complete(model, given | along)
+    conditions, cautions = complete(model, given | along)
     start = starting_stress(model, conditions, x)
     kept = _affordable(fit.population, x, start, among)
     draws = fit.population.take(kept)
@@ -109,15 +109,15 @@ def predictive_draws(
     # A start that the user did not choose is no question of theirs.
     points = np.append(x, start) if counted and "sigma1_start" in given else x
     if model.tested.drive:
-        warnings += outside(name, points, model.tested.drive)
-    warnings += _invalid_states(model, out)
-    warnings += limit_warnings(law, parameters | conditions, name, x) if limits else []
+        cautions += outside(name, points, model.tested.drive)
+    cautions += _invalid_states(model, out)
+    cautions += limit_warnings(law, parameters | conditions, name, x) if limits else []
     if counted and start == 0 and law.singular_at_zero(parameters):
         raise InputError(f"the law '{law.name}' has no value at zero stress. Give sigma1_start above zero.")
     if counted and "sigma1_start" not in given and law.branch == "loading":
         usual = starting_stress(model, conditions, np.array([np.inf]))
         if start < NEARLY * usual:
-            warnings.append(
+            cautions.append(
                 remark(
                     "start",
                     f"Strain is counted from {start:g} kPa, the lowest stress asked for, and not from "
@@ -129,7 +129,7 @@ def predictive_draws(
         "law": law.name,
         "of": specimen or ("the population" if population else "a new specimen"),
         "simulated": int(fit.simulated),
-    } | as_attributes(fit.cautions + warnings)
+    } | as_attributes(fit.cautions + cautions)
     return xr.Dataset(
         {key: (("draw", name), value, attributes(key)) for key, value in out.items()},
         {name: (name, x, attributes(name))},
@@ -192,19 +192,19 @@ def limit_warnings(law: Law, parameters: Values, name: str, x: np.ndarray) -> li
         v = {key: y[:: len(y) // PROBED + 1] if np.ndim(y) == 2 else y for key, y in v.items()}
     out = law.evaluate(v)
     shape = np.atleast_2d(next(iter(out.values()))).shape
-    warnings = []
+    cautions = []
     for message, mask in (law.outside_limits(v | out) | unresolved(law, v, out)).items():
         share = np.broadcast_to(mask, shape).mean(axis=0)
         if share.max() > NOTICEABLE:
             among = f" in up to {share.max():.0%} of the draws" if shape[0] > 1 else ""
-            warnings.append(
+            cautions.append(
                 doubt(
                     "limit",
                     f"At {name} = {describe_points(x[share > NOTICEABLE])}, {message}{among}.",
                     message,
                 )
             )
-    return warnings
+    return cautions
 
 
 def bands(draws: xr.Dataset, level: float) -> xr.Dataset:

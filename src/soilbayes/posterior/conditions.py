@@ -42,7 +42,7 @@ def complete(model: Model, given: Mapping[str, Any]) -> tuple[Values, list[Cauti
         if name not in values and (name not in model.open_covariates or implied(name, tested, values)):
             values[name], source = _from_tests(name, tested, values)
             used.add(source)
-    warnings = [
+    cautions = [
         remark(
             "left-open",
             f"{name} was not given, so the result is for any soil like the tested ones ({name} "
@@ -55,7 +55,7 @@ def complete(model: Model, given: Mapping[str, Any]) -> tuple[Values, list[Cauti
     for name in given:
         if name not in tested.covariates:
             if name not in used:
-                warnings.append(
+                cautions.append(
                     remark(
                         "unused",
                         f"The tests do not give {name}, so the prediction does not depend on it.",
@@ -63,16 +63,16 @@ def complete(model: Model, given: Mapping[str, Any]) -> tuple[Values, list[Cauti
                     )
                 )
         elif name not in starts and not tested.is_text(name):
-            warnings += outside(name, values[name], tested.span(name))
-            if name not in used and (warnings or not tested.is_constant(name)):
-                warnings.append(
+            cautions += outside(name, values[name], tested.span(name))
+            if name not in used and (cautions or not tested.is_constant(name)):
+                cautions.append(
                     remark(
                         "unused",
                         f"The model has no link to {name}, so the prediction does not depend on it.",
                         name,
                     )
                 )
-    return values, warnings
+    return values, cautions
 
 
 def implied(name: str, tested: Tested, given: Values) -> tuple[Any, str] | None:

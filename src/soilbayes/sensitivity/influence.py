@@ -35,7 +35,7 @@ def without_each(
     target: Target, index: int, whole: np.ndarray, level: float, runner: Runner, seed: int
 ) -> tuple[dict[str, np.ndarray], list[Caution]]:
     """The band without each specimen of one fit, given the `whole` one; and warnings."""
-    without, warnings = leave_out(target.fits[index], runner, seed)
+    without, cautions = leave_out(target.fits[index], runner, seed)
     found, shared = {}, None
     for name, one in without.items():
         weights = np.exp(one.log_weights)[None]
@@ -44,7 +44,7 @@ def without_each(
         else:
             shared = shared or Weighed(target.draws(unknowns={index: one.u}), level)
             found[name] = whole + shared.changes(weights)[0]
-    return found, warnings
+    return found, cautions
 
 
 def power_scaled(target: Target, index: int, whole: np.ndarray, weighed: Weighed) -> dict[str, np.ndarray]:

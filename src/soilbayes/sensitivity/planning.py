@@ -68,10 +68,10 @@ def _combined(model: Model, asked: dict[str, list[Any]]) -> tuple[list[Covariate
                 lists[name] = list(dict.fromkeys(float(f"{x:.3g}") for x in steps))
     check_count("candidates", math.prod(map(len, lists.values())), "candidates")
     rows = [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
-    warnings = [
+    cautions = [
         line.reworded(f"Among the candidates, {line}") for row in rows for line in _completed(model, row)[1]
     ]
-    return rows, warnings if asked else []
+    return rows, cautions if asked else []
 
 
 def label(candidate: Covariates) -> str:
@@ -82,11 +82,11 @@ def _completed(model: Model, candidate: Covariates) -> tuple[Covariates, list[Ca
     """A covariate that the candidate neither gives nor settles is in the middle of the tests."""
     middle = {name: model.tested.middle(name) for name in model.covariates if name in model.tested.covariates}
     try:
-        values, warnings = complete(model, candidate)
+        values, cautions = complete(model, candidate)
     except InputError:
         unused = {name: 1.0 for name in model.covariates if name not in middle}
-        values, warnings = complete(model, unused | middle | candidate)
-    return {name: np.asarray(value).item() for name, value in values.items()}, warnings
+        values, cautions = complete(model, unused | middle | candidate)
+    return {name: np.asarray(value).item() for name, value in values.items()}, cautions
 
 
 def _measurement(fit: Fit, candidate: Covariates, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -9,7 +9,7 @@ from soilbayes.assess.refits import seed_for
 from soilbayes.cautions import remark
 from soilbayes.errors import InputError
 from soilbayes.ground.calculation import Ground
-from soilbayes.ground.caveats.lines import caveats
+from soilbayes.ground.caveats.gather import caveats
 from soilbayes.ground.draws import Seeds
 from soilbayes.ground.site import SiteLike
 from soilbayes.posterior.population import Population
@@ -64,10 +64,10 @@ def settlement(site: SiteLike, of: str | None, scheduler: str | None, seed: int)
             else without_fits(frozenset(on), repeats)
         )
 
-    warnings = caveats(ground).warnings
+    cautions = caveats(ground).cautions
     if site.measurement or site.plate:
         sentence = "The band and its sources are those before the site's field measurements."
-        warnings.append(remark("before-update", sentence))
+        cautions.append(remark("before-update", sentence))
     return Target(
         "settlement",
         f"{ANSWERS[of]} at {site.point[0].name}",
@@ -75,6 +75,6 @@ def settlement(site: SiteLike, of: str | None, scheduler: str | None, seed: int)
         sources,
         outcome,
         repeats=2 if ground.marches else 4,
-        warnings=warnings,
+        cautions=cautions,
         further=partial(plan, ground, of == "after_handover", seed),
     )

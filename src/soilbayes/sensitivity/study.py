@@ -77,7 +77,7 @@ def variance_split(
     quantiles(level)
     target = _target(subject, at, given, of, None, seed)
     result = variance.split(target, level)
-    return described(result, MEANINGS, variance.sentence(result), target.warnings, target.fits)
+    return described(result, MEANINGS, variance.sentence(result), target.cautions, target.fits)
 
 
 @working("Studying the sensitivity")
@@ -107,7 +107,7 @@ def sensitivity(
     quantiles(level)
     target = _target(subject, at, given, of, scheduler, seed)
     options = planning.candidates(target.fits, candidates)
-    warnings = target.warnings + [line for _, lines in options for line in lines]
+    cautions = target.cautions + [line for _, lines in options for line in lines]
     result = variance.split(target, level)
     whole, units = result["interval"].values, result["interval"].attrs
     without: Arrays = {}
@@ -123,7 +123,7 @@ def sensitivity(
                 narrowing[whose + planning.label(row)] = shares
                 effective.append(draws)
             if min(effective) < FEWEST_EFFECTIVE:
-                warnings.append(
+                cautions.append(
                     remark(
                         "rough-narrowing",
                         f"Five more specimens would teach {fit.label} so much that its draws cannot follow: "
@@ -134,7 +134,7 @@ def sensitivity(
             if len(specimens(fit)) > 1:
                 bands, failures = without_each(target, i, whole, level, runner, seed)
                 without |= {whose + key: x for key, x in bands.items()}
-                warnings += failures
+                cautions += failures
     expected = np.reshape(list(narrowing.values()), (-1, 2, len(planning.ADDED)))
     result = result.assign(
         what_if=variance.what_if(target, level),
@@ -157,7 +157,7 @@ def sensitivity(
         moves = np.abs(result[bands_of].values - whole) / np.ptp(whole)
         result[f"{name}_shift"] = (name, moves.max(tuple(range(1, moves.ndim))))
     result = result.merge(target.further())
-    return described(result, MEANINGS | site_planning.MEANINGS, _verdict(result), warnings, target.fits)
+    return described(result, MEANINGS | site_planning.MEANINGS, _verdict(result), cautions, target.fits)
 
 
 def _verdict(result: xr.Dataset) -> str:

@@ -36,7 +36,7 @@ class Target:
     sources: tuple[str, ...]
     outcome: Callable[[Sequence[Population], Collection[str], int], np.ndarray]
     repeats: int
-    warnings: list[Caution]
+    cautions: list[Caution]
     further: Callable[[], xr.Dataset] = xr.Dataset
 
     def draws(
@@ -115,8 +115,8 @@ def curve_point(
         f"{key} = {value if isinstance(value, str) else format(value, '.4g')}" for key, value in soil.items()
     )
     sources = sources_of([fit], ("misfit", "noise"))
-    warnings = cautions_of(checked)
-    return Target(of, f"{of} at {where}", [whole(fit)], sources, outcome, repeats=8, warnings=warnings)
+    cautions = cautions_of(checked)
+    return Target(of, f"{of} at {where}", [whole(fit)], sources, outcome, repeats=8, cautions=cautions)
 
 
 def _usual_output(model: Model) -> str:

@@ -1,6 +1,6 @@
-"""What each layer's lines rest on, gathered with every other caution and note on a settlement."""
+"""What each layer's lines rest on: where they are extrapolated, and what they take for granted."""
 
-from functools import cache
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,6 @@ from soilbayes.cautions import Caution, doubt, remark
 from soilbayes.errors import InputError
 from soilbayes.ground.calculation import Ground
 from soilbayes.ground.caveats import knee, works
-from soilbayes.ground.caveats.bearing import near_failure
 from soilbayes.ground.compression import cell_shares, held_ratio
 from soilbayes.ground.history import History, history
 from soilbayes.ground.materials import START, Material
@@ -27,14 +26,6 @@ LARGE_STRAIN = 0.25
 STRAINED = 0.05
 
 
-class Caveats(NamedTuple):
-    """`outside` is the share of the first point's settlement from each of `CAUSES`; NaN if unknown."""
-
-    outside: np.ndarray
-    notes: list[str]
-    warnings: list[Caution]
-
-
 class _Step(NamedTuple):
     """A change of stress along one line in one stage. `sign` is -1 where it falls from `high` to `low`."""
 
@@ -45,7 +36,7 @@ class _Step(NamedTuple):
     sign: np.ndarray | None = None
 
 
-class _Part(NamedTuple):
+class Part(NamedTuple):
     """The typical soil's movement along one line: in all, and from each of `CAUSES`.
 
     `in_situ`, the line's strain before the works, and `ratio`, the K that the history supplied, are means
@@ -60,57 +51,36 @@ class _Part(NamedTuple):
     ratio: float
 
 
-def caveats(ground: Ground) -> Caveats:
-    """All are judged on the typical soil under the first point."""
-    site, parts = ground.site, []
-    notes = [(soil, remark("", text)) for soil in ground.soils for text in soil.notes]
-    warnings = [(soil, caution) for soil in ground.soils for caution in soil.warnings]
-    knees = cache(knee.knees)
-    for soil, mesh in zip(ground.soils, ground.sublayers, strict=True):
-        z = mesh.depths
-        path = history(site, z, ground.xy[:1])
-        thickness = mesh.weights * (z > ground.depths[0])
-        found = _doubtful_inputs(ground, soil, z)
-        for material, weight in zip(soil.materials, [*soil.weights, 1.0], strict=False):
-            part, said = _follow(soil, material, z, path, thickness * weight)
-            parts.append(part)
-            found += said
-            if part.total and material is soil.unloading:
-                found += _steep_rebound(soil, material, z, path, thickness)
-            elif part.total:
-                found += _already_strained(site, part) + _default_ratio(site, part, z)
-            if material is not soil.unloading and weight > SERIOUS:
-                found += knee.crossed(material, knees(material, soil.is_clay), path.stress[..., 0], thickness)
-        if not soil.rebounds and np.any(np.diff(path.stress, axis=0) < -0.01 * path.stress[1:]):
-            found.append(
-                doubt(
-                    "no-rebound", "With no unloading line, it is taken as rigid when unloaded and reloaded."
-                )
-            )
-        warnings += [(soil, caution) for caution in found]
-        notes += [(soil, remark("", text)) for text in _assumptions(ground, soil, z, path)]
-    total = sum(part.total for part in parts) or 1.0
-    general, serious = works.notes(ground), near_failure(ground) + works.warnings(ground)
-    for material in dict.fromkeys(part.material for part in parts):
-        own = [part for part in parts if part.material is material]
-        for share, text in _extrapolations(material, np.sum([part.outside for part in own], 0) / total):
-            if share > SERIOUS:
-                serious.append(doubt("extrapolation", text, material.fit.label if material.fit else ""))
-            else:
-                general.append(text)
-    outside = sum((part.outside for part in parts), np.zeros(len(CAUSES))) / total
-    inherited = [caution for fit in ground.fits for caution in fit.cautions]
-    return Caveats(
-        outside, general + list(map(str, _by_layer(notes))), serious + _by_layer(warnings) + inherited
-    )
+class Findings(NamedTuple):
+    """One layer's movement along each of its lines, and what to say of it."""
+
+    parts: list[Part]
+    cautions: list[Caution]
+    notes: list[str]
 
 
-def _by_layer(found: list[tuple[Soil, Caution]]) -> list[Caution]:
-    """Each caution once, after the names of the layers that it concerns."""
-    names: dict[Caution, dict[str, None]] = {}
-    for soil, caution in found:
-        names.setdefault(caution, {})[soil.layer.name] = None
-    return [caution.reworded(f"{', '.join(layers)}: {caution}") for caution, layers in names.items()]
+def of_layer(ground: Ground, soil: Soil, knees: Callable[[Material, bool], list[float]]) -> Findings:
+    """`knees` is `knee.knees`, remembered from layer to layer."""
+    site, mesh, parts = ground.site, ground.sublayers[soil.index], []
+    z = mesh.depths
+    path = history(site, z, ground.xy[:1])
+    thickness = mesh.weights * (z > ground.depths[0])
+    found = _doubtful_inputs(ground, soil, z)
+    for material, weight in zip(soil.materials, [*soil.weights, 1.0], strict=False):
+        part, said = _follow(soil, material, z, path, thickness * weight)
+        parts.append(part)
+        found += said
+        if part.total and material is soil.unloading:
+            found += _steep_rebound(soil, material, z, path, thickness)
+        elif part.total:
+            found += _already_strained(site, part) + _default_ratio(site, part, z)
+        if material is not soil.unloading and weight > SERIOUS:
+            found += knee.crossed(material, knees(material, soil.is_clay), path.stress[..., 0], thickness)
+    if not soil.rebounds and np.any(np.diff(path.stress, axis=0) < -0.01 * path.stress[1:]):
+        found.append(
+            doubt("no-rebound", "With no unloading line, it is taken as rigid when unloaded and reloaded.")
+        )
+    return Findings(parts, found, _assumptions(ground, soil, z, path))
 
 
 def _steps(soil: Soil, material: Material, z: np.ndarray, path: History) -> list[_Step]:
@@ -139,8 +109,8 @@ def _steps(soil: Soil, material: Material, z: np.ndarray, path: History) -> list
 
 def _follow(
     soil: Soil, material: Material, z: np.ndarray, path: History, thickness: np.ndarray
-) -> tuple[_Part, list[Caution]]:
-    total, outside, warnings = 0.0, np.zeros(len(CAUSES)), []
+) -> tuple[Part, list[Caution]]:
+    total, outside, cautions = 0.0, np.zeros(len(CAUSES)), []
     in_situ, held, reached = 0.0, 0.0, np.zeros(len(z))
     for step in _steps(soil, material, z, path):
         parameters = soil.typical(material, z, step.conditions)
@@ -162,10 +132,10 @@ def _follow(
         if turn is not None:
             where = f"below {turn.max():.3g} kPa" if turn.any() else "at high stress"
             sentence = f"The line of '{material.law.name}' swells under load {where}; it is held flat there."
-            warnings.append(doubt("turning-line", sentence))
+            cautions.append(doubt("turning-line", sentence))
         if not material.has_knee and moved @ (strain > LARGE_STRAIN) > SERIOUS * moved.sum():
             sentence = f"Strain passes {LARGE_STRAIN:.0%}, but the calculation takes it as small."
-            warnings.append(remark("large-strain", sentence))
+            cautions.append(remark("large-strain", sentence))
         if not material.law.limits or material.law.memory:
             continue
         v = parameters | {material.law.drive: ends[1]}
@@ -175,12 +145,12 @@ def _follow(
             v["e"] = v["e0"] - (1 + v["e0"]) * reached[:, None, None]
         for message, mask in material.law.outside_limits(v).items():
             if moved @ np.broadcast_to(mask, step.high.shape).ravel() > SERIOUS * moved.sum():
-                warnings.append(
+                cautions.append(
                     doubt("limit", f"Where over a tenth of its strain arises, {message}.", message)
                 )
     if total and material.fit and not (material.span(material.law.drive) or material.span(PEAK)):
         outside[[CAUSES.index("stress"), CAUSES.index("either")]] = np.nan
-    return _Part(soil, material, total, outside, in_situ / (total or 1.0), held / (total or 1.0)), warnings
+    return Part(soil, material, total, outside, in_situ / (total or 1.0), held / (total or 1.0)), cautions
 
 
 def _specimen_strain(material: Material, parameters: Values, stress: np.ndarray) -> np.ndarray:
@@ -191,7 +161,7 @@ def _specimen_strain(material: Material, parameters: Values, stress: np.ndarray)
     return np.fmax(strain, 0)
 
 
-def _already_strained(site: Site, part: _Part) -> list[Caution]:
+def _already_strained(site: Site, part: Part) -> list[Caution]:
     """Strain is per the specimens' initial height, but multiplies the thickness in the ground."""
     if not part.material.fit or part.in_situ <= STRAINED:
         return []
@@ -208,7 +178,7 @@ def _already_strained(site: Site, part: _Part) -> list[Caution]:
     return [(doubt if part.in_situ > SERIOUS else remark)("already-strained", sentence)]
 
 
-def _default_ratio(site: Site, part: _Part, z: np.ndarray) -> list[Caution]:
+def _default_ratio(site: Site, part: Part, z: np.ndarray) -> list[Caution]:
     """A warning if the strain depends on a K that comes from a `poisson` that nobody chose."""
     soil, material = part.soil, part.material
     if "poisson" in site.model_fields_set or RATIO not in soil.stand_ins(material):
@@ -280,7 +250,7 @@ def _beyond(
     return stress, ratio
 
 
-def _extrapolations(material: Material, shares: np.ndarray) -> list[tuple[float, str]]:
+def extrapolations(material: Material, shares: np.ndarray) -> list[tuple[float, str]]:
     found = []
     stress, ratio = material.span(material.law.drive) or material.span(PEAK), material.span(RATIO)
     if material.fit and stress and shares[0] > NOTICEABLE:

@@ -5,7 +5,7 @@ import numpy as np
 from soilbayes.cautions import Caution, doubt, grave, remark
 from soilbayes.ground.calculation import Ground
 from soilbayes.ground.history import history
-from soilbayes.ground.site.values import YEAR
+from soilbayes.ground.site.values import WATER, YEAR
 from soilbayes.ground.soils import Soil
 from soilbayes.ground.time.rates import working_stresses
 from soilbayes.posterior.conditions import outside
@@ -19,7 +19,7 @@ def density(unit_weight: float, place: str = "") -> list[Caution]:
         return []
     sentence = (
         f"{place}unit_weight = {unit_weight:g} is read as kN/m³, but looks like t/m³. Unless this is a very "
-        f"light fill, write {unit_weight * 9.81:.3g}."
+        f"light fill, write {unit_weight * WATER:.3g}."
     )
     return [doubt("unit", sentence, "unit_weight")]
 
@@ -28,7 +28,7 @@ def _names(soils: list[Soil]) -> str:
     return ", ".join(soil.layer.name for soil in soils)
 
 
-def warnings(ground: Ground) -> list[Caution]:
+def cautions(ground: Ground) -> list[Caution]:
     site, found = ground.site, _of_loads(ground) + _of_time(ground)
     found += [
         doubt("simulated", f"The readings at {x.name} are simulated.") for x in ground.records if x.simulated
