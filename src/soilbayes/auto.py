@@ -20,6 +20,7 @@ from soilbayes.assess.comparison import compare
 from soilbayes.assess.refits import specimens
 from soilbayes.assess.shortlist import Subject, subjects
 from soilbayes.assess.validation import validate
+from soilbayes.assess.verdict import failures
 from soilbayes.cautions import Caution, Weight, as_attributes, doubt, grave, noting, remark, warn
 from soilbayes.errors import InputError, SoilbayesWarning, listed, some
 from soilbayes.files import PathLike, validated
@@ -79,6 +80,11 @@ class _Outcome:
     validations: list[tuple[Path, xr.Dataset]] = field(default_factory=list)
 
     @property
+    def validation(self) -> xr.Dataset | None:
+        """That of the best fit."""
+        return next((one for _, one in self.validations if one.attrs["fit"] == self.ranked[0].label), None)
+
+    @property
     def close(self) -> list[Fit]:
         """The best, and those that cannot be told apart from it."""
         if self.comparison is None:
@@ -123,7 +129,7 @@ def auto(data: Any, output: PathLike, *, seed: int = 0, force: bool = False, **r
             raise InputError("no law could be fitted. " + " ".join(map(str, run.cautions[len(said) :])))
         _report(run, outcomes)
         _site(run, outcomes)
-    warn(*run.cautions)
+    warn(*dict.fromkeys(run.cautions))
     return _result(run, outcomes)
 
 
@@ -226,13 +232,21 @@ def _study(run: _Run, subject: Subject, found: list[Any]) -> _Outcome:
     for one in outcome.close:
         with _going_on(run, "not-validated", f"{one.label} could not be validated"):
             outcome.validations += _validated(run, one)
+    run.cautions += _doubts(outcome)
+    return outcome
+
+
+def _doubts(outcome: _Outcome) -> list[Caution]:
+    """Those on the recommended fit and on its validation, each with the fit's name."""
     best = outcome.ranked[0]
-    run.cautions += [
-        one.reworded(f"{best.label}: {one}") if one in best.own_cautions else one
-        for one in best.cautions
+    found = list(best.cautions)
+    if (result := outcome.validation) is not None:
+        found += [*failures(result), *cautions_of(result)]
+    return [
+        one if best.label in str(one) else one.reworded(f"{best.label}: {one}")
+        for one in found
         if one.weight > Weight.REMARK
     ]
-    return outcome
 
 
 @contextlib.contextmanager
@@ -306,14 +320,16 @@ def _report(run: _Run, outcomes: list[_Outcome]) -> None:
     fits = [one for outcome in outcomes for one in outcome.ranked or outcome.unconverged]
     validations = [one for outcome in outcomes for one in outcome.validations]
     path = run.folder / "report.html"
-    write_report(
-        fits,
-        path,
-        validations=[result for _, result in validations],
-        comparisons=[one.comparison for one in outcomes if one.comparison is not None],
-        seed=run.seed,
-        force=run.force,
-    )
+    with noting() as said:
+        write_report(
+            fits,
+            path,
+            validations=[result for _, result in validations],
+            comparisons=[one.comparison for one in outcomes if one.comparison is not None],
+            seed=run.seed,
+            force=run.force,
+        )
+    run.cautions += [one for one in said if one.code == "incomplete"]
     flags = [word for saved, _ in validations for word in ("--validation", saved)]
     run.ran("report", *(one.path for one in fits), *flags, output=path)
 
@@ -358,8 +374,11 @@ def _findings(outcome: _Outcome) -> list[str]:
             said += (
                 f" It follows the readings most closely, but could not be ranked against {listed(others)}."
             )
-        verdict = next((x.attrs["verdict"] for _, x in outcome.validations if x.attrs["law"] == best), None)
-        lines += [f"  {said}", f"  {verdict or 'It was not validated.'}"]
+        checked = outcome.validation
+        lines += [
+            f"  {said}",
+            f"  {'It was not validated.' if checked is None else checked.attrs['verdict']}",
+        ]
     if outcome.unconverged:
         lines.append(f"  Did not converge: {listed([one.model.law.name for one in outcome.unconverged])}.")
     return [

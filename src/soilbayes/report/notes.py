@@ -6,7 +6,7 @@ from typing import NamedTuple
 import xarray as xr
 
 from soilbayes.assess.results import FEW
-from soilbayes.assess.verdict import too_few
+from soilbayes.assess.verdict import failures
 from soilbayes.cautions import Caution, Weight, cautions_of, doubt
 from soilbayes.posterior.fit import Fit
 from soilbayes.quantities import QUANTITIES, quantity
@@ -127,15 +127,7 @@ class Notes:
             yield doubt("beaten", f"The site uses it, but {best} predicts the same tests better.")
         if (result := self.findings.validations.get(fit)) is not None:
             yield from (one for one in cautions_of(result) if one not in self._inherited)
-            each = (
-                one.dropna("specimen").values for one in result["specimen_coverage"].transpose("channel", ...)
-            )
-            if any(len(held) and too_few(held) for held in each):
-                yield doubt(
-                    "bands-fail", "Its bands held too few of the readings of tests that were left out."
-                )
-            if outliers := result["specimen"].values[result["outlier"].values].tolist():
-                yield doubt("outlier", f"Validation finds {listed(outliers, 6)} far from the other tests.")
+            yield from failures(result)
 
     def of_result(self, result: xr.Dataset, wording: dict[str, str] | None = None) -> None:
         """Of a settlement or an export; without `wording`, for the appendix only."""
