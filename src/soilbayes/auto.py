@@ -21,7 +21,7 @@ from soilbayes.assess.refits import specimens
 from soilbayes.assess.shortlist import Subject, subjects
 from soilbayes.assess.validation import validate
 from soilbayes.assess.verdict import failures
-from soilbayes.cautions import Caution, Weight, as_attributes, doubt, grave, noting, remark, warn
+from soilbayes.cautions import Caution, Weight, as_attributes, cautions_of, doubt, grave, noting, remark, warn
 from soilbayes.errors import InputError, SoilbayesWarning, listed, some
 from soilbayes.files import PathLike, validated
 from soilbayes.ground.starter import starting_site, suits_a_layer
