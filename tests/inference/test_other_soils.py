@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import soilbayes as sb
+from soilbayes.inference.fitting import prepare
+from soilbayes.model.description import read_description
 from tests.cases import CASES, STRAIN
 
 STEPS = np.array([25, 50, 100, 200, 400.0])
@@ -104,6 +106,15 @@ def test_undrained_tests_give_su_and_the_friction_angle(run, tmp_path):
         assert found[name]["median"] == pytest.approx(value, rel=0.03)
         assert 0.7 * value < found[name]["lower"] < 0.98 * value
     assert "phi_effective" in run("summary", tmp_path / "fit.nc")[1]
+
+
+@pytest.mark.parametrize(("drainage", "slope"), [("undrained", 0.6), ("drained", 0.875)])
+def test_undrained_tests_have_priors_of_their_own(drainage, slope):
+    table = shear([lambda x: 100 * x / (0.01 + x)] * 2, drainage=drainage)
+    table["sigma3 [kPa]"] = np.where(table["specimen"] == "S0", 100.0, 200.0)
+    model = prepare(read_description("softening"), table, [], {}, "softening")[0]
+    assert model.prior_mean[model.names.index("q_p_sigma3")] == pytest.approx(slope)
+    assert any("[undrained]" in note for note in model.notes) == (drainage == "undrained")
 
 
 def test_liquefying_and_dilating_specimens_are_not_pooled_in_silence():

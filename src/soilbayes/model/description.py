@@ -94,6 +94,13 @@ class DataSection(Section):
         return math.inf if self.highest is None else self.highest
 
 
+class Undrained(Section):
+    """What replaces the same sections of the file where every test is undrained."""
+
+    parameters: dict[str, ParameterSection] = Field(default_factory=dict)
+    scatter: dict[str, Range] = Field(default_factory=dict)
+
+
 class Description(Section):
     """A model file, checked key by key. docs/models.md explains the keys."""
 
@@ -107,6 +114,7 @@ class Description(Section):
     parameters: dict[str, ParameterSection]
     scatter: dict[str, Range] = Field(default_factory=dict)
     scatter_unless: dict[str, dict[str, Range]] = Field(default_factory=dict)
+    undrained: Undrained | None = None
     channels: dict[str, ChannelSection] = Field(default_factory=dict)
 
     def find_law(self) -> Law:

@@ -19,7 +19,7 @@ from soilbayes.errors import InputError, unknown
 from soilbayes.lab.specimen import channels_of
 from soilbayes.laws.arrays import Array, Namespace, Values
 from soilbayes.laws.base import Parameter
-from soilbayes.model.description import ChannelSection, Description, ParameterSection
+from soilbayes.model.description import ChannelSection, Description, ParameterSection, Undrained
 from soilbayes.model.links import Link, bind_link
 from soilbayes.model.scales import LOG, Scale
 from soilbayes.model.tested import Tested
@@ -55,15 +55,7 @@ class Model:
         own = {parameter.name: parameter for parameter in law.parameters}
         working = {parameter.name: parameter for parameter in law.working_parameters}
         self.known: dict[str, Parameter] = own | working
-        for table in ("parameters", "scatter"):
-            for name in set(getattr(description, table)) - set(self.known):
-                raise InputError(f"{table}: " + unknown("parameter", name, self.known))
-
-        for name in {name for table in description.scatter_unless.values() for name in table} - set(
-            self.known
-        ):
-            raise InputError("scatter_unless: " + unknown("parameter", name, self.known))
-
+        self.sections, self.scatter_priors = self._priors_that_apply()
         sections = self._sections(own, working)
         self.links_are_working = set(sections) == set(working)
         linked = working if self.links_are_working else own
@@ -100,9 +92,31 @@ class Model:
         rest = [name for name in space if name not in self.fixed and name not in self.scattered]
         self.coordinates = [self.known[name] for name in (*self.scattered, *rest)]
 
+    def _priors_that_apply(self) -> tuple[dict[str, ParameterSection], dict[str, tuple[float, float]]]:
+        """The file's parameters and scatter, with what it says of tests such as these."""
+        file, given = self.description, self.tested.covariates
+        undrained = file.undrained or Undrained()
+        tables: dict[str, Mapping[str, object]] = {"parameters": file.parameters, "scatter": file.scatter}
+        tables |= {f"scatter_unless.{name}": table for name, table in file.scatter_unless.items()}
+        tables |= {"undrained.parameters": undrained.parameters, "undrained.scatter": undrained.scatter}
+        for key, table in tables.items():
+            for name in set(table) - set(self.known):
+                raise InputError(f"{key}: " + unknown("parameter", name, self.known))
+        sections, scatter = dict(file.parameters), dict(file.scatter)
+        for covariate, table in file.scatter_unless.items():
+            # A relative density says as much as a void ratio.
+            if covariate not in given and not (covariate == "e0" and "Dr" in given):
+                scatter |= table
+        if file.undrained and self.tested.in_every_test("drainage") and {*given["drainage"]} == {"undrained"}:
+            self.notes.append("Every test is undrained, so the priors under [undrained] in the model apply.")
+            free = {name for name, section in sections.items() if section.fixed is None}
+            sections |= {name: section for name, section in undrained.parameters.items() if name in free}
+            scatter |= undrained.scatter
+        return sections, scatter
+
     def _sections(self, own: Mapping[str, Parameter], working: Mapping[str, Parameter]) -> Values:
         """The sections of one whole set of parameters. Fixing B fixes 1/B in the working set."""
-        sections = dict(self.description.parameters)
+        sections = dict(self.sections)
         fixed = {name: part.fixed for name, part in sections.items() if part.fixed is not None}
         if self.law.working and set(sections) - set(own):
             for name in set(fixed) - set(working):
@@ -171,12 +185,7 @@ class Model:
         self.channels: dict[str, ChannelSection] = {
             name: description.channels[name] for name in self.tested.channels
         }
-        scatter = dict(description.scatter)
-        for covariate, priors_without in description.scatter_unless.items():
-            known = self.tested.covariates.keys()
-            # A relative density says as much as a void ratio.
-            if covariate not in known and not (covariate == "e0" and "Dr" in known):
-                scatter |= priors_without
+        scatter = self.scatter_priors
         spreads = {f"scatter_{name}": (scatter[name], f"scatter.{name}") for name in self.scattered}
         for name, channel in self.channels.items():
             for part in ("noise", "misfit") if channel.form == "walk" else ("noise", "misfit", "length"):
@@ -247,7 +256,7 @@ class Model:
     @cached_property
     def open_covariates(self) -> list[str]:
         """Those that a prediction may leave out: a stand-in for another, and q at the start of shear."""
-        terms = [term for part in self.description.parameters.values() for term in (part, *part.terms)]
+        terms = [term for part in self.sections.values() for term in (part, *part.terms)]
         needed = {*self.law.conditions, *(term.on for term in terms if not term.unless)}
         started = [name for name in self.law.defaults if name == "q_start" and name in self.tested.covariates]
         return [name for name in self.covariates if name not in needed] + started
