@@ -5,6 +5,7 @@ import shlex
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import soilbayes as sb
@@ -99,6 +100,19 @@ def test_a_law_that_fails_or_does_not_converge_is_not_recommended(auto, quick, m
     assert "Did not converge: power" in result.attrs["text"]
     code, out, _ = run("auto", "the lab", "-o", "other")
     assert (code, "No fit can be recommended" in out, Path("other/site.toml").exists()) == (3, True, False)
+
+
+def test_each_kind_of_test_is_fitted_apart(quick):
+    more = pd.read_csv("the lab/tests.csv", comment="#").drop(columns="Dr [-]").assign(K=0.6)
+    more["specimen"], more["epsv [-]"] = more["specimen"] + " at K", 1.5 * more["eps1 [-]"]
+    more.to_csv("the lab/more.csv", index=False)
+    result = sb.auto("the lab", "out")
+    assert sorted(result["subject"][result["recommended"]].values) == [
+        "4 oedometer tests",
+        "4 ratio tests",
+    ]
+    assert all(len(sb.load(path).tests) == 4 for path in result["fit"].values)
+    assert "oedometer-power.nc" in Path("out/site.toml").read_text()
 
 
 def test_nothing_is_fitted_if_a_users_file_is_in_the_way(quick, run):

@@ -1,11 +1,9 @@
 """The public `auto`: from a laboratory's files to ranked fits, a report and a starting site."""
 
 import contextlib
-import glob
 import os
 import re
 import shlex
-import textwrap
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -13,16 +11,15 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from soilbayes.assess.comparison import compare
+from soilbayes.assess.recommendation import Recommendation
 from soilbayes.assess.refits import specimens
 from soilbayes.assess.shortlist import Subject, subjects
 from soilbayes.assess.validation import validate
-from soilbayes.assess.verdict import failures
-from soilbayes.cautions import Caution, Weight, as_attributes, cautions_of, doubt, grave, noting, remark, warn
-from soilbayes.errors import InputError, SoilbayesWarning, listed, some
+from soilbayes.cautions import Caution, as_attributes, doubt, grave, noting, remark, warn
+from soilbayes.errors import InputError, SoilbayesWarning, some
 from soilbayes.files import PathLike, validated
 from soilbayes.ground.starter import starting_site, suits_a_layer
 from soilbayes.inference.fitting import DRAWS, bound_to, fit
@@ -30,7 +27,7 @@ from soilbayes.lab.inspection import Monitoring, ParameterTable, understand
 from soilbayes.lab.new_campaign import write_campaign
 from soilbayes.lab.options import ReadOptions
 from soilbayes.lab.rates import RATES
-from soilbayes.lab.sources import sources
+from soilbayes.lab.sources import folder_globs, sources
 from soilbayes.lab.specimen import Specimen
 from soilbayes.lab.tidy import write_tidy
 from soilbayes.model.description import read_description
@@ -42,8 +39,6 @@ from soilbayes.posterior.simulation import tidy
 from soilbayes.progress import log, working
 from soilbayes.report.page import write_report
 
-# The files that are read from a folder.
-ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".gds", ".ags", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 # Up to so many specimens, a validation leaves out each in turn; more are dealt into so many folds.
 MOST_ALONE, FOLDS = 8, 5
 
@@ -56,7 +51,7 @@ class _Run:
     seed: int
     force: bool
     data: list[str] = field(default_factory=list)
-    options: dict[str, Any] = field(default_factory=dict)
+    options: ReadOptions = field(default_factory=ReadOptions)
     commands: list[str] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
     cautions: list[Caution] = field(default_factory=list)
@@ -69,31 +64,6 @@ class _Run:
         self.files += [output] if output else []
 
 
-@dataclass
-class _Outcome:
-    """The fits to one subject: those that converged, best first, and the rest."""
-
-    subject: Subject
-    ranked: list[Fit]
-    unconverged: list[Fit]
-    comparison: xr.Dataset | None = None
-    validations: list[tuple[Path, xr.Dataset]] = field(default_factory=list)
-
-    @property
-    def validation(self) -> xr.Dataset | None:
-        """That of the best fit."""
-        return next((one for _, one in self.validations if one.attrs["fit"] == self.ranked[0].label), None)
-
-    @property
-    def close(self) -> list[Fit]:
-        """The best, and those that cannot be told apart from it."""
-        if self.comparison is None:
-            return self.ranked[:1]
-        return [
-            one for one, apart in zip(self.ranked, self.comparison["told_apart"], strict=True) if not apart
-        ]
-
-
 @working("Working through the campaign")
 def auto(data: Any, output: PathLike, *, seed: int = 0, force: bool = False, **reading: Any) -> xr.Dataset:
     """Fit the laws that suit each kind of test in `data`, rank and validate them, and write a report.
@@ -104,7 +74,8 @@ def auto(data: Any, output: PathLike, *, seed: int = 0, force: bool = False, **r
     in its way is replaced only with `force`.
 
     Along `fit`, the result has each one's `law` and `subject`, and whether it `converged` and is
-    `recommended`. Its attributes are `text`, which says what was found, and `commands` and `files`.
+    `recommended`. Its attributes are `text`, which says what was found, `commands`, `files`, and
+    `complete`, which is 0 if some subject has no fit that converged.
     """
     generator(seed)
     options = validated(ReadOptions, reading, "the reading options")
@@ -120,17 +91,17 @@ def auto(data: Any, output: PathLike, *, seed: int = 0, force: bool = False, **r
     with _quietly():
         _name_data(run, items, options, found)
         # The tests as every fit will read them, with the same names for their files.
-        found = understand(run.data, validated(ReadOptions, run.options, "the reading options"))
+        found = understand(run.data, run.options)
         assert not isinstance(found, Monitoring)
         chosen = _choose(run, found)
         tests = found.rows if isinstance(found, ParameterTable) else found
-        outcomes = [_study(run, subject, tests) for subject in chosen]
-        if not any(one.ranked or one.unconverged for one in outcomes):
+        choices = [_study(run, subject, tests) for subject in chosen]
+        if not any(one.ranked or one.unconverged for one in choices):
             raise InputError("no law could be fitted. " + " ".join(map(str, run.cautions[len(said) :])))
-        _report(run, outcomes)
-        _site(run, outcomes)
+        _report(run, choices)
+        _site(run, choices)
     warn(*dict.fromkeys(run.cautions))
-    return _result(run, outcomes)
+    return _result(run, choices)
 
 
 @contextlib.contextmanager
@@ -147,13 +118,7 @@ def _opened(item: Any) -> list[Any]:
         return [tidy(item)]
     if not isinstance(item, str | os.PathLike):
         return [item]
-    if not os.path.isdir(item):
-        return [os.fspath(item)]
-    every = os.path.join(glob.escape(os.fspath(item)), "**", "*")
-    endings = {Path(name).suffix for name in glob.glob(every, recursive=True) if os.path.isfile(name)}
-    if not (globs := [every + ending for ending in sorted(endings) if ending.lower() in ENDINGS]):
-        raise InputError(f"{item}: the folder has no file that ends in {', '.join(ENDINGS)}. Name the files.")
-    return globs
+    return folder_globs(item) if os.path.isdir(item) else [os.fspath(item)]
 
 
 def _quoted(word: str) -> str:
@@ -162,17 +127,8 @@ def _quoted(word: str) -> str:
     return '"' + word.replace('"', '""') + '"' if os.name == "nt" else shlex.quote(word)
 
 
-def _flags(options: dict[str, Any]) -> Iterator[str]:
-    """The reading options as a command takes them."""
-    for name, value in options.items():
-        each = [f"{key}={x}" for key, x in value.items()] if isinstance(value, dict) else np.ravel(value)
-        for one in each:
-            yield from (f"--{name.replace('_', '-')}", str(one))
-
-
 def _name_data(run: _Run, items: list[Any], options: ReadOptions, found: Any) -> None:
     """Give the later commands one short name for the data, and for how they are read."""
-    stated = options.stated()
     if not all(isinstance(item, str) for item in items):
         if isinstance(found, ParameterTable):
             raise InputError("auto takes a table of parameters from a file. Save it as CSV, or use fit.")
@@ -181,11 +137,11 @@ def _name_data(run: _Run, items: list[Any], options: ReadOptions, found: Any) ->
         write_tidy(found, path, force=run.force)
         run.data, run.files = [str(path)], [path]
     elif isinstance(found, ParameterTable) or any(item.lower().endswith(".toml") for item in items):
-        run.data, run.options = items, stated
+        run.data, run.options = items, options
     else:
         path = run.folder / "campaign.toml"
         write_campaign(items, options, [one.name for one in found], path, force=run.force)
-        run.ran("inspect", *items, *_flags(stated), output=path, flag="--campaign")
+        run.ran("inspect", *items, *options.flags(), output=path, flag="--campaign")
         run.data = [str(path)]
 
 
@@ -211,42 +167,29 @@ def _choose(run: _Run, found: list[Specimen] | ParameterTable) -> list[Subject]:
     return chosen
 
 
-def _study(run: _Run, subject: Subject, found: list[Any]) -> _Outcome:
+def _study(run: _Run, subject: Subject, found: list[Any]) -> Recommendation:
     fits = []
     for law in subject.laws:
         with _going_on(run, "law-failed", f"The law '{law}' could not be fitted to {subject.title}"):
             fits.append(_fitted(run, subject, law, found))
-    outcome = _Outcome(subject, [x for x in fits if x.converged], [x for x in fits if not x.converged])
-    if not outcome.ranked:
+    choice = Recommendation(subject, [x for x in fits if x.converged], [x for x in fits if not x.converged])
+    if not choice.ranked:
         sentence = f"No fit to {subject.title} converged, so none is recommended."
         run.cautions.append(grave("not-converged", sentence))
-        return outcome
-    if len(outcome.ranked) > 1 and len(subject.specimens) > 1:
+        return choice
+    if len(choice.ranked) > 1 and len(subject.specimens) > 1:
         with _going_on(run, "not-ranked", f"The fits to {subject.title} could not be ranked"):
             log.info(f"Ranking the fits to {subject.title}.")
-            outcome.comparison = compare(outcome.ranked, seed=run.seed)
-            run.ran("compare", *(one.path for one in outcome.ranked))
-            by_label = {one.label: one for one in outcome.ranked}
-            outcome.ranked = [by_label[label] for label in outcome.comparison["fit"].values]
+            choice.comparison = compare(choice.ranked, seed=run.seed)
+            run.ran("compare", *(one.path for one in choice.ranked))
+            by_label = {one.label: one for one in choice.ranked}
+            choice.ranked = [by_label[label] for label in choice.comparison["fit"].values]
     # The ranking has shown already that any other fit predicts new specimens worse.
-    for one in outcome.close:
+    for one in choice.close:
         with _going_on(run, "not-validated", f"{one.label} could not be validated"):
-            outcome.validations += _validated(run, one)
-    run.cautions += _doubts(outcome)
-    return outcome
-
-
-def _doubts(outcome: _Outcome) -> list[Caution]:
-    """Those on the recommended fit and on its validation, each with the fit's name."""
-    best = outcome.ranked[0]
-    found = list(best.cautions)
-    if (result := outcome.validation) is not None:
-        found += [*failures(result), *cautions_of(result)]
-    return [
-        one if best.label in str(one) else one.reworded(f"{best.label}: {one}")
-        for one in found
-        if one.weight > Weight.REMARK
-    ]
+            choice.validations += _validated(run, one)
+    run.cautions += choice.doubts
+    return choice
 
 
 @contextlib.contextmanager
@@ -263,22 +206,20 @@ def _fit_path(run: _Run, subject: Subject, law: str) -> Path:
 
 
 def _fitted(run: _Run, subject: Subject, law: str, found: list[Any]) -> Fit:
-    """A law leaves out the tests that it cannot describe; those of another kind that it can are excluded."""
     path = _fit_path(run, subject, law)
-    tests = bound_to(read_description(law), found, law)[1]
-    others = list(dict.fromkeys(one.specimen for one in tests if one.specimen not in subject.specimens))
+    others = [one.name for one in found if one.name not in subject.specimens]
     if result := _earlier(run, path, law, [one for one in found if one.name not in others]):
         log.info(f"Keeping {path}, which is to the same tests.")
     else:
         log.info(f"Fitting {law} to {subject.title}.")
         with working(f"Fitting {law}"):
-            result = fit(law, run.data, exclude=others, seed=run.seed, **run.options)
+            result = fit(law, run.data, exclude=others, seed=run.seed, **run.options.stated())
         if result.record("checks")["stopped"] == "interrupt":
             raise KeyboardInterrupt
         result.save(path, force=run.force)
     lists = others if any("," in name for name in others) else [",".join(others)] * bool(others)
     exclude = [word for names in lists for word in ("--exclude", names)]
-    run.ran("fit", law, *run.data, *_flags(run.options), *exclude, output=path)
+    run.ran("fit", law, *run.data, *run.options.flags(), *exclude, output=path)
     return result
 
 
@@ -316,16 +257,16 @@ def _validated(run: _Run, one: Fit) -> list[tuple[Path, xr.Dataset]]:
     return [(path, result)]
 
 
-def _report(run: _Run, outcomes: list[_Outcome]) -> None:
-    fits = [one for outcome in outcomes for one in outcome.ranked or outcome.unconverged]
-    validations = [one for outcome in outcomes for one in outcome.validations]
+def _report(run: _Run, choices: list[Recommendation]) -> None:
+    fits = [one for choice in choices for one in choice.ranked or choice.unconverged]
+    validations = [one for choice in choices for one in choice.validations]
     path = run.folder / "report.html"
     with noting() as said:
         write_report(
             fits,
             path,
             validations=[result for _, result in validations],
-            comparisons=[one.comparison for one in outcomes if one.comparison is not None],
+            comparisons=[one.comparison for one in choices if one.comparison is not None],
             seed=run.seed,
             force=run.force,
         )
@@ -334,9 +275,9 @@ def _report(run: _Run, outcomes: list[_Outcome]) -> None:
     run.ran("report", *(one.path for one in fits), *flags, output=path)
 
 
-def _site(run: _Run, outcomes: list[_Outcome]) -> None:
+def _site(run: _Run, choices: list[Recommendation]) -> None:
     """The site's ground is invented, so its settlement is no part of the report."""
-    best = sorted((one for one in outcomes if one.ranked), key=lambda one: one.subject.kind != "oedometer")
+    best = sorted((one for one in choices if one.ranked), key=lambda one: one.subject.kind != "oedometer")
     lines = [one.ranked[0] for one in best if suits_a_layer(one.ranked[0].model.law)]
     loading, unloading = (
         next((one for one in lines if one.model.law.branch == branch), None)
@@ -358,58 +299,30 @@ def _site(run: _Run, outcomes: list[_Outcome]) -> None:
         run.cautions.append(doubt("site-kept", sentence))
 
 
-def _findings(outcome: _Outcome) -> list[str]:
-    lines = [f"For {outcome.subject.title}:"]
-    if not outcome.ranked:
-        lines.append("  No fit can be recommended.")
-    else:
-        best, *others = (one.model.law.name for one in outcome.ranked)
-        said = f"Use {best} ({outcome.ranked[0].label})."
-        if outcome.comparison is not None:
-            if close := [one.model.law.name for one in outcome.close[1:]]:
-                said += f" It predicts a new specimen best, but cannot be told apart from {listed(close)}."
-            if worse := [law for law in others if law not in close]:
-                said += f" It predicts a new specimen better than {listed(worse)}."
-        elif others:
-            said += (
-                f" It follows the readings most closely, but could not be ranked against {listed(others)}."
-            )
-        checked = outcome.validation
-        lines += [
-            f"  {said}",
-            f"  {'It was not validated.' if checked is None else checked.attrs['verdict']}",
-        ]
-    if outcome.unconverged:
-        lines.append(f"  Did not converge: {listed([one.model.law.name for one in outcome.unconverged])}.")
-    return [
-        textwrap.fill(line, 100, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False)
-        for line in lines
-    ]
-
-
-def _result(run: _Run, outcomes: list[_Outcome]) -> xr.Dataset:
-    lines = [line for outcome in outcomes for line in (*_findings(outcome), "")]
+def _result(run: _Run, choices: list[Recommendation]) -> xr.Dataset:
+    lines = [line for choice in choices for line in (*choice.lines, "")]
     lines.append(f"Open {run.folder / 'report.html'} in a browser.")
     if (site := run.folder / "site.toml") in run.files:
         lines.append(
             f"Put your own ground and loads in {site}, and run: soilbayes settle {_quoted(str(site))}"
         )
     lines += ["", "These commands were run:", *(f"  {command}" for command in run.commands)]
-    rows = [(one, outcome) for outcome in outcomes for one in outcome.ranked + outcome.unconverged]
+    rows = [(one, choice) for choice in choices for one in choice.ranked + choice.unconverged]
     return xr.Dataset(
         {
             "converged": ("fit", [one.converged for one, _ in rows]),
-            "recommended": ("fit", [one in outcome.ranked[:1] for one, outcome in rows]),
+            "recommended": ("fit", [one in choice.ranked[:1] for one, choice in rows]),
         },
         {
             "fit": [one.label for one, _ in rows],
             "law": ("fit", [one.model.law.name for one, _ in rows]),
-            "subject": ("fit", [outcome.subject.title for _, outcome in rows]),
+            "subject": ("fit", [choice.subject.title for _, choice in rows]),
         },
         {
             "text": "\n".join(lines),
             "commands": "\n".join(run.commands),
             "files": "\n".join(map(str, run.files)),
+            "complete": int(all(choice.ranked for choice in choices)),
             "simulated": int(any(one.simulated for one, _ in rows)),
         }
         | as_attributes(run.cautions),

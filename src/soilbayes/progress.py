@@ -25,7 +25,7 @@ class _Watcher(logging.Handler):
         super().__init__(logging.INFO)
         self.doing, self.finished = doing, threading.Event()
         self.began = self.spoke = time.monotonic()
-        self.line = _notebook_line()
+        self.line: Any = None
 
     def emit(self, record: logging.LogRecord) -> None:
         self.spoke = time.monotonic()
@@ -34,6 +34,10 @@ class _Watcher(logging.Handler):
     def show(self, text: str) -> None:
         if self.line:
             self.line.update({"text/plain": text}, raw=True)
+        elif text and _in_notebook():
+            from IPython.display import display
+
+            self.line = display({"text/plain": text}, raw=True, display_id=True)
 
     def watch(self) -> None:
         while not self.finished.wait(PATIENCE / 10):
@@ -43,14 +47,8 @@ class _Watcher(logging.Handler):
                 log.info(f"{present} ({minutes}:{seconds:02} so far).")
 
 
-def _notebook_line() -> Any:
-    """A place in the cell's output that can be rewritten; None outside a notebook."""
-    shell = "IPython" in sys.modules and sys.modules["IPython"].get_ipython()
-    if not hasattr(shell, "kernel"):
-        return None
-    from IPython.display import display
-
-    return display({"text/plain": ""}, raw=True, display_id=True)
+def _in_notebook() -> bool:
+    return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
 
 
 @contextlib.contextmanager
@@ -59,7 +57,7 @@ def _watched() -> Iterator[list[str]]:
     watcher, token = _Watcher(doing), _doing.set(doing)
     thread = threading.Thread(target=watcher.watch, daemon=True)
     log.addHandler(watcher)
-    if watcher.line and not level:
+    if _in_notebook() and not level:
         log.setLevel(logging.INFO)
     thread.start()
     try:

@@ -94,11 +94,17 @@ def test_long_work_says_how_far_it_is(monkeypatch, caplog):
 
 def test_a_notebook_gets_one_line_that_is_cleared(monkeypatch):
     shown = []
-    line = SimpleNamespace(update=lambda data, raw: shown.append(data["text/plain"]))
+
+    def display(data, **_):
+        shown.append(data["text/plain"])
+        return SimpleNamespace(update=display)
+
     monkeypatch.setitem(
         sys.modules, "IPython", SimpleNamespace(get_ipython=lambda: SimpleNamespace(kernel=1))
     )
-    monkeypatch.setitem(sys.modules, "IPython.display", SimpleNamespace(display=lambda *_, **__: line))
+    monkeypatch.setitem(sys.modules, "IPython.display", SimpleNamespace(display=display))
+    with progress.working("Quick work, which shows nothing"):
+        pass
     with progress.working("Fitting"):
         progress.log.info("Sampling.")
     progress.log.info("Later.")

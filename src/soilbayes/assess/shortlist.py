@@ -1,7 +1,6 @@
 """Which laws are worth fitting to a campaign: by what each declares, and by a quick least-squares trial."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -94,6 +93,8 @@ def _best(rivals: list[_Candidate]) -> list[_Candidate]:
     rivals = [one for one in rivals if 2 * len(one.specimens) > most]
     rivals = [one for one in rivals if not one.doubted] or rivals
     rivals.sort(key=lambda one: (round(_miss(one) / TIE), len(one.model.law.parameters)))
+    if most == 1:  # nothing could rank the fits to one specimen
+        return rivals[:1]
     chosen = set()
     for memory, count in MOST.items():
         alike = [one for one in rivals if one.model.law.memory == memory]
@@ -107,7 +108,7 @@ def _miss(candidate: _Candidate) -> float:
     model, curves = candidate.model, candidate.curves
     name, misses = next(iter(model.channels)), []
     for curve in [one for one in curves if name in one.values][:: -(-len(curves) // TRIED)]:
-        readings: Any = curve.values[name]
+        readings = curve.values[name]
         with np.errstate(all="ignore"):
             off = predicted(model, curve, own_parameters(model, curve))[name] - readings
             misses.append(np.sqrt(np.nanmean(off**2)) / (np.nanmax(readings) - np.nanmin(readings)))

@@ -27,11 +27,9 @@ def auto(
         Files, globs, folders or a campaign file.
     """
     result = soilbayes.auto(list(data), output, seed=seed, force=force, **(reading or ReadFlags()).options())
-    fits = result.to_dataframe().reset_index()
-    converged = bool(fits.groupby("subject")["converged"].any().all())
     if json:
         about = {key: value for key, value in attributes_of(result).items() if key != "text"}
-        print_json({"fits": fits.to_dict("records"), "converged": converged} | about, result)
+        print_json({"fits": result.to_dataframe().reset_index().to_dict("records")} | about, result)
     else:
         print(result.attrs["text"])
-    return 0 if converged else NOT_CONVERGED
+    return 0 if result.attrs["complete"] else NOT_CONVERGED

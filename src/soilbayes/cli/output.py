@@ -36,7 +36,7 @@ def print_json(content: dict[str, Any], result: "xr.Dataset | None" = None) -> N
 def attributes_of(result: "xr.Dataset") -> dict[str, Any]:
     """A result's attributes as JSON has them. netCDF holds no truth values, and no lists of text."""
     found = {str(key): value for key, value in result.attrs.items()}
-    found |= {key: bool(found[key]) for key in ("converged", "simulated") if key in found}
+    found |= {key: bool(found[key]) for key in ("complete", "converged", "simulated") if key in found}
     return found | {
         key: found[key].splitlines() for key in ("notes", "uninformed", "files", "commands") if key in found
     }

@@ -55,6 +55,15 @@ class ReadOptions(Section):
         values = {name: getattr(self, name) for name in ReadOptions.model_fields}
         return {name: value for name, value in values.items() if value not in (None, {}, [])}
 
+    def flags(self) -> list[str]:
+        """Those that were given, as the words of a command."""
+        words = []
+        for name, value in self.stated().items():
+            each = [f"{key}={item}" for key, item in value.items()] if isinstance(value, dict) else value
+            for one in each if isinstance(each, list) else [each]:
+                words += [f"--{name.replace('_', '-')}", str(one)]
+        return words
+
     def over(self, base: "ReadOptions") -> "ReadOptions":
         """These options, with `base` supplying what they leave open."""
         merged = base.stated()

@@ -25,6 +25,10 @@ from soilbayes.lab.options import ReadOptions
 type Data = PathLike | pd.DataFrame | xr.Dataset | Iterable[PathLike | pd.DataFrame | xr.Dataset]
 
 
+# The files that are read from a folder.
+ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".gds", ".ags", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+
+
 class Source(NamedTuple):
     """One file or frame, the options that hold for it, and covariates by specimen."""
 
@@ -58,6 +62,17 @@ def sources(data: Data, options: ReadOptions) -> list[Source]:
         unique.setdefault((identity, repr(source.options)), source)
     check_limit("specimens", len(unique), "the data")
     return list(unique.values())
+
+
+def folder_globs(folder: PathLike) -> list[str]:
+    """Globs for the laboratory files in a folder and below it."""
+    every = os.path.join(glob.escape(os.fspath(folder)), "**", "*")
+    endings = {Path(name).suffix for name in glob.glob(every, recursive=True) if os.path.isfile(name)}
+    if not (globs := [every + ending for ending in sorted(endings) if ending.lower() in ENDINGS]):
+        raise InputError(
+            f"{folder}: the folder has no file that ends in {', '.join(ENDINGS)}. Name the files."
+        )
+    return globs
 
 
 def _campaign(path: Path, options: ReadOptions) -> Iterator[Source]:
