@@ -8,12 +8,17 @@ import pytest
 from pytest import approx
 
 from soilbayes.errors import InputError, SoilbayesWarning
-from soilbayes.lab.in_time import read_steps
+from soilbayes.lab.in_time import load_steps
 from soilbayes.lab.inspection import inspect
 from soilbayes.lab.plates import read_plates
+from soilbayes.lab.read import read_specimens
 
 MINUTES = [0, 1, 10, 100, 1440]
 STRAINS = [[0, 0.2, 0.6, 0.9, 1], [1, 1.3, 2, 2.8, 3]]
+
+
+def read_steps(path):
+    return [step for specimen in read_specimens(path) for step in load_steps(specimen)]
 
 
 def steps_file(clock=0, rezero=0):
@@ -34,8 +39,7 @@ def test_the_clock_and_the_strain_may_restart_or_run_on(write, form, recwarn):
 
 
 def test_a_test_without_time(write):
-    with pytest.raises(InputError, match="no readings against time"):
-        read_steps(write("sigma1 [kPa],eps1 [%]\n10,0\n100,1\n"))
+    assert read_steps(write("sigma1 [kPa],eps1 [%]\n10,0\n100,1\n")) == []
 
 
 def test_measured_load_steps(lab_data):

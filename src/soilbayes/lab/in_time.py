@@ -6,10 +6,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from soilbayes.errors import InputError
-from soilbayes.lab.options import ReadOptions
-from soilbayes.lab.read import read_specimens
-from soilbayes.lab.sources import Data
 from soilbayes.lab.specimen import Covariates, Specimen
 from soilbayes.lab.words.units import DAY
 
@@ -29,16 +25,6 @@ class LoadStep:
     strain_before: float
     covariates: Covariates
     simulated: bool = False
-
-
-def read_steps(data: Data, options: ReadOptions | None = None) -> list[LoadStep]:
-    steps = [step for specimen in read_specimens(data, options) for step in load_steps(specimen)]
-    if not steps:
-        raise InputError(
-            "the data hold no readings against time. They need a column such as 'time [s]', with its unit, "
-            "beside the vertical stress and the strain."
-        )
-    return steps
 
 
 def load_steps(specimen: Specimen) -> Iterator[LoadStep]:
