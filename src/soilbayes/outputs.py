@@ -4,6 +4,7 @@ Most outputs show their kind in their content, as they have since the first rele
 a user's own file is known by a digest in the cache, and so only for as long as nobody edits it.
 """
 
+import codecs
 import contextlib
 import filecmp
 import hashlib
@@ -55,6 +56,10 @@ _MARKS = {
     Kind.REPORT: rb'(?s)\A\s*<!doctype html>.*(name="generator" content="soilbayes| \xc2\xb7 soilbayes \d)',
     Kind.PICTURE: rb"(?s)\A(\x89PNG|<\?xml|%PDF).*Matplotlib",
 }
+# The first release left no digests. Its tables are known by the names that it chose, and a byte-order mark.
+_FIRST_TABLES = (
+    r"(fit\d+-(bands|coefficients|parameters|tests)|comparison\d+|settlement-(stage|layer|point)s)\.csv"
+)
 _END = 200_000
 _PICTURES = (".png", ".svg", ".pdf")
 _NOT_NETCDF = (".csv", ".txt", ".dat", ".toml", ".py", ".xlsx", ".xls", ".ods", ".ags", ".gds", ".html")
@@ -70,6 +75,8 @@ def kind_of(path: Path) -> Kind | None:
             return _netcdf_kind(path, ends)
         if marked := next((kind for kind, mark in _MARKS.items() if re.search(mark, ends)), None):
             return marked
+        if re.fullmatch(_FIRST_TABLES, path.name) and ends.startswith(codecs.BOM_UTF8):
+            return Kind.TABLE
         return Kind.__members__.get(_receipt(path).read_text("ascii", "replace"))
     return None
 

@@ -104,6 +104,12 @@ def test_outputs_are_known_on_another_machine(run, folder, monkeypatch):
     assert kind_of(folder / "simulated.csv") == Kind.SIMULATION
 
 
+def test_tables_of_the_first_release_are_known_by_their_names(tmp_path):
+    for name, kind in (("fit1-bands.csv", Kind.TABLE), ("lab.csv", None)):
+        (tmp_path / name).write_text("Dr,sigma1 [kPa],eps1 median [%]\n", "utf-8-sig")
+        assert kind_of(tmp_path / name) == kind
+
+
 def test_fits_of_the_first_release_are_known_as_fits(request):
     fits = list((request.config.rootpath / "tests/formats/1").glob("*.nc"))
     assert {kind_of(path) for path in fits} == {Kind.FIT}
