@@ -58,7 +58,7 @@ def test_the_reclamation(done):
     result = sb.settle(folder / "reclamation.toml")
     expected = [np.quantile(result[name], [0.5, 0.05, 0.95]) for name in ("settlement", "after_handover")]
     assert answers(summary) == approx(1000 * np.array(expected), abs=0.5)
-    held = re.search(r"Checked on tests left out of the calibration: its 90 % ranges held (\d+) %", summary)
+    held = re.search(r"Its 90 % ranges held (\d+) % of the readings of tests left out", summary)
     assert 75 <= int(held[1]) <= 100
     assert "of the settlement arises at stresses that the tests did not cover" in summary
     # The law that lost is nothing to the site, and nor is its poor fit.
@@ -78,7 +78,7 @@ def test_the_embankment(done):
     before = re.search(r"Before the field readings the forecast was \S+ mm \((\d+) to (\d+)\)", summary)
     assert np.ptp(answers(summary)[0, 1:]) < 0.7 * (int(before[2]) - int(before[1]))
     assert "the stage “surcharge off” may start on day" in summary
-    assert summary.count("Not checked on tests left out") == 2
+    assert summary.count("It was not checked on tests left out") == 2
     assert "Do not rely" not in summary
 
 

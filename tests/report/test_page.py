@@ -64,7 +64,10 @@ def test_the_answer_comes_first(page, site):
     assert f"{median:.1f} mm" in summary
     assert f"{low:.1f} to {high:.1f} mm" in summary
     assert "The chance of passing the limit of 60 mm" in summary
-    assert "<b>松砂</b> $a$ and @dense (power) rests on 5 simulated oedometer tests. Not checked" in summary
+    assert (
+        "<b>松砂</b> $a$ and @dense (power) rests on 5 simulated oedometer tests. It was not checked"
+        in summary
+    )
     assert "The report lacks" not in text
     assert "first reading used, typically at 20 kPa" in text.replace("\u00a0", " ")
 

@@ -87,7 +87,7 @@ def test_a_validation_is_included_and_one_that_failed_is_a_caution(power, tmp_pa
     result = sb.validate(power, folds=2)
     write_netcdf(result, tmp_path / "checked.nc", Kind.VALIDATION)
     held = result["coverage"].sel(level=0.9).item() * 100
-    assert f"ranges held {held:.0f} % of their readings" in summary(
+    assert f"ranges held {held:.0f} % of the readings" in summary(
         tmp_path, [power], validations=tmp_path / "checked.nc"
     )
     failed = result.assign(specimen_coverage=result["specimen_coverage"] * 0.3)

@@ -76,7 +76,7 @@ def export(
 
 
 def _export_json(result: "xr.Dataset", sets: "xr.Dataset") -> dict[str, Any]:
-    from soilbayes.export.files import TABLES, assumed, curve_names, misses
+    from soilbayes.export.dataset import TABLES, assumed, curve_names, misses
 
     content: dict[str, Any] = {"not_determined": {}}
     for table, axis in TABLES.items():
@@ -89,7 +89,7 @@ def _export_json(result: "xr.Dataset", sets: "xr.Dataset") -> dict[str, Any]:
 
 
 def _print_export(result: "xr.Dataset") -> None:
-    from soilbayes.export.files import NOT_DETERMINED, TABLES, assumed, curve_names, headline, misses
+    from soilbayes.export.dataset import NOT_DETERMINED, TABLES, assumed, curve_names, headline, misses
     from soilbayes.quantities import quantity
 
     print(headline(result))

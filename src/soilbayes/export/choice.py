@@ -60,7 +60,12 @@ class Choice:
     start: float
     response: str
     curves: Values
-    warnings: list[Caution]
+    cautions: list[Caution]
+
+    @property
+    def counts_from_start(self) -> bool:
+        """Whether the curves have strains that are counted from the stress `start`."""
+        return self.specimens.law.by_stress and bool(set(STRAINS) & set(self.curves))
 
 
 def choose(
@@ -78,7 +83,7 @@ def choose(
     check_count("points × draws", len(x) * count, name, "Ask for fewer points")
     if "sigma3" not in asked and (span := pressures(model)):
         asked["sigma3"] = float(np.clip(models.REFERENCE_STRESS, *span))
-    conditions, warnings = complete(model, asked | along)
+    conditions, cautions = complete(model, asked | along)
     start = starting_stress(model, conditions, x)
     effects = None if population else fit.population.effects(rng, 1)
     if law.memory and law.by_stress:
@@ -90,17 +95,17 @@ def choose(
     curves = curves_of(law, v, x, start)
     response = next(key for key in ("eps1", *law.outputs) if key in law.outputs)
     good = np.isfinite(curves[response]).all(1)
-    warnings += _lost(good.sum(), count, draws or 1)
+    cautions += _lost(good.sum(), count, draws or 1)
     for reason, mask in law.unusable(v).items() if law.unusable else ():
         if (bad := np.broadcast_to(mask, (count, 1))[:, 0]).any():
             good &= ~bad
             if good.sum() < max(count / 2, draws or 1):
                 raise InputError(f"no program could use this set: in {bad.mean():.0%} of the draws {reason}.")
-            warnings += left_out("unusable", int(bad.sum()), count, reason)
+            cautions += left_out("unusable", int(bad.sum()), count, reason)
     kept = np.flatnonzero(good)
     rows = rng.permutation(kept)[:draws] if draws else _at_quantile(law, curves, response, kept, quantile)
     curves = {key: y[rows] for key, y in curves.items()}
-    return Choice(replace(every, rows=rows), name, x, along, start, response, curves, fit.cautions + warnings)
+    return Choice(replace(every, rows=rows), name, x, along, start, response, curves, fit.cautions + cautions)
 
 
 def _default_points(model: Model, given: Values) -> np.ndarray:

@@ -1,7 +1,6 @@
-"""Writing an export as netCDF, or as two CSV files."""
+"""Writing an export as netCDF, or as CSV files."""
 
 import csv
-import json
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -10,12 +9,9 @@ from pathlib import Path
 import xarray as xr
 
 from soilbayes.errors import InputError
+from soilbayes.export.dataset import NOT_DETERMINED, TABLES, assumed, curve_names, headline
 from soilbayes.files import PathLike, spreadsheet_text
 from soilbayes.outputs import Kind, write_netcdf, writing
-
-# Each table of parameters, and the dimension that holds their names.
-TABLES = {"parameters": "parameter", "hardening_soil": "hs_parameter", "duncan_chang": "dc_parameter"}
-NOT_DETERMINED = "not determined"
 
 
 def targets(output: PathLike) -> list[Path]:
@@ -28,38 +24,6 @@ def targets(output: PathLike) -> list[Path]:
         if path.suffix.lower() == ".nc"
         else [path.with_stem(path.stem + end) for end in ("", "-curve", "-tests")]
     )
-
-
-def curve_names(result: xr.Dataset) -> list[str]:
-    return [str(name) for name, data in result.items() if result.attrs["drive"] in data.dims]
-
-
-def assumed(result: xr.Dataset) -> list[str]:
-    return result["hs_parameter"].values[result["hs_status"].values == "assumed"].tolist()
-
-
-def misses(result: xr.Dataset) -> dict[str, float]:
-    """For each test, the first set's root mean square miss as a share of its greatest reading."""
-    if "checked" not in result:
-        return {}
-    return {
-        str(name): float(((one["checked"] - one["measured"]) ** 2).mean() ** 0.5 / abs(one["measured"]).max())
-        for name, one in result[["checked", "measured"]].isel(set=0).groupby("test")
-    }
-
-
-def headline(result: xr.Dataset) -> str:
-    """What the sets are."""
-    about = result.attrs
-    which = f"{result.sizes['set']} joint draws"
-    if "quantile" in about:
-        which = f"One joint draw at the {about['quantile']:g} quantile of {about['response']}"
-    stated = [
-        f"{key}={x if isinstance(x, str) else f'{x:g}'}" for key, x in json.loads(about["given"]).items()
-    ]
-    given = f", at {', '.join(stated)}" if stated else ""
-    simulated = "; from simulated tests" if about["simulated"] else ""
-    return f"{which}, of the law '{about['law']}' for {about['of']}{given}{simulated}."
 
 
 def write(result: xr.Dataset, output: PathLike, force: bool) -> None:

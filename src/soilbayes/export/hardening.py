@@ -8,24 +8,21 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from soilbayes.cautions import Caution, doubt
 from soilbayes.errors import InputError
 from soilbayes.export import models
+from soilbayes.export.check import NU_UR, against_tests, compressed, grown, sheared
 from soilbayes.export.choice import Choice, Specimens, pressures
 from soilbayes.export.models import REFERENCE_STRESS
 from soilbayes.lab.specimen import Curve
 from soilbayes.laws.arrays import Array, Values
 from soilbayes.posterior.conditions import outside
 from soilbayes.posterior.fit import Fit
-from soilbayes.posterior.views import asked, view, whole
+from soilbayes.posterior.views import asked, view
 
-NU_UR = 0.2
 USUAL_PRESSURES, USUAL_STRESSES = (50.0, 400.0), (50.0, 400.0)
 FAILURE_RATIOS = np.linspace(0.5, 0.99, 50)
-# A test is of the exported soil within this share of the tested range of each covariate.
-ALIKE, UNLIKE = 0.15, 0.5
 # Tests of the two kinds may differ by this much in m before one m is a poor compromise.
 ONE_M = 0.25
 
@@ -92,16 +89,12 @@ def _shear(specimens: Specimens) -> Shear:
         q = np.maximum.accumulate(out["q"], axis=1)
         peak = q[:, -1:]
         secant = np.array([[row[-1] / 2 / np.interp(row[-1] / 2, row, x)] for row in q])
-        trials = hyperbola(x, secant, peak, FAILURE_RATIOS[:, None, None])
+        trials = models.cut_hyperbola(x, secant, peak, FAILURE_RATIOS[:, None, None])
         ratio = FAILURE_RATIOS[((trials - q) ** 2).sum(-1).argmin(0), None]
         dilation = (-np.diff(out.get("epsv", 0 * q)) / np.diff(x)).max(1, keepdims=True)
         found.append((peak, secant, ratio, dilation))
     strength, secant, ratio, dilation = map(np.hstack, zip(*found, strict=True))
     return Shear(cells, strength, secant, ratio, dilation if "epsv" in law.outputs else None)
-
-
-def hyperbola(strain: Array, secant: Array, strength: Array, ratio: Array) -> Array:
-    return np.minimum(strain / ((2 - ratio) / (2 * secant) + ratio * strain / strength), strength)
 
 
 def _loading(specimens: Specimens) -> tuple[np.ndarray, Array, Array | None]:
@@ -128,14 +121,9 @@ def _unloading(specimens: Specimens) -> tuple[float, Array]:
     return top, top / 2 / (strain[:, :1] - strain[:, 1:])
 
 
-def _grown(stress: Array, soil: Values) -> Array:
-    attraction = soil.get("c", 0.0) / np.tan(np.radians(soil.get("phi", 45.0)))
-    return (stress + attraction) / (REFERENCE_STRESS + attraction)
-
-
 def _stiffness(soil: Values, lines: dict[str, tuple[Array, Array]]) -> tuple[Values, dict[str, float]]:
     """Parallel lines through ln E against ln stress, with m from 0 to 1; and each line's own slope."""
-    x = {name: np.log(_grown(stress, soil) + 0 * moduli) for name, (stress, moduli) in lines.items()}
+    x = {name: np.log(grown(stress, soil) + 0 * moduli) for name, (stress, moduli) in lines.items()}
     y = {name: np.log(moduli) for name, (_, moduli) in lines.items()}
     centred = {name: one - one.mean(1, keepdims=True) for name, one in x.items() if one.shape[1] > 1}
     own = {name: ((one * y[name]).sum(1) / (one**2).sum(1))[:, None] for name, one in centred.items()}
@@ -205,7 +193,7 @@ def whole_set(first: Choice, others: Sequence[Specimens], cohesionless: bool) ->
         # Elastic unloading by half the vertical stress takes nu / (1 - nu) of that off sigma3.
         radial = top * (soil.get("K0_nc", 0.5) - NU_UR / (1 - NU_UR) / 4)
         young = modulus * (1 + NU_UR) * (1 - 2 * NU_UR) / (1 - NU_UR)
-        soil["Eur_ref"] = young / _grown(radial, soil) ** soil["m"]
+        soil["Eur_ref"] = young / grown(radial, soil) ** soil["m"]
         untested |= set() if _unloaded(sources["unloading"].fit) else {"unloading"}
     else:
         soil["Eur_ref"], assumed["Eur_ref"] = 3 * soil["E50_ref"], "Eur_ref = 3 E50_ref"
@@ -224,11 +212,11 @@ def whole_set(first: Choice, others: Sequence[Specimens], cohesionless: bool) ->
         notes.append(
             "Eoed_ref is that of virgin loading: enter the preconsolidation in your program's initial state."
         )
-    warnings = _rejected(soil)
+    cautions = _rejected(soil)
     for one in sources.values():
         model = one.fit.model
         if model.prefix and one.fit.tests:
-            warnings += [
+            cautions += [
                 caution.reworded(f"For the {model.kind} tests, {caution}")
                 for caution in outside("e0", one.conditions["e0"], model.tested.span("e0"))
                 if model.kind != first.specimens.fit.model.kind
@@ -236,7 +224,7 @@ def whole_set(first: Choice, others: Sequence[Specimens], cohesionless: bool) ->
     if len(slopes) == 2:
         apart = f"Alone, shear gives m = {slopes['E50_ref']:.2f} and the oedometer {slopes['Eoed_ref']:.2f}."
         if abs(slopes["E50_ref"] - slopes["Eoed_ref"]) > ONE_M:
-            warnings.append(
+            cautions.append(
                 doubt("one-m", f"{apart} One m serves both only near p_ref: see the check curves.")
             )
         else:
@@ -248,11 +236,11 @@ def whole_set(first: Choice, others: Sequence[Specimens], cohesionless: bool) ->
         and not first.specimens.law.by_stress
     ):
         cell = first.specimens.conditions.get("sigma3", shear.pressures[0])
-        check = _sheared(soil, cell, np.maximum.accumulate(first.x))
+        check = sheared(soil, cell, np.maximum.accumulate(first.x))
     elif _role(first.specimens.fit) == "loading" and not first.specimens.law.virgin:
-        check = _compressed(soil, np.append(first.start, first.x))[:, 1:]
+        check = compressed(soil, np.append(first.start, first.x))[:, 1:]
     return models.Equivalent(
-        soil, {}, check, notes, tuple(assumed), tuple(warnings), _against_tests(soil, sources)
+        soil, {}, check, notes, tuple(assumed), tuple(cautions), against_tests(soil, sources)
     )
 
 
@@ -277,72 +265,3 @@ def _rejected(soil: Values) -> list[Caution]:
         for name, ratio, bad, bound in ratios
         if bad.any()
     ]
-
-
-def _sheared(soil: Values, cell: float, strain: np.ndarray) -> Array:
-    sine, cosine = np.sin(np.radians(soil["phi"])), np.cos(np.radians(soil["phi"]))
-    strength = 2 * (soil["c"] * cosine + cell * sine) / (1 - sine)
-    return hyperbola(strain, soil["E50_ref"] * _grown(cell, soil) ** soil["m"], strength, soil["Rf"])
-
-
-def _compressed(soil: Values, stress: np.ndarray, past: Array = 0.0) -> Array:
-    """Strain from the first of `stress`, along that path: virgin beyond `past`, and else elastic."""
-    shares = np.linspace(0, 1, 41)[:-1]
-    log = np.log(np.maximum(stress, 1e-3))
-    path = np.exp(np.append((log[:-1, None] + np.diff(log)[:, None] * shares).ravel(), log[-1]))
-    middle, peak = np.sqrt(path[1:] * path[:-1]), np.maximum(np.maximum.accumulate(path)[:-1], past)
-    radial = soil.get("K0_nc", 0.5) * peak - NU_UR / (1 - NU_UR) * (peak - middle)
-    elastic = soil["Eur_ref"] * (1 - NU_UR) / ((1 + NU_UR) * (1 - 2 * NU_UR))
-    modulus = np.where(
-        middle > peak,
-        soil["Eoed_ref"] * _grown(middle, soil) ** soil["m"],
-        elastic * _grown(np.maximum(radial, middle / 5), soil) ** soil["m"],
-    )
-    return np.pad(np.cumsum(np.diff(path) / modulus, axis=1), ((0, 0), (1, 0)))[:, :: len(shares)]
-
-
-def _nearest(specimens: Specimens) -> list[Curve]:
-    """The tests on the exported soil; failing those, the nearest, unless they are of another soil."""
-    tested, soil = whole(specimens.fit).model.tested, specimens.conditions
-    names = [name for name in specimens.fit.model.covariates if name in soil and not name.startswith("sigma")]
-
-    def distance(test: Curve) -> float:
-        gaps = [0.0]
-        for name in (name for name in names if name in test.covariates and not tested.is_constant(name)):
-            own = test.covariates[name]
-            gaps.append(
-                own != soil[name]
-                if isinstance(own, str)
-                else abs(own - soil[name]) / np.ptp(tested.span(name))
-            )
-        return max(gaps)
-
-    curves = [test for test in specimens.fit.tests if isinstance(test, Curve)]
-    reach = max(ALIKE, min(map(distance, curves), default=0.0))
-    return [test for test in curves if distance(test) <= min(reach, UNLIKE)]
-
-
-def _against_tests(soil: Values, sources: dict[str, Specimens]) -> xr.Dataset | None:
-    """Each reading of the nearest tests, beside what the set gives in that test."""
-    parts = []
-    for role, specimens in sources.items():
-        law = specimens.law
-        for test in _nearest(specimens) if role != "unloading" or not law.memory else ():
-            x, y = test.values[law.drive], test.values.get("eps1" if law.by_stress else "q")
-            if y is None:
-                continue
-            if law.by_stress:
-                own = specimens.fit.specimen_parameters(test.name)
-                checked = _compressed(
-                    soil, x, max((np.median(own[key]) for key in law.virgin if key in own), default=0.0)
-                )
-            else:
-                checked = _sheared(soil, float(test.covariates["sigma3"]), np.maximum.accumulate(x))
-            labels = {"test": test.name, "test_drive": law.drive}
-            coords = {key: ("reading", [text] * len(x)) for key, text in labels.items()} | {
-                "applied": ("reading", x)
-            }
-            parts.append(
-                xr.Dataset({"measured": ("reading", y), "checked": (("set", "reading"), checked)}, coords)
-            )
-    return xr.concat(parts, "reading") if parts else None

@@ -58,7 +58,7 @@ class Equivalent(NamedTuple):
     check: np.ndarray | None
     notes: list[str]
     assumed: tuple[str, ...] = ()
-    warnings: tuple[Caution, ...] = ()
+    cautions: tuple[Caution, ...] = ()
     tests: xr.Dataset | None = None
 
 
@@ -108,7 +108,12 @@ def from_compression(law: Law, v: Values, x: np.ndarray, start: float) -> Equiva
     return Equivalent(found, {}, REFERENCE_STRESS / modulus * rise / rest, [note])
 
 
-def hyperbola(law: Law, v: Values) -> Hyperbola | None:
+def cut_hyperbola(strain: Array, secant: Array, strength: Array, ratio: Array) -> Array:
+    """q of the Hardening Soil model, from E50, the strength and Rf."""
+    return np.minimum(strain / ((2 - ratio) / (2 * secant) + ratio * strain / strength), strength)
+
+
+def _starting_hyperbola(law: Law, v: Values) -> Hyperbola | None:
     """The hyperbola with which q starts, and its peak; None if it starts otherwise."""
 
     def q(strain: np.ndarray) -> np.ndarray:
@@ -142,7 +147,7 @@ def from_shear(
 ) -> Equivalent:
     """`at_pressure(sigma3)` gives the same specimens at another pressure. Tests varied it over `span`."""
     v = at_pressure(None)
-    here = hyperbola(law, v)
+    here = _starting_hyperbola(law, v)
     if here is None:
         return Equivalent({}, {}, None, ["The law is no hyperbola, so it gives neither model's parameters."])
     soil = {"E50_ref": here.secant, "Rf": here.failure_ratio}
@@ -153,7 +158,7 @@ def from_shear(
     else:
         soil["p_ref"] = np.array(sigma3)
     pressures = np.geomspace(*span, 5) if span else np.empty(0)
-    across = [found for pressure in pressures if (found := hyperbola(law, at_pressure(pressure)))]
+    across = [found for pressure in pressures if (found := _starting_hyperbola(law, at_pressure(pressure)))]
     if span and len(across) == len(pressures):
         strength, intercept, rise = envelope(
             pressures, np.hstack([one.strength for one in across]), cohesionless
@@ -177,7 +182,7 @@ def from_shear(
     failure = here.strength
     if "phi" in soil and sigma3:
         failure = intercept + rise * sigma3
-    check = np.minimum(x / (1 / here.initial + here.failure_ratio * x / failure), failure)
+    check = cut_hyperbola(x, here.secant, failure, here.failure_ratio)
     return Equivalent(soil, chang, check, notes, ("c",) * cohesionless)
 
 

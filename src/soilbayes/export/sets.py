@@ -1,6 +1,5 @@
 """A fit as input for finite element work: coherent sets of parameters, moduli and a check curve."""
 
-import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,11 +7,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from soilbayes.cautions import as_attributes, doubt, warn
+from soilbayes.cautions import Caution, as_attributes, doubt, warn
 from soilbayes.errors import InputError
 from soilbayes.export import hardening, models
 from soilbayes.export.choice import Choice, choose, curves_of, pressures
-from soilbayes.export.files import NOT_DETERMINED, TABLES, targets, write
+from soilbayes.export.dataset import as_dataset
+from soilbayes.export.files import targets, write
 from soilbayes.files import PathLike
 from soilbayes.laws.arrays import Values
 from soilbayes.laws.base import Law
@@ -22,7 +22,6 @@ from soilbayes.posterior.bands import generator, limit_warnings
 from soilbayes.posterior.conditions import outside
 from soilbayes.posterior.fit import Fit, load_all
 from soilbayes.progress import working
-from soilbayes.quantities import STRAINS, attributes
 
 # A check curve that leaves the law's by more than this share of its range is warned of.
 CLOSE = 0.05
@@ -68,79 +67,69 @@ def export(
     quantile = 0.5 if quantile is None else quantile
     first, *others = hardening.in_order(fits, at, given)
     chosen = choose(first, _own(first, others, given), at, quantile, draws, population, rng)
-    specimens, name, x, response = chosen.specimens, chosen.drive, chosen.x, chosen.response
-    fit, rows, start, warnings = specimens.fit, specimens.rows, chosen.start, list(chosen.warnings)
-    model, law, v = fit.model, fit.model.law, specimens.parameters()
-    curves = _with_moduli(law, v, x, chosen.curves)
-    warnings += limit_warnings(law, v, name, x)
-    counted = law.by_stress and bool(set(STRAINS) & set(curves))
-    reached = np.append(x, start) if counted else x
-    if others or law.memory:
-        # A weak soil is a soft one.
-        rest = [
-            choose(one, _own(one, fits, given), None, 1 - quantile, draws, population, rng) for one in others
-        ]
+    specimens, law = chosen.specimens, chosen.specimens.law
+    # A weak soil is a soft one.
+    rest = [choose(one, _own(one, fits, given), None, 1 - quantile, draws, population, rng) for one in others]
+    if whole := bool(rest) or law.memory:
         found = hardening.whole_set(chosen, [one.specimens for one in rest], cohesionless)
-        warnings += [caution for one in rest for caution in one.warnings] + list(found.warnings)
     else:
         found = _read_off(chosen, cohesionless)
-        warnings += found.warnings
-        reached = np.append(
-            reached, [models.REFERENCE_STRESS] * (law.by_stress and "m" in found.hardening_soil)
-        )
-    warnings += outside(name, np.unique(reached), model.tested.drive) if model.tested.drive else []
-    notes = [*found.notes, "The law's misfit and the gap between laboratory and field are not included."]
+    cautions = chosen.cautions + limit_warnings(law, specimens.parameters(), chosen.drive, chosen.x)
+    cautions += [*(caution for one in rest for caution in one.cautions), *found.cautions]
+    cautions += _extrapolated(
+        chosen, at_reference=not whole and law.by_stress and "m" in found.hardening_soil
+    )
+    notes = found.notes + _notes(chosen, quantile)
+    if found.check is not None:
+        gap, sentence = _miss(chosen, found.check)
+        cautions += [doubt("check-curve", sentence)] * (gap > CLOSE)
+        notes += [sentence] * (gap <= CLOSE)
+    if uninformed := specimens.fit.record("checks").get("uninformed"):
+        sentence = f"The data did not inform {', '.join(uninformed)}: these come from the prior."
+        cautions.append(doubt("uninformed", sentence))
+    result = as_dataset(chosen, _with_moduli(law, specimens.parameters(), chosen.x, chosen.curves), found)
+    result.attrs |= {"of": "the population" if population else "a new specimen", "notes": "\n".join(notes)}
+    result.attrs |= as_attributes(cautions) | {"simulated": int(any(one.simulated for one in fits))}
+    result.attrs |= {"seed": seed} | ({} if draws else {"quantile": quantile})
+    if output is not None:
+        write(result, output, force)
+    warn(*cautions)
+    return result
+
+
+def _extrapolated(chosen: Choice, at_reference: bool) -> list[Caution]:
+    """`at_reference` says that values were read off at the reference stress too."""
+    tested = chosen.specimens.fit.model.tested.drive
+    reached = [
+        *chosen.x,
+        *[chosen.start] * chosen.counts_from_start,
+        *[models.REFERENCE_STRESS] * at_reference,
+    ]
+    return outside(chosen.drive, np.unique(reached), tested) if tested else []
+
+
+def _notes(chosen: Choice, quantile: float) -> list[str]:
+    model, law, v = chosen.specimens.fit.model, chosen.specimens.law, chosen.specimens.parameters()
+    notes = ["The law's misfit and the gap between laboratory and field are not included."]
     if quantile != 0.5:
         notes.append(
-            f"The quantile is that of {response} over the table. No single parameter of the set need lie at "
-            "it, so none is a characteristic value; --draws shows the spread of each."
+            f"The quantile is that of {chosen.response} over the table. No single parameter of the set need "
+            "lie at it, so none is a characteristic value; --draws shows the spread of each."
         )
     if law.subroutine:
         notes.append(law.subroutine.format(**{key: np.ravel(y)[0] for key, y in v.items()}))
-    plain = curves_of(law, v | dict(law.constants), x, start)[response]
-    if not np.allclose(plain, curves[response], rtol=5e-3 if law.stepped else 1e-9, atol=0):
+    plain = curves_of(law, v | dict(law.constants), chosen.x, chosen.start)[chosen.response]
+    if not np.allclose(plain, chosen.curves[chosen.response], rtol=5e-3 if law.stepped else 1e-9, atol=0):
         changed = (f"{key} = {y:g}" for key, y in model.constants.items() if y != law.constants[key])
         notes.append(f"The law's curve is drawn with the model's constants: {', '.join(changed)}.")
-    variables: dict[str, Any] = {key: (("set", name), y, attributes(key)) for key, y in curves.items()}
-    if found.check is not None:
-        about = attributes(response) | {"long_name": f"{response} from the Hardening Soil parameters"}
-        variables["check"] = (("set", name), np.broadcast_to(found.check, (len(rows), len(x))), about)
-        gap = np.median(np.abs(found.check - curves[response]).max(1) / np.abs(curves[response]).max(1))
-        miss = f"The Hardening Soil parameters miss the law's {response} by up to {gap:.1%} of its greatest."
-        if gap > CLOSE:
-            warnings.append(doubt("check-curve", miss))
-        else:
-            notes.append(miss)
-    if uninformed := fit.record("checks").get("uninformed"):
-        warnings.append(
-            doubt(
-                "uninformed", f"The data did not inform {', '.join(uninformed)}: these come from the prior."
-            )
-        )
-    coords: dict[str, Any] = {name: (name, x, attributes(name)), "posterior_draw": ("set", rows)}
-    units = ({p.name: p.unit for p in law.parameters}, models.HARDENING_SOIL, models.DUNCAN_CHANG)
-    for (table, axis), unit, values in zip(TABLES.items(), units, (v, *found[:2]), strict=True):
-        columns = [np.broadcast_to(values.get(key, np.nan), (len(rows), 1)) for key in unit]
-        variables[table] = (("set", axis), np.hstack(columns))
-        coords |= {axis: list(unit), f"{axis}_unit": (axis, list(unit.values()))}
-    known = np.isfinite(variables["hardening_soil"][1]).any(0)
-    status = ["assumed" if key in found.assumed else "" for key in models.HARDENING_SOIL]
-    coords["hs_status"] = ("hs_parameter", np.where(known, status, NOT_DETERMINED))
-    attrs = {"law": law.name, "of": "the population" if population else "a new specimen", "drive": name}
-    attrs |= {"response": response, "notes": "\n".join(notes)} | as_attributes(warnings)
-    stated = {key: np.asarray(y).item() for key, y in specimens.conditions.items() if key not in chosen.along}
-    if counted:
-        stated["sigma1_start"] = start
-    attrs["given"] = json.dumps(stated)
-    numbers = {"simulated": int(any(one.simulated for one in fits)), "seed": seed} | (
-        {} if draws else {"quantile": quantile}
-    )
-    result = xr.Dataset(variables, coords, attrs | numbers)
-    result = result if found.tests is None else result.merge(found.tests)
-    if output is not None:
-        write(result, output, force)
-    warn(*warnings)
-    return result
+    return notes
+
+
+def _miss(chosen: Choice, check: np.ndarray) -> tuple[float, str]:
+    """How far the check curve leaves the law's in a typical set, as a share and as a sentence."""
+    name, curve = chosen.response, chosen.curves[chosen.response]
+    gap = float(np.median(np.abs(check - curve).max(1) / np.abs(curve).max(1)))
+    return gap, f"The Hardening Soil parameters miss the law's {name} by up to {gap:.1%} of its greatest."
 
 
 def _own(fit: Fit, others: Sequence[Fit], given: Values) -> Values:
@@ -159,7 +148,7 @@ def _read_off(chosen: Choice, cohesionless: bool) -> models.Equivalent:
     specimens, x = chosen.specimens, chosen.x
     model, law = specimens.fit.model, specimens.law
     if unsuited := _unsuited(model, specimens.conditions):
-        return models.Equivalent({}, {}, None, [], warnings=(doubt("not-determined", unsuited),))
+        return models.Equivalent({}, {}, None, [], cautions=(doubt("not-determined", unsuited),))
     if not law.by_stress and chosen.response == "q":
         sigma3, span = specimens.conditions.get("sigma3", _only_pressure(model)), pressures(model)
         several = span if span and span[1] >= models.SEVERAL * span[0] else None

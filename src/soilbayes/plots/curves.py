@@ -65,8 +65,9 @@ def plot_bands(
     place = {} if ax else {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
     ax = style.axes(ax, (style.SIZE[0] + 1.8, style.SIZE[1]))
     entries = draw_bands(ax, fit, view, found, panels.observed(fit, soil))
-    title = f"Median and {style.percent(level)} band"
-    style.legend(ax, entries, title=title, title_fontsize="small", alignment="left", **place)
+    style.legend(
+        ax, entries, title=style.band_label(level), title_fontsize="small", alignment="left", **place
+    )
     return ax
 
 

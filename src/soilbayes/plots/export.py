@@ -32,7 +32,7 @@ def plot_export(result: xr.Dataset) -> Figure:
         ax.set(xlabel=style.axis_label(drive), ylabel=style.axis_label(response))
         entries = {
             "Hardening Soil set": Line2D([], [], c=style.INK, lw=1.3),
-            "Tests nearest this soil": Line2D([], [], c=style.INK, ls="", marker="o", ms=3, mfc="white"),
+            "Tests nearest this soil": Line2D([], [], c=style.INK, ls="", marker="o", **style.READING),
         }
         style.legend(ax, entries, ncols=2, **style.ABOVE)
         style.finish(ax, bool(result.attrs["simulated"]))

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator
 
 from soilbayes.lab.specimen import Specimen
+from soilbayes.plots.style import plain
 from soilbayes.quantities import quantity
 
 _STYLES = {"loading": "-", "unloading": "--", "reloading": ":"}
@@ -16,7 +17,7 @@ _MOST_POINTS = 2000
 _MOST_NAMES = 12
 
 
-def panels(specimens: Sequence[Specimen]) -> dict[tuple[str, str], list[Specimen]]:
+def _by_channels(specimens: Sequence[Specimen]) -> dict[tuple[str, str], list[Specimen]]:
     """The pairs of channels that show these specimens best, and the specimens on each."""
     found: dict[tuple[str, str], list[Specimen]] = {}
     for specimen in specimens:
@@ -52,7 +53,7 @@ def plot_readings(specimens: Sequence[Specimen], x: str, y: str, ax: Axes) -> Ax
                 ax.plot(
                     across, np.where(own, up, np.nan), linestyle=style, marker=marker, color=colour, lw=1.2
                 )
-        label = specimen.name.replace("$", r"\$") + " (simulated)" * specimen.simulated
+        label = plain(specimen.name) + " (simulated)" * specimen.simulated
         handles.append(Line2D([], [], color=colour, label=label))
     handles = handles if len(handles) <= _MOST_NAMES else []
     handles += [
@@ -66,7 +67,7 @@ def plot_readings(specimens: Sequence[Specimen], x: str, y: str, ax: Axes) -> Ax
     )
     simulated = ", some simulated" if any(specimen.simulated for specimen in specimens) else ""
     title = f"{len(specimens)} specimen{'s' * (len(specimens) > 1)}{simulated}"
-    ax.set(xlabel=quantity(x).label.replace("$", ""), ylabel=quantity(y).label.replace("$", ""), title=title)
+    ax.set(xlabel=plain(quantity(x).label), ylabel=plain(quantity(y).label), title=title)
     if x == "sigma1" and y in ("eps1", "e", "epsv"):
         ax.set_xscale("symlog", linthresh=1, linscale=0.3)
         ax.set_xlim(left=max(ax.get_xlim()[0], 0))
@@ -80,7 +81,7 @@ def plot_readings(specimens: Sequence[Specimen], x: str, y: str, ax: Axes) -> Ax
 
 
 def inspection_figure(specimens: Sequence[Specimen]) -> Figure:
-    found = panels(specimens)
+    found = _by_channels(specimens)
     columns = min(len(found), 2)
     rows = -(-len(found) // columns)
     figure = Figure(figsize=(6 * columns, 4.5 * rows), layout="constrained")

@@ -37,7 +37,7 @@ def draw_knees(ax: Axes, fit: Fit, level: float) -> style.Entries:
         stress, ratio = own["sigma1"], own["e"]
         entries["The law, for each specimen"] = ax.plot(stress, ratio, color=style.BLUE, lw=0.9)[0]
         if "e" in test.values:
-            dots = ax.plot(stress, test.values["e"], "o", color=style.INK, ms=2.8, mfc="white", mew=0.7)[0]
+            dots = ax.plot(stress, test.values["e"], "o-", color=style.GREY, lw=0.6, **style.READING)[0]
             entries["Simulated" if fit.simulated else "Measured"] = dots
         first = stress >= np.maximum.accumulate(stress)
         low, knee, high = _knee(fit, test, level)

@@ -16,6 +16,7 @@ from soilbayes.plots import panels, style
 from soilbayes.posterior.bands import generator
 from soilbayes.posterior.fit import Fit, load
 from soilbayes.posterior.intervals import band, quantiles
+from soilbayes.posterior.overview import typical_conditions
 from soilbayes.posterior.population import Population
 from soilbayes.quantities import quantity
 
@@ -59,15 +60,6 @@ def _tests(fit: Fit, link: Link, on: str | None, held: Values, level: float) -> 
     return np.transpose(found)
 
 
-def _held_soil(fit: Fit) -> Values:
-    """Every covariate of the model, in the middle of the tests."""
-    tested = fit.model.tested
-    every = {
-        name: tested.middle(name) if name in tested.covariates else np.nan for name in fit.model.covariates
-    }
-    return every | panels.middle_soil(fit)
-
-
 def plot_link(
     fit: Fit | PathLike,
     parameter: str | None = None,
@@ -101,7 +93,8 @@ def plot_link(
 def draw_link(ax: Axes, fit: Fit, link: Link, on: str | None, level: float, seed: int) -> style.Entries:
     """With no covariate to go `on`, the specimens stand side by side. The caller places the legend."""
     model, population, tested = fit.model, fit.population, fit.model.tested
-    held, name, tests = _held_soil(fit), link.parameter.name, panels.in_order(fit)
+    held = typical_conditions(fit) | panels.middle_soil(fit)
+    name, tests = link.parameter.name, panels.in_order(fit)
     effects = population.effects(generator(seed), 1)
 
     def bands(value: Any) -> np.ndarray:

@@ -51,10 +51,6 @@ def plot_settlement(result: xr.Dataset, kind: Kind = "depth", *, ax: Axes | None
     return style.finish(ax, simulated)
 
 
-def _band_label(result: xr.Dataset) -> str:
-    return f"Median and {style.percent(result.attrs['level'])} band"
-
-
 def _exceedance(ax: Axes, result: xr.Dataset) -> None:
     draws, level = result["settlement"].values * MM, result.attrs["level"]
     beyond = np.linspace(0.005, 0.995, 199)
@@ -92,7 +88,7 @@ def _depth(ax: Axes, result: xr.Dataset) -> None:
     ax.set(xlabel="Final settlement [mm]", ylabel="Depth [m]", ylim=(depth[-1], 0))
     ax.set_xlim(left=min(0.0, low.min()))
     if result.sizes["draw"] > 1:
-        style.legend(ax, {_band_label(result): (area, line)}, **style.ABOVE)
+        style.legend(ax, {style.band_label(result.level): (area, line)}, **style.ABOVE)
 
 
 def _section(ax: Axes, result: xr.Dataset) -> None:
@@ -103,7 +99,7 @@ def _section(ax: Axes, result: xr.Dataset) -> None:
     ax.set(xlabel="Position across the section [m]", ylabel="Final settlement [mm]", xlim=(x[0], x[-1]))
     ax.yaxis.set_inverted(True)
     if result.sizes["draw"] > 1:
-        style.legend(ax, {_band_label(result): (area, line)}, **style.ABOVE)
+        style.legend(ax, {style.band_label(result.level): (area, line)}, **style.ABOVE)
 
 
 def _time_axis(ax: Axes, result: xr.Dataset) -> np.ndarray:
@@ -146,7 +142,7 @@ def _history(ax: Axes, result: xr.Dataset) -> None:
         entries["Before the readings"] = ax.fill_between(
             days, low, high, color=style.GREY, alpha=0.25, linewidth=0
         )
-    label = _band_label(result) if result.sizes["draw"] > 1 else "Calculated"
+    label = style.band_label(result.level) if result.sizes["draw"] > 1 else "Calculated"
     entries[label] = _band(ax, days, whole if shown == point else band, style.PENS[0])
     if plates:
         entries |= _readings(ax, result.sel(plate=shown), plates.index(shown), missed)

@@ -30,6 +30,7 @@ BLUE, RED = PENS[0].colour, PENS[1].colour
 GREY, INK = "#9aa1a9", "#22272e"
 FILL = 0.2
 SIZE = (5.2, 3.7)
+READING: dict[str, Any] = {"ms": 3, "mfc": "white", "mec": INK, "mew": 0.7}
 # Where a legend goes when any corner of the axes may hold a band.
 ABOVE: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
 # An axis is logarithmic when its greatest value is this many times its least.
@@ -70,6 +71,10 @@ def unit(name: str) -> str:
 
 def percent(share: float) -> str:
     return f"{share * 100:g} %"
+
+
+def band_label(level: float) -> str:
+    return f"Median and {percent(level)} band"
 
 
 def amount(name: str, value: Any) -> str:

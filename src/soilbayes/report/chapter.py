@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -19,7 +20,7 @@ from soilbayes.posterior import views as kinds
 from soilbayes.posterior.fit import Fit
 from soilbayes.quantities import quantity
 from soilbayes.report import fit_tables as tables
-from soilbayes.report import names
+from soilbayes.report import fit_words
 from soilbayes.report.control import Control, control
 from soilbayes.report.findings import Findings
 from soilbayes.report.svg import SMALL, THIRD, WIDE, Picture, key, picture, size
@@ -29,21 +30,29 @@ from soilbayes.sensitivity.study import variance_split
 MOST_PANELS = 32
 
 
+class Bands(NamedTuple):
+    """The plots of one `kind` of test, which only a law with a state names."""
+
+    kind: str
+    pictures: list[Picture]
+    key: Markup
+    table: Table
+    remarks: str
+
+
 @dataclass
 class Chapter:
-    """`key` starts the names of its tables and its anchor. A part that failed stays empty.
-
-    `unchecked` says that one of the `bands` is of a quantity that no test measured.
-    """
+    """`key` starts the names of its tables and its anchor. A part that failed stays empty."""
 
     findings: Findings
     fit: Fit
     key: str
+    evidence: str
+    ranges: list[str]
+    standing: str
+    held_out: str
     knees: list[Picture] = field(default_factory=list)
-    bands: list[Picture] = field(default_factory=list)
-    band_tables: dict[str, Table] = field(default_factory=dict)
-    unchecked: bool = False
-    band_key: Markup | None = None
+    bands: list[Bands] = field(default_factory=list)
     limits: list[Caution] = field(default_factory=list)
     control: Control | None = None
     each_test: dict[str, list[Picture]] = field(default_factory=dict)
@@ -63,66 +72,8 @@ class Chapter:
         return self.findings.soils[self.fit]
 
     @property
-    def evidence(self) -> str:
-        return names.evidence(self.fit)
-
-    @property
     def validation(self) -> xr.Dataset | None:
         return self.findings.validations.get(self.fit)
-
-    @property
-    def held_out(self) -> str:
-        """What the check on tests left out of the fit showed, or that there was none."""
-        if self.validation is None:
-            return "Not checked on tests left out of the calibration."
-        held = self.validation["coverage"].sel(level=0.9).dropna("channel").values * 100
-        share = " to ".join(dict.fromkeys(f"{x:.0f}" for x in (held.min(), held.max())))
-        what = "readings" if self.fit.model.channels else "parameters"
-        return (
-            f"Checked on tests left out of the calibration: its 90 % ranges held {share} % of their {what}."
-        )
-
-    @property
-    def standing(self) -> str:
-        """How its law did against the others that were fitted to the same tests."""
-        group = self.findings.group_of(self.fit)
-        if len(group.fits) == 1:
-            return "No other law was compared with it."
-        if group.ranking is None:
-            return "It could not be compared with the other laws."
-        laws = self.findings.laws
-        if group.beaten(self.fit):
-            return f"It predicts new tests less well than {laws[group.ranked[0]]}."
-        if alike := [laws[fit] for fit in group.ranked if fit is not self.fit and not group.beaten(fit)]:
-            return f"These tests cannot tell it from {names.listed(alike)}."
-        return f"It predicts new tests better than {names.listed([laws[fit] for fit in group.ranked[1:]])}."
-
-    @property
-    def ranges(self) -> list[str]:
-        """What the tests covered."""
-        tested, found = self.fit.model.tested, []
-        spans = {one.law.drive: one.tested.drive for one in self.fit.model.views if one.tested.drive}
-        for name in (name for name in self.fit.model.covariates if name in tested.covariates):
-            if tested.is_text(name):
-                found.append(", ".join(tested.levels(name)))
-            else:
-                spans[name] = (tested.middle(name),) * 2 if tested.is_constant(name) else tested.span(name)
-        return [
-            f"{quantity(name).symbol} {f'{style.number(low * quantity(name).factor)} to ' * (low < high)}"
-            f"{style.amount(name, high)}"
-            for name, (low, high) in spans.items()
-        ] + found
-
-    @property
-    def origin(self) -> str:
-        """Where the strain of compression curves is counted from."""
-        model = self.fit.model
-        if model.law.branch == "unloading":
-            return "Strain is counted from the start of unloading."
-        if not model.channels or "sigma1_start" not in model.tested.covariates:
-            return "Strain is counted from the lowest stress drawn."
-        usual = style.amount("sigma1", model.tested.middle("sigma1_start"))
-        return f"Strain is counted from each test's first reading used, typically at {usual}."
 
     @property
     def middle(self) -> str:
@@ -144,7 +95,15 @@ class Chapter:
 
 def chapter(findings: Findings, fit: Fit, given: panels.Soil, level: float, seed: int) -> Chapter:
     """`given` is the soil of the variance split and of the sliders' start, and supplies what tests lack."""
-    found = Chapter(findings, fit, f"fit{findings.fits.index(fit) + 1}")
+    found = Chapter(
+        findings,
+        fit,
+        key=f"fit{findings.fits.index(fit) + 1}",
+        evidence=fit_words.evidence(fit),
+        ranges=fit_words.ranges(fit),
+        standing=fit_words.standing(findings, fit),
+        held_out=fit_words.held_out(findings, fit),
+    )
     given = panels.own_soil(fit, given)
     found.tables["tests"] = tables.tests(fit, found.key, found.folder)
     if found.validation is not None:
@@ -201,17 +160,12 @@ def _bands_of(found: Chapter, fit: Fit, lacking: panels.Soil, level: float, seed
     views = panels.fitted_views(fit) + panels.further_views(fit, _soil(fit, lacking))
     predictions, tests = curve_plots.spanning(fit, views, lacking, level, seed), panels.observed(fit, lacking)
     entries: style.Entries = {}
+    pictures = []
     for view in views:
         ax = style.axes(None, size(len(views), 3.3))
         entries |= curve_plots.draw_bands(ax, fit, view, predictions, tests)
-        found.unchecked |= not any(set(view) <= set(values) for values in tests.values())
-        if fit.model.kind:
-            # Each kind has soils of its own, so one key cannot serve them all.
-            style.legend(ax, entries, fontsize="x-small")
-            ax.set_title(style.sentence_case(fit.model.kind), loc="left", fontsize="small")
         across, up = (quantity(name).meaning for name in view)
-        found.bands.append(picture(ax, f"{style.sentence_case(up)} against {across}{_in_kind(fit)}"))
-    found.band_key = Markup() if fit.model.kind else key(entries)
+        pictures.append(picture(ax, f"{style.sentence_case(up)} against {across}{_in_kind(fit)}"))
     for one in predictions:
         soil = style.soil_words({name: one.soil[name] for name in panels.varying(fit)})
         found.limits += [
@@ -219,7 +173,11 @@ def _bands_of(found: Chapter, fit: Fit, lacking: panels.Soil, level: float, seed
             for line in one.limits
         ]
     table = tables.bands(fit, "-".join(filter(None, (found.key, fit.model.kind))), predictions, level)
-    found.tables[f"{fit.model.prefix}bands"] = found.band_tables[f"Bands as CSV{_in_kind(fit)}"] = table
+    found.tables[f"{fit.model.prefix}bands"] = table
+    remarks = fit_words.origin(fit)
+    if not all(any(set(view) <= set(values) for values in tests.values()) for view in views):
+        remarks += " A plot without points follows from the law alone; no test checks it."
+    found.bands.append(Bands(fit.model.kind, pictures, key(entries), table, remarks))
     if len(fit.tests) > len(style.PENS):
         _each_test(found, fit, lacking, level, seed)
 

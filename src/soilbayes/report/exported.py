@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from soilbayes.export.files import NOT_DETERMINED, assumed
+from soilbayes.export.dataset import NOT_DETERMINED, assumed
 from soilbayes.export.models import MEANINGS
 from soilbayes.plots import style
 from soilbayes.plots.export import plot_export

@@ -4,17 +4,17 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from soilbayes.errors import listed
 from soilbayes.ground.site import Site
 from soilbayes.posterior.fit import Fit
 
 MOST_NAMES = 3
 
 
-def listed(names: Sequence[str], most: int = MOST_NAMES) -> str:
-    """As in: a, b and c; or a, b and 4 more."""
-    names = list(dict.fromkeys(names))
-    *first, last = names if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1} more"]
-    return f"{', '.join(first)} and {last}" if first else last
+def few_of(names: Sequence[str]) -> str:
+    """Each name once, as in: a, b and c; or a, b and 4 more."""
+    names, kept = list(dict.fromkeys(names)), MOST_NAMES - 1
+    return listed(names if len(names) <= MOST_NAMES else [*names[:kept], f"{len(names) - kept} more"])
 
 
 def _constant(fit: Fit, name: str) -> str:
@@ -27,7 +27,7 @@ def kind_of_tests(fit: Fit) -> str:
     """As in: drained triaxial."""
     model = fit.model
     if model.law.kinds:
-        return listed(list(model.tested.kinds), 5) if model.tested.kinds else "element"
+        return listed(list(model.tested.kinds)) if model.tested.kinds else "element"
     if not model.law.by_stress:
         return f"{_constant(fit, 'drainage')} triaxial".strip()
     if "K" in model.law.given:
@@ -37,17 +37,10 @@ def kind_of_tests(fit: Fit) -> str:
     return _constant(fit, "test_type") or "oedometer"
 
 
-def evidence(fit: Fit) -> str:
-    """As in: 12 simulated oedometer tests."""
-    count = len(fit.tests)
-    what = f"{count} {'simulated ' * fit.simulated}{kind_of_tests(fit)} test{'s' * (count > 1)}"
-    return what if fit.model.channels else f"a table of the parameters of {what}"
-
-
 def soil_name(fits: Sequence[Fit], layers: dict[Fit, list[str]]) -> str:
     """Of fits to the same tests: their layers, or else their stratum, or else the kind of test."""
     if own := [name for fit in fits for name in layers.get(fit, ())]:
-        return listed(own)
+        return few_of(own)
     return _constant(fits[0], "stratum") or f"{kind_of_tests(fits[0])} tests"
 
 

@@ -11,7 +11,7 @@ from soilbayes.cautions import Caution, Weight, cautions_of, doubt
 from soilbayes.posterior.fit import Fit
 from soilbayes.quantities import QUANTITIES, quantity
 from soilbayes.report.findings import Findings
-from soilbayes.report.names import listed
+from soilbayes.report.names import few_of
 
 # What a client is told of each code. `{}` is the soil, and a code with no words stays in the appendix.
 OF_TESTS = {
@@ -101,19 +101,14 @@ class Notes:
             found.append(
                 doubt("limit", f"In part of the plotted range, {what}. The notes under it say where.")
             )
+        alone = not findings.site and len(findings.relied_on) == 1
+        soil = "this soil" if alone else f"“{findings.soils[fit]}”"
         for caution in (*found, *self._of_checks(fit)):
             words = OF_TESTS.get(caution.code, "Something in the tests for {} needs an engineer's check.")
-            named = caution.reworded(f"“{name}”: {caution}")
-            own = (
-                named
-                if len(findings.fits) > 1 and not (fit.path and caution.code == "simulated")
-                else caution
-            )
-            self._add(
-                own,
-                words * (fit in findings.relied_on),
-                f"“{findings.soils[fit]}”" if findings.site else "",
-            )
+            # That of simulated tests has the fit's path in it, which the page turns into its name.
+            if len(findings.fits) > 1 and not (fit.path and caution.code == "simulated"):
+                caution = caution.reworded(f"“{name}”: {caution}")
+            self._add(caution, words * (fit in findings.relied_on), soil)
 
     def _of_checks(self, fit: Fit) -> Iterator[Caution]:
         if 3 <= (count := len({test.specimen for test in fit.tests})) < FEW:
@@ -152,16 +147,15 @@ class Notes:
             self._add(caution, failed or "The soil that was asked for lies outside the tested range.")
 
     @property
-    def listed(self) -> list[Caution]:
-        """The weightiest first."""
+    def by_weight(self) -> list[Caution]:
         return sorted(self.every, key=lambda caution: -caution.weight)
 
     @property
     def concerns(self) -> list[Concern]:
-        numbers = {caution: i for i, caution in enumerate(self.listed, start=1)}
+        numbers = {caution: i for i, caution in enumerate(self.by_weight, start=1)}
         found = [
             Concern(
-                words.format(listed([soil or "this soil" for soil in soils])),
+                words.format(few_of(soils)),
                 any(one.weight == Weight.GRAVE for one in behind),
                 sorted({numbers[one] for one in behind}),
             )

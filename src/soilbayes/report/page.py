@@ -158,7 +158,7 @@ def _content(
         "leading": [chapters[fit] for fit in findings.leading],
         "others": [one for fit, one in chapters.items() if fit not in findings.leading],
         "relied_on": [chapters[fit] for fit in findings.relied_on],
-        "notes": said.listed,
+        "notes": said.by_weight,
         "concerns": said.concerns,
         "grave": any(one.grave for one in said.concerns),
         "simulated": any(table.simulated for table in tables),

@@ -13,7 +13,7 @@ from soilbayes.laws.registry import all_laws
 from soilbayes.plots import style
 from soilbayes.quantities import quantity
 from soilbayes.report.findings import Findings
-from soilbayes.report.names import listed
+from soilbayes.report.names import few_of
 from soilbayes.report.table import BAND, Cell, Table, band_cells
 
 MOST_LOADS = 3
@@ -43,7 +43,7 @@ def _source(findings: Findings, layer: Layer) -> str:
     def line(part: Behaviour) -> str:
         if not part.fit:
             return f"{part.law}, as stated"
-        return f"{listed([findings.of_site(one).model.law.name for one in part.fit])}, from tests"
+        return f"{few_of([findings.of_site(one).model.law.name for one in part.fit])}, from tests"
 
     return line(layer) + (f"; rebound by {line(layer.unloading)}" if layer.unloading else "")
 
@@ -95,7 +95,7 @@ def _load_words(load: Load) -> str:
 def _works(site: Site, index: int) -> Iterator[str]:
     stage, water = site.stages[index], site.water_tables
     if placed := [layer.name for layer, n in zip(site.layer, site.placings, strict=True) if n == index + 1]:
-        yield f"{listed(placed)} placed"
+        yield f"{few_of(placed)} placed"
     loads = list(map(_load_words, stage.load))
     kinds = [f"{loads.count(one)} × {one}" if loads.count(one) > 1 else one for one in dict.fromkeys(loads)]
     yield from kinds if len(kinds) <= MOST_LOADS else [f"{len(loads)} loads"]
