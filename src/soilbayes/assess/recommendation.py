@@ -57,7 +57,8 @@ class Recommendation:
             lines.append("  No fit can be recommended.")
         else:
             best, *others = (one.model.law.name for one in self.ranked)
-            said = f"Use {best} ({self.ranked[0].label})."
+            named = f"{best} ({self.ranked[0].label})"
+            said = f"The best fit is {named}, but read its warnings." if self.doubts else f"Use {named}."
             if self.comparison is not None:
                 if close := [one.model.law.name for one in self.close[1:]]:
                     said += (

@@ -13,6 +13,8 @@ from soilbayes.quantities import STRAINS
 
 # A band wider than this share of a curve's size says little of it.
 WIDE = 0.8
+# A 90 % band that holds less than this is not said to hold, even where too few specimens show that it fails.
+MOSTLY = 0.75
 STRAIN_RANGES = {
     "below 1 % strain": (0, 0.01),
     "from 1 to 5 % strain": (0.01, 0.05),
@@ -45,7 +47,8 @@ def verdict(result: xr.Dataset, heavy: bool) -> str:
             )
         )
         if wide > WIDE and not failed:
-            parts.append(f"They hold only by being wide: {percent(wide)} of the values' size.")
+            how = "hold only by being wide" if held >= MOSTLY else "miss that many though they are wide"
+            parts.append(f"They {how}: {percent(wide)} of the values' size.")
         parts += _along(one, str(name))
     if outliers := result["specimen"].values[result["outlier"].values].tolist():
         remedy = "" if heavy else ", or fit again with --heavy-tails"

@@ -48,6 +48,8 @@ def by_band(data: "xr.DataArray") -> dict[str, Any]:
 
 
 def number(value: float) -> str:
+    if math.isnan(value):
+        return "-"
     return format(value, ".0f" if 1e4 <= abs(value) < 1e7 else ".4g")
 
 

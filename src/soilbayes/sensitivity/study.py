@@ -17,7 +17,7 @@ from soilbayes.ground.site import Site, SiteLike
 from soilbayes.posterior.bands import generator
 from soilbayes.posterior.fit import Fit, load
 from soilbayes.posterior.intervals import quantiles
-from soilbayes.progress import working
+from soilbayes.progress import counted, working
 from soilbayes.sensitivity import planning, site_planning, variance
 from soilbayes.sensitivity.influence import POWERS, Weighed, power_scaled, without_each
 from soilbayes.sensitivity.site_target import ANSWERS, settlement
@@ -118,7 +118,7 @@ def sensitivity(
         for i, (fit, (rows, _)) in enumerate(zip(target.fits, options, strict=True)):
             whose = f"{fit.label}: " if len(target.fits) > 1 else ""
             effective = []
-            for row in rows:
+            for row in counted(rows, "Candidate tests", len(rows)):
                 shares, draws = planning.narrowing(fit, row, target.unknowns(i), outcomes, seed)
                 narrowing[whose + planning.label(row)] = shares
                 effective.append(draws)
