@@ -9,6 +9,7 @@ import numpy as np
 
 import soilbayes as sb
 from soilbayes.files import bundled
+from soilbayes.posterior.simulation import tidy
 
 
 @dataclass(frozen=True)
@@ -119,6 +120,25 @@ def simulate(law, seed=0, specimens=None):
     return sb.simulate(
         law, at=case.at, given=case.given, values=case.parameters | case.spreads, repeats=repeats, seed=seed
     )
+
+
+def state_tests(law):
+    """A small campaign of two kinds of test."""
+    e0 = {"hypoplastic": [0.75, 0.9], "cam-clay-element": [1.2, 1.4]}[law]
+    paths = [
+        ({"sigma1": np.geomspace(12.5, 800, 7)}, {}),
+        ({"eps1": STRAIN["eps1"][1:13:2]}, {"sigma3": 200}),
+    ]
+    return campaign(law, STATE[law], [(at, given | {"e0": e0}) for at, given in paths])
+
+
+def campaign(law, values, tests):
+    """A table of simulated tests for each pair of `at` and `given`."""
+    tables = [
+        tidy(sb.simulate(law, at=at, given=given, values=values, seed=i))
+        for i, (at, given) in enumerate(tests)
+    ]
+    return [table.assign(specimen=table["specimen"] + f"-{i}") for i, table in enumerate(tables)]
 
 
 def edited(folder, model, *changes):

@@ -16,8 +16,7 @@ from soilbayes.inference.start import start
 from soilbayes.inference.steps import start_resolved
 from soilbayes.model.description import read_description
 from soilbayes.posterior.arrays import pack
-from soilbayes.posterior.simulation import tidy
-from tests.cases import CLAY, KARLSRUHE, LOOP, edited
+from tests.cases import CLAY, KARLSRUHE, LOOP, campaign, edited
 
 pytestmark = pytest.mark.filterwarnings("ignore::soilbayes.SoilbayesWarning")
 LOADS, STRAINS = {"sigma1": np.geomspace(12.5, 800, 10)}, {"eps1": np.linspace(0, 0.45, 31) ** 2}
@@ -27,14 +26,6 @@ CLAY_TESTS = [
     ({"eps1": STRAINS["eps1"][:25]}, {"e0": [1.2], "sigma3": [50, 300]}),
     ({"eps1": STRAINS["eps1"][:25]}, {"e0": [1.2], "sigma3": [50, 300], "drainage": "undrained"}),
 ]
-
-
-def campaign(law, values, tests):
-    tables = [
-        tidy(sb.simulate(law, at=at, given=given, values=values, seed=i))
-        for i, (at, given) in enumerate(tests)
-    ]
-    return [table.assign(specimen=table["specimen"] + f"-{i}") for i, table in enumerate(tables)]
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ import pymc as pm
 from arviz_stats.base import array_stats
 
 import soilbayes as sb
-from tests.cases import CASES, simulate
+from tests.cases import CASES, STATE, simulate, state_tests
 from tests.studies.campaigns import options
 
 # Among a thousand comparisons, chance alone passes this many Monte Carlo errors once in 150 studies.
@@ -28,7 +28,7 @@ def gap(first, second, names):
 
 def agreement(law):
     """The gaps from the native engine of the pymc engine and of `pm.sample`, on simulated tests."""
-    tests = simulate(law)
+    tests = state_tests(law) if law in STATE else simulate(law)
     native, stock = (sb.fit(law, tests, engine=e, seed=seed) for seed, e in enumerate(("native", "pymc")))
     assert stock.tree.attrs["engine"] == "pymc"
     model = sb.pymc_model(law, tests)
@@ -39,7 +39,7 @@ def agreement(law):
 
 def main():
     worst = 0.0
-    for law in options(__doc__, names=CASES).only:
+    for law in options(__doc__, names=[*CASES, *STATE]).only:
         stock, plain = agreement(law)
         worst = max(worst, stock, plain)
         print(
