@@ -21,7 +21,7 @@ from soilbayes.ground.site.values import (
     Positive,
     Probability,
     Rate,
-    listed,
+    as_list,
     within,
 )
 from soilbayes.posterior.fit import Fit
@@ -58,7 +58,7 @@ class Fluctuation(Section):
 class Behaviour(Section):
     """Where a stress-strain line comes from: fits, or a law with its parameters."""
 
-    fit: Annotated[list[FitName] | None, BeforeValidator(listed)] = None
+    fit: Annotated[list[FitName] | None, BeforeValidator(as_list)] = None
     law: str | None = None
     parameters: dict[str, Annotated[Condition, within(-np.inf, np.inf)]] | None = None
     module: str | None = None
@@ -158,7 +158,7 @@ class Load(Section):
         return (x <= (self.width or np.inf) / 2) & (y <= (self.length or np.inf) / 2)
 
 
-Loads = Annotated[list[Load], BeforeValidator(listed)]
+Loads = Annotated[list[Load], BeforeValidator(as_list)]
 
 
 class Stage(Section):
@@ -293,18 +293,18 @@ class Site(Section):
     limit: Positive | None = None
     field_factor: FieldFactor | None = None
     day_zero: datetime.date | None = None
-    times: Annotated[list[Day], BeforeValidator(listed)] = Field(default_factory=list)
+    times: Annotated[list[Day], BeforeValidator(as_list)] = Field(default_factory=list)
     end: Positive | None = None
     base: Literal["drained", "sealed"] = "drained"
     reference_time: Annotated[Number, Field(ge=1e-3, le=1e5)] = 1.0
     handover: Handover | None = None
-    layer: Annotated[list[Layer], BeforeValidator(listed), Field(min_length=1)]
+    layer: Annotated[list[Layer], BeforeValidator(as_list), Field(min_length=1)]
     drains: Drains | None = None
-    stage: Annotated[list[Stage], BeforeValidator(listed)] = Field(default_factory=list)
+    stage: Annotated[list[Stage], BeforeValidator(as_list)] = Field(default_factory=list)
     load: Loads = Field(default_factory=list)
-    point: Annotated[list[Point], BeforeValidator(listed)] = Field(default_factory=list)
-    measurement: Annotated[list[Measurement], BeforeValidator(listed)] = Field(default_factory=list)
-    plate: Annotated[list[Plate], BeforeValidator(listed)] = Field(default_factory=list)
+    point: Annotated[list[Point], BeforeValidator(as_list)] = Field(default_factory=list)
+    measurement: Annotated[list[Measurement], BeforeValidator(as_list)] = Field(default_factory=list)
+    plate: Annotated[list[Plate], BeforeValidator(as_list)] = Field(default_factory=list)
     overfill: Overfill | None = None
     removal: Removal | None = None
     _path: Path | None = PrivateAttr(None)

@@ -15,7 +15,7 @@ WATER = 9.81
 YEAR = 365.25
 
 
-def listed(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     value = value.tolist() if isinstance(value, np.ndarray) else value
     return value if value is None or isinstance(value, list | tuple) else [value]
 
@@ -51,7 +51,7 @@ def lognormal(deviation: np.ndarray | float, normal: np.ndarray) -> np.ndarray:
 class Condition(Section):
     """A property of a layer: a value, a profile with depth, either with a deviation, or a category."""
 
-    mean: Annotated[list[Any], BeforeValidator(listed)]
+    mean: Annotated[list[Any], BeforeValidator(as_list)]
     sd: Annotated[Number, Field(ge=0, le=1e12)] = 0.0
     depth: list[NotNegative] | None = None
 
@@ -81,7 +81,7 @@ class Condition(Section):
 class Rate(Condition):
     """cv or C_alpha: as a `Condition`, or from a `fit`."""
 
-    mean: Annotated[list[Any], BeforeValidator(listed)] = Field(default_factory=lambda: [1.0])
+    mean: Annotated[list[Any], BeforeValidator(as_list)] = Field(default_factory=lambda: [1.0])
     fit: FitName | None = None
 
     @model_validator(mode="after")
