@@ -17,6 +17,7 @@ def pytest_configure(config):
     base, plain = config.getoption("--base-seed"), np.random.default_rng
     if base:
         np.random.default_rng = lambda seed=None: plain([base, seed] if isinstance(seed, int) else seed)
+        np.random.default_rng.plain = plain
 
 
 @pytest.fixture(scope="session")

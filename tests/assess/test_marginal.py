@@ -50,7 +50,7 @@ def test_power_against_quadrature(tails, factor):
     model = Model(model.description.model_copy(update={"tails": tails}), model.tested)
     curve, true = one_test(model, SAND, OEDOMETER)
     curve.values["eps1"] *= factor
-    axis = np.linspace(-14, 14, 281)
+    axis = np.linspace(-22, 22, 441)
     z = np.stack(np.meshgrid(axis, axis)).reshape(2, -1)
     at = centre_of(model, curve)[:, None] + z * [[true["scatter_E_ref"]], [true["scatter_inverse_B"]]]
     law = model.law.evaluate(

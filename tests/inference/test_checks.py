@@ -97,7 +97,10 @@ def test_copies_of_one_computed_curve_converge_on_it_and_are_called_copies():
     fit = sb.fit("power", oedometer_tests(lambda s: (s / 101.33 / 800) ** 0.8, scales=(1, 1, 1)))
     assert fit.converged
     assert any("S0 = S1 = S2" in warning for warning in fit.warnings)
-    assert sb.summary(fit).typical.sel(band="median").values == pytest.approx([800, 1.25], rel=1e-3)
+    own = [fit.tree["posterior"][f"specimen_{name}"].median() for name in "AB"]
+    assert own == pytest.approx([800, 1.25], rel=1e-3)
+    # The average soil keeps some of the prior's scatter, so its median has a Monte Carlo error of 0.1 %.
+    assert sb.summary(fit).typical.sel(band="median").values == pytest.approx([800, 1.25], rel=5e-3)
 
 
 def test_a_fixed_parameter_stays_fixed_through_a_fit(tmp_path):

@@ -43,7 +43,7 @@ def test_a_band_does_not_depend_on_the_other_points_asked_for(simulated_power):
 
 def test_ten_times_the_logging_rate_leaves_the_band_as_it_is():
     at, given = {"sigma1": np.geomspace(20, 1500, 141)}, {"Dr": [0.3, 0.5, 0.7, 0.9]}
-    dense = sb.simulate("power", at=at, given=given, values=SAND, repeats=2)
+    dense = sb.simulate("power", at=at, given=given, values=SAND, repeats=8)
     widths = [
         width(sb.predict(sb.fit("power", tests), at=AT, given={"Dr": 0.6}).eps1)
         for tests in (dense, dense.isel(reading=slice(None, None, 10)))

@@ -103,7 +103,9 @@ def outcome(seed, folder):
             stage, (specimens, again, _) = 1, attempt(written, advice)
             if not specimens and (answers := filled_in(advice, written)) != advice:
                 if "oedometer test after all" in message and "sigma3" not in written.facts:
-                    answers["covariates"] = "test_type=oedometer"
+                    del answers["covariates"]
+                    if READ_AS.get(written.kind, written.kind) == "oedometer":
+                        answers["covariates"] = "test_type=oedometer"
                 if "also needs --diameter" in message:
                     needs = {"=load": "diameter", "=displacement": "height", "=epsv": "epsv_sign"}
                     answers |= {
