@@ -64,6 +64,7 @@ class ParameterSection(Term):
     scale: Literal["natural", "log", "logit"] | None = None
     prior: Range | None = None
     prior_of: str | None = None
+    positive: bool = False
     times: Multiple | None = None
     terms: list[Term] = Field(default_factory=list)
 
@@ -71,6 +72,8 @@ class ParameterSection(Term):
     def _has_prior(self) -> "ParameterSection":
         if self.fixed is None and self.prior is None:
             raise ValueError("give prior = [low, high], or fixed = a value.")
+        if self.positive and (self.link, self.scale, bool(self.prior_of)) != ("quadratic", "natural", True):
+            raise ValueError('positive is for a quadratic link with scale = "natural" and prior_of.')
         return self
 
 

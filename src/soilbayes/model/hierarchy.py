@@ -313,7 +313,7 @@ class Model:
             if sampled.name != name and self.law.working:
                 v |= {condition: arrays[f"anchor_{name}_{condition}"] for condition in self.law.working.given}
                 v |= self.law.working.to_law(xp, v)
-            pieces.append(link.scale.forward(xp, v[name]))
+            pieces.append(link.anchors.through(xp, link.scale.forward(xp, v[name])))
         return xp.concatenate(pieces, axis=-1) if any(link.anchors for link in self.links) else u
 
     def named(self, u: np.ndarray) -> Values:

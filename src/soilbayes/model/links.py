@@ -5,13 +5,13 @@ at the middle of the tests and slopes about it, or the values at anchors. The co
 model file names are an exact linear function of them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from soilbayes.errors import InputError, unknown
-from soilbayes.laws.arrays import Array, Values
+from soilbayes.laws.arrays import Array, Namespace, Values
 from soilbayes.laws.base import Parameter
 from soilbayes.model.description import ParameterSection, Term
 from soilbayes.model.scales import NATURAL, Scale
@@ -62,6 +62,18 @@ class Anchors:
     parameter: Parameter
     covariates: Values
     weights: np.ndarray
+    positive: bool = False
+
+    def through(self, xp: Namespace, values: Array) -> Array:
+        """The link's values at the anchors, from the sampled ones.
+
+        A parabola from a to b stays above zero if its middle is above (√a - √b)² / 4. With `positive`
+        that much is added there, so that the posterior does not end in a wall where the parabola dips.
+        """
+        if not self.positive:
+            return values
+        a, middle, b = (values[..., i] for i in range(3))
+        return xp.stack([a, middle + (xp.sqrt(a) - xp.sqrt(b)) ** 2 / 4, b], axis=-1)
 
 
 @dataclass(frozen=True)
@@ -146,6 +158,8 @@ def bind_link(
 
     centring = _centring(columns, centres, tested)
     anchors = _anchors(anchor, tuple(columns), centring, kept, tested, key) if anchor else None
+    if anchors and section.positive and section in kept:
+        anchors = replace(anchors, positive=True)
     from_weights = np.linalg.inv(_basis_at(tuple(columns), anchors)) if anchors else centring
     mean, sd = np.array(priors).T
     link = Link(parameter, scale, tuple(columns), from_weights, mean, sd, anchors)
