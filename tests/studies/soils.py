@@ -66,13 +66,14 @@ def scores(result, channel):
 
 
 def measure(model, data, options, folds):
-    """The validation; and for the fit and each refit, whether it converged, its attempts and CPU seconds."""
+    """The validation; and for each fit and refit: converged, attempts, steps a draw, and CPU seconds."""
     runs, original = [], calibrate.calibrate
 
     def watched(*arguments, **more):
         began = time.process_time()
         fit = original(*arguments, **more)
-        runs.append((fit.converged, fit.record("checks")["attempts"], time.process_time() - began))
+        checks = fit.record("checks")
+        runs.append((fit.converged, checks["attempts"], checks["thin"], time.process_time() - began))
         return fit
 
     with (
@@ -112,9 +113,10 @@ def main():
             counts = {
                 "fits": len(runs),
                 "converged": runs[:, 0].sum(),
-                "at once": (runs[:, :2] == 1).all(1).sum(),
+                "first attempt": (runs[:, :2] == 1).all(1).sum(),
+                "first run": (runs[:, :3] == 1).all(1).sum(),
             }
-            effort.append(about | counts | {"median s": np.median(runs[:, 2]), "slowest s": runs[:, 2].max()})
+            effort.append(about | counts | {"median s": np.median(runs[:, 3]), "slowest s": runs[:, 3].max()})
             print(f"{soil}, {kind}, {model}: done", file=sys.stderr, flush=True)
     table, keys = pd.DataFrame(rows), ["kind", "model", "channel"]
     # The series of one soil are pooled first, so that it counts once.
@@ -125,7 +127,7 @@ def main():
         "Pooled, each soil weighing the same": soils.groupby(keys).mean(numeric_only=True),
         "The same, for the folder soils alone": soils[natural].groupby(keys).mean(numeric_only=True),
         "Fits and refits, in CPU seconds": pd.DataFrame(effort).set_index(["kind", "model", "soil"]),
-        "In all": pd.DataFrame(effort)[["fits", "converged", "at once"]].sum().to_frame().T,
+        "In all": pd.DataFrame(effort)[list(counts)].sum().to_frame().T,
     }.items():
         print(f"\n{title}\n{part.to_string(float_format=lambda x: f'{x:.2f}' if x < 3 else f'{x:.1f}')}")
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from soilbayes.inference import checks
-from soilbayes.inference.density import Density, Effort
+from soilbayes.inference.density import CHAINS, STATISTICS, Density, Draws, Effort
 from soilbayes.inference.problem import Problem
 from soilbayes.inference.start import restart
 from soilbayes.posterior.likelihood import context
@@ -21,16 +21,19 @@ ACCEPTANCE = (0.88, 0.95, 0.985, 0.997, 0.9995)
 # From this many variables on, the first attempt glides (see `Effort`), which halves its cost. With fewer,
 # plain steps are long enough already, and fail the checks less often.
 GLIDE_FROM = 100
-# With fewer tests than this the posterior is often far from normal, and a pilot run sizes the first attempt.
+# With fewer tests than this the posterior is often far from normal, and a pilot run sizes the steps.
 PILOT_BELOW = 12
 PILOT = Effort(100, 120, ACCEPTANCE[1])
-# The most readings times gradients that the first attempt spends on one draw that it keeps.
-WORK = 18_000
-# Unless the user sets a time limit it is this many seconds, or so many times the first attempt if more.
-LEAST_SECONDS, FIRST_ATTEMPTS = 120.0, 6
+# The most steps that one kept draw may stand for.
+LONGEST = 16
+# Unless the user sets a time limit it is this many seconds, or so many times the first run if more.
+LEAST_SECONDS, FIRST_RUNS = 120.0, 12
 
 
 class Attempt(NamedTuple):
+    """Runs with one size of step, end to end. Each draw that is kept stands for `thin` of their steps."""
+
+    thin: int
     problem: Problem
     positions: np.ndarray
     statistics: dict[str, np.ndarray]
@@ -55,67 +58,92 @@ def _has_walls(density: Density) -> bool:
 
 
 def _first(density: Density, names: list[str], draws: int, seed: int) -> Effort:
-    """Short steps along walls, as a sudden fall after the peak makes; a long run if the pilot mixes slowly,
-    as it does between two places for one specimen's peak."""
+    """Short steps along walls, as a sudden fall after the peak makes."""
     problem = density.problem
     if len(names) >= PILOT_BELOW or draws <= PILOT.draws:
         return Effort(250, draws, ACCEPTANCE[0], glide=problem.size >= GLIDE_FROM)
     # Where each gradient walks every test's path, gliding pays on a small campaign too, if all goes well.
     costly = problem.model.law.stepped
-    positions, statistics = density.sample(PILOT._replace(glide=costly), seed)
-    found = checks.convergence(_posterior(problem, positions, names)[0], statistics["diverging"])
-    care = 1 + bool(found["divergences"]) + _has_walls(density)
-    readings = sum(x.sum() for name, x in problem.arrays.items() if name.startswith("seen"))
-    affordable = WORK / (readings * statistics["n_steps"].mean() * 1.5 ** (care - 1))
-    wanted = (0.33 * statistics["diverging"].size / (found["ess_bulk"] + 1)) ** 1.5
-    thin = int(np.clip(round(min(wanted, affordable)), 1, 8))
-    return Effort(250, draws, ACCEPTANCE[care], thin, glide=costly and care == thin == 1)
+    diverging = density.sample(PILOT._replace(glide=costly), seed)[1]["diverging"]
+    care = 1 + bool(diverging.any()) + _has_walls(density)
+    return Effort(250, draws, ACCEPTANCE[care], glide=costly and care == 1)
 
 
 def _harder(effort: Effort, verdict: dict[str, Any]) -> Effort:
-    """Smaller steps after divergences, and longer runs for too few effective draws."""
+    """A longer warm-up, and smaller steps after divergences."""
     accept = ACCEPTANCE[min(ACCEPTANCE.index(effort.target_accept) + bool(verdict["divergences"]), 4)]
-    nearly = verdict["r_hat"] < 1.015 and min(verdict["ess_bulk"], verdict["ess_tail"]) > 0.75 * checks.ESS
-    longer = 1 if not verdict["failing"] else 2 if verdict["divergences"] or nearly else 3
-    thin = min(effort.thin * longer, 16)
-    return Effort(effort.tune + 100, effort.draws, accept, thin)
+    return Effort(effort.tune + 100, effort.draws, accept)
+
+
+def _joined(
+    problem: Problem, runs: list[Draws], draws: int, names: list[str], longer_steps: xr.Dataset | None
+) -> Attempt:
+    """`draws` a chain, evenly through the runs. One counts as diverging if any of its steps did."""
+    every = {name: np.concatenate([run[1][name] for run in runs], 1) for name in STATISTICS}
+    thin = every["diverging"].shape[1] // draws
+    statistics = {name: x[:, ::thin] for name, x in every.items()}
+    statistics["diverging"] = every["diverging"].reshape(CHAINS, draws, thin).any(-1)
+    positions = np.concatenate([run[0] for run in runs], 1)[:, ::thin].copy()
+    posterior, coordinates = _posterior(problem, positions, names)
+    verdict = checks.convergence(posterior, statistics["diverging"], longer_steps, thin)
+    return Attempt(thin, problem, positions, statistics, posterior, coordinates, verdict)
+
+
+def _more(attempt: Attempt, checked: bool) -> int:
+    """How many first runs' lengths to add, if steps are all that the attempt lacks. With `checked`, an
+    earlier attempt can excuse a rare divergence."""
+    verdict, thin = attempt.verdict, attempt.thin
+    wanted = thin * checks.ESS / (min(verdict["ess_bulk"], verdict["ess_tail"]) + 1)
+    rare = attempt.statistics["diverging"].mean() <= checked * checks.DIVERGING * thin
+    if not (verdict["failing"] and rare and wanted < LONGEST):
+        return 0
+    return min(max(thin // 2, 1), LONGEST - thin)
 
 
 def best_attempt(
     density: Density, names: list[str], seed: int, draws: int, time_limit: float | None, progress: bool
 ) -> Attempt:
-    """The first attempt always runs to its end, since until then there is nothing to keep.
+    """An attempt runs on while that promises to be enough. The next starts afresh, in better variables.
 
-    The verdict gains `attempts`, and `stopped`, which is "time" or "interrupt" if one was cut short.
+    The first run always goes to its end, since until then there is nothing to keep. The verdict gains
+    `attempts`; `thin`; and `stopped`, which is "time" or "interrupt" if a run was cut short.
     """
-    seeds = np.random.default_rng(seed).integers(2**32, size=ATTEMPTS + 1).tolist()
-    done: list[Attempt] = []
-
-    def attempt(deadline: float) -> Attempt:
-        positions, statistics = density.sample(effort, seeds[len(done)], progress, deadline)
-        posterior, coordinates = _posterior(density.problem, positions, names)
-        # An earlier attempt with divergences took longer steps, so this one is its check.
-        longer_steps = next((one.posterior for one in done[::-1] if one.verdict["divergences"]), None)
-        verdict = checks.convergence(posterior, statistics["diverging"], longer_steps, effort.thin)
-        log.debug("Attempt %d, %s: %s", len(done) + 1, effort, verdict)
-        return Attempt(density.problem, positions, statistics, posterior, coordinates, verdict)
-
+    seeds = iter(np.random.default_rng(seed).integers(2**32, size=ATTEMPTS * LONGEST + 1).tolist())
     log.info("Sampling.")
-    began, stopped = time.monotonic(), ""
-    effort = _first(density, names, draws, seeds.pop())
-    done.append(attempt(np.inf))
-    deadline = began + (time_limit or max(LEAST_SECONDS, FIRST_ATTEMPTS * (time.monotonic() - began)))
+    began, deadline, stopped = time.monotonic(), np.inf, ""
+    effort, more = _first(density, names, draws, next(seeds)), 1
+    done: dict[int, Attempt] = {}
     try:
-        while not done[-1].verdict["converged"] and len(done) < ATTEMPTS:
-            if time.monotonic() > deadline:
-                raise TimeoutError
-            log.info(f"Not converged yet; trying harder ({len(done) + 1} of {ATTEMPTS}).")
-            density, effort = restart(density, done[-1].positions), _harder(effort, done[-1].verdict)
-            done.append(attempt(deadline))
+        for number in range(1, ATTEMPTS + 1):
+            # An earlier attempt with divergences took longer steps, so this one is its check.
+            check = next(
+                (one.posterior for one in reversed(done.values()) if one.verdict["divergences"]), None
+            )
+            runs: list[Draws] = []
+            while more:
+                if time.monotonic() > deadline:
+                    raise TimeoutError
+                runs.append(
+                    density.sample(effort._replace(draws=more * draws), next(seeds), progress, deadline)
+                )
+                latest = done[number] = _joined(density.problem, runs, draws, names, check)
+                log.debug("Attempt %d, %s, thinned by %d: %s", number, effort, latest.thin, latest.verdict)
+                usual = max(LEAST_SECONDS, FIRST_RUNS * (time.monotonic() - began))
+                deadline = min(deadline, began + (time_limit or usual))
+                more = _more(latest, check is not None)
+            if latest.verdict["converged"] or number == ATTEMPTS:
+                break
+            log.info(f"Not converged yet; trying harder ({number + 1} of {ATTEMPTS}).")
+            density, effort = restart(density, latest.positions), _harder(effort, latest.verdict)
+            more = 1 if latest.verdict["divergences"] else min(3 * latest.thin, LONGEST)
     except (TimeoutError, KeyboardInterrupt) as cause:
+        if not done:
+            raise
         stopped = "time" if isinstance(cause, TimeoutError) else "interrupt"
-    best = min(done, key=lambda one: one.badness)
-    return best._replace(verdict=best.verdict | {"attempts": len(done), "stopped": stopped})
+    best = min(done.values(), key=lambda one: one.badness)
+    return best._replace(
+        verdict=best.verdict | {"attempts": len(done), "thin": best.thin, "stopped": stopped}
+    )
 
 
 def _posterior(problem: Problem, positions: np.ndarray, names: list[str]) -> tuple[xr.Dataset, np.ndarray]:

@@ -32,7 +32,6 @@ class Effort(NamedTuple):
     tune: int
     draws: int
     target_accept: float
-    thin: int = 1
     glide: bool = False
 
 
@@ -68,10 +67,7 @@ class Density(ABC):
         Raises `TimeoutError` once `time.monotonic()` passes `deadline`.
         """
         with working("") if progress and sys.stderr.isatty() else contextlib.nullcontext():
-            positions, every = self._chains(effort, seed, progress, deadline)
-        statistics = {name: every[name][:, :: effort.thin] for name in STATISTICS}
-        statistics["diverging"] = every["diverging"].reshape(CHAINS, -1, effort.thin).any(-1)
-        return np.ascontiguousarray(positions[:, :: effort.thin]), statistics
+            return self._chains(effort, seed, progress, deadline)
 
 
 def cores() -> int:

@@ -74,7 +74,7 @@ class StockDensity(Density):
     def _chains(self, effort: Effort, seed: int, progress: bool, deadline: float) -> Draws:
         run = nutpie.sample(
             self.code.sampler.with_data(**self._data()),
-            draws=effort.draws * effort.thin,
+            draws=effort.draws,
             tune=effort.tune,
             chains=CHAINS,
             cores=min(CHAINS, cores()),

@@ -50,7 +50,7 @@ def chains(
     settings.update(
         {
             "num_tune": effort.tune,
-            "num_draws": effort.draws * effort.thin,
+            "num_draws": effort.draws,
             "num_chains": CHAINS,
             "target_accept": effort.target_accept,
             "maxdepth": DEPTH,
@@ -67,6 +67,6 @@ def chains(
     def column(batches: list[Any], name: str) -> np.ndarray:
         arrays = [pyarrow.array(chain.column(name))[effort.tune :] for chain in batches]
         flat = [(x.flatten() if name == "position" else x).to_numpy(zero_copy_only=False) for x in arrays]
-        return np.reshape(flat, (CHAINS, effort.draws * effort.thin, -1))
+        return np.reshape(flat, (CHAINS, effort.draws, -1))
 
     return column(draws, "position"), {name: column(records, name)[..., 0] for name in STATISTICS}
