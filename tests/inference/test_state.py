@@ -11,9 +11,9 @@ import soilbayes as sb
 from soilbayes.assess.same_data import common
 from soilbayes.cautions import cautions_of
 from soilbayes.inference.fitting import prepare
-from soilbayes.inference.graph import build
 from soilbayes.inference.start import start
 from soilbayes.inference.steps import start_resolved
+from soilbayes.inference.stock import build
 from soilbayes.model.description import read_description
 from soilbayes.posterior.arrays import pack
 from tests.cases import CLAY, KARLSRUHE, LOOP, campaign, edited
@@ -111,7 +111,7 @@ def test_pymc_gives_the_same_density_and_gradient(tmp_path):
     bound, curves, *_ = prepare(read_description(model), tests, [], {}, "small")
     density, _ = start(bound, pack(bound, curves), "native")
     problem, at = density.problem, np.linspace(-0.5, 0.5, density.problem.size)
-    graph = build(bound, problem.arrays)
+    graph = build(problem)
     function = pytensor.function(
         graph.value_vars, [graph.logp(), graph.dlogp()], mode=pytensor.Mode("py", None)
     )

@@ -55,8 +55,8 @@ def test_published_coefficients_give_the_papers_calculated_values(model, given, 
     assert {name: found[name].item() for name in expected} == pytest.approx(expected, rel=1e-4)
 
 
-def test_anchored_coefficients_pass_exactly_through_the_sampled_stiffness():
-    model = bound("power-csr")
+def test_anchored_coefficients_pass_exactly_through_the_sampled_stiffness(tmp_path):
+    model = bound(edited(tmp_path, "power-csr", ("positive = true", "")))
     u = model.prior_mean.copy()
     u[model.slices["A"]] = [np.log(30000), 2.0, -3.0]
     c = model.named(u)
@@ -64,6 +64,19 @@ def test_anchored_coefficients_pass_exactly_through_the_sampled_stiffness():
         a, offset = c["a1"] + c["b1"] * k + c["c1"] * k**2, k - np.mean([0.25, 0.4, 0.6])
         tangent = 101.33 * c["d1"] * a ** (1 / c["d1"]) * (500 / 101.33) ** (1 - 1 / c["d1"])
         assert tangent == pytest.approx(30000 * np.exp(2 * offset - 3 * offset**2))
+
+
+def test_a_positive_quadratic_stays_above_zero_between_the_tests_in_every_draw(tmp_path):
+    def lowest(model):
+        c = model.named(
+            np.random.default_rng(0).normal(model.prior_mean, model.prior_sd, (2000, 1, len(model.names)))
+        )
+        k = np.linspace(0.25, 0.6, 200)
+        a = c["a1"] + c["b1"] * k + c["c1"] * k**2
+        return a.min(-1) / a.max(-1)
+
+    assert (lowest(bound(edited(tmp_path, "power-csr", ("positive = true", "")))) < -1e-3).any()
+    assert lowest(bound("power-csr")).min() > -1e-12
 
 
 @pytest.mark.parametrize(
@@ -136,6 +149,7 @@ def test_fixing_the_laws_own_parameter_fixes_its_working_twin(tmp_path):
         ("[scatter]", "[parameters.A]\nfixed = 800\n[scatter]", "or for each of A, B"),
         ("[scatter]", "[parameters.B]\nfixed = 0.7\n[scatter]", "parameters.B.fixed: 0.7 makes inverse_B"),
         ("slope = [-1, 4]", "curvature = [-1, 4]", "has a curvature"),
+        ("slope = [-1, 4]", "positive = true", "positive is for a quadratic"),
         ("[scatter]", "[scatter", "not valid TOML"),
     ],
 )

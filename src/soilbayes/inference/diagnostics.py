@@ -4,20 +4,25 @@ The figures are ArviZ's, and a test holds them to that. ArviZ itself is not call
 it takes longer than sampling a dozen oedometer tests. Arrays are (variable, chain, draw).
 """
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 from scipy.special import ndtri
 
+from soilbayes.inference.density import CHAINS, cores
+
 # Variables taken at once, which bounds the memory.
-BATCH = 32
+BATCH = 8
 
 
 def diagnose(draws: np.ndarray) -> np.ndarray:
     """Three rows: each variable's R-hat, bulk ESS and tail ESS. One that is not finite gets NaN."""
-    with np.errstate(all="ignore"):  # chains that are stuck have no variance
-        found = np.hstack([_diagnose(draws[i : i + BATCH]) for i in range(0, len(draws), BATCH)])
+    with ThreadPoolExecutor(min(cores(), CHAINS)) as pool:
+        found = np.hstack(list(pool.map(_diagnose, np.split(draws, range(BATCH, len(draws), BATCH)))))
     return np.where(np.isfinite(draws).all((1, 2)), found, np.nan)
 
 
+@np.errstate(all="ignore")  # chains that are stuck have no variance
 def _diagnose(draws: np.ndarray) -> np.ndarray:
     half = draws.shape[-1] // 2
     split = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)

@@ -23,7 +23,7 @@ def check_engine(engine: str) -> None:
         raise InputError(unknown("engine", str(engine), get_args(Engine)))
 
 
-def import_pymc() -> None:
+def import_pytensor() -> None:
     """PyTensor wants a folder that it can write to. It needs no C compiler, and need not say so."""
     flags = os.environ.get("PYTENSOR_FLAGS", "")
     if "pytensor" not in sys.modules and "compiledir" not in flags:
@@ -32,7 +32,7 @@ def import_pymc() -> None:
             tempfile.TemporaryFile(dir=Path.home() / ".pytensor").close()
         except (OSError, RuntimeError):
             os.environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={tempfile.mkdtemp()}".lstrip(",")
-    import_module("pymc")
+    import_module("pytensor.tensor")
 
 
 @contextmanager
@@ -55,7 +55,7 @@ def _native(problem: Problem, insist: bool) -> Density:
     except (ImportError, OSError) as error:
         raise UnavailableError(f"it could not be loaded ({error})") from None
     try:
-        return native.compiled(problem, import_pymc, insist)
+        return native.compiled(problem, import_pytensor, insist)
     except InputError:
         raise
     except Exception as error:  # a graph that it was not written for; if the law is at fault, PyMC says so
@@ -74,7 +74,7 @@ def compiled(problem: Problem, engine: str) -> tuple[Density, list[str]]:
             notes = [f"The slower pymc engine is used in place of the native one, since {reason}."]
             log.info(notes[0])
     log.info("Compiling the model with PyMC, which can take a minute.")
-    import_pymc()
+    import_pytensor()
     from soilbayes.inference import stock
 
     with on_pytensor(law):

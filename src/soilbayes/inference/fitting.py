@@ -12,7 +12,7 @@ import xarray as xr
 from soilbayes.cautions import Caution, doubt, noting, remark, warn
 from soilbayes.errors import InputError, unknown
 from soilbayes.files import PathLike, decode, read_bytes, validated
-from soilbayes.inference.engines import check_engine, import_pymc, on_pytensor
+from soilbayes.inference.engines import check_engine, import_pytensor, on_pytensor
 from soilbayes.lab.curves import Window, select_curves
 from soilbayes.lab.options import ReadOptions
 from soilbayes.lab.read import read_specimens
@@ -118,7 +118,7 @@ def pymc_model(
     """
     bound, tests, _, cautions, _ = bind(model, data, exclude, lowest, highest, heavy_tails, reading)
     warn(*cautions)
-    import_pymc()
+    import_pytensor()
     from soilbayes.inference.plain import build
 
     with on_pytensor(bound.law.name):

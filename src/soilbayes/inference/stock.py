@@ -10,7 +10,7 @@ import pytensor
 from pytensor.graph.traversal import toposort
 
 from soilbayes.inference.density import CHAINS, DEPTH, STATISTICS, Density, Draws, Effort, cores, finished
-from soilbayes.inference.graph import build
+from soilbayes.inference.graph import log_density, shapes
 from soilbayes.inference.kernels import teach_numba
 from soilbayes.inference.loops import Loop
 from soilbayes.inference.problem import Problem
@@ -32,9 +32,17 @@ class _Code(NamedTuple):
     bound: list[Any]
 
 
+def build(problem: Problem) -> pm.Model:
+    with pm.Model(model=None) as graph:
+        data = {name: pm.Data(name, value) for name, value in problem.arrays.items()}
+        variables = [pm.Flat(name, shape=shape) for name, shape in shapes(problem.model, data).items()]
+        pm.Potential("density", log_density(problem.model, data, *variables))
+    return graph
+
+
 def _compile(problem: Problem) -> _Code:
     teach_numba()
-    graph = build(problem.model, problem.arrays)
+    graph = build(problem)
     outputs = [graph.logp(), graph.dlogp()]
     loops = any(isinstance(node.op, Loop) for node in toposort(outputs))
     mode = "NUMBA" if loops or problem.size > INTERPRETED else pytensor.Mode("py", "merge")

@@ -187,12 +187,12 @@ def log_likelihood(model: Model, coordinates: np.ndarray, u: np.ndarray, arrays:
     return -(0.5 * white**2 + log_sd).sum(-1) - LOG_ROOT_2PI * count
 
 
-def log_scatter(model: Model, departure: np.ndarray, u: np.ndarray) -> np.ndarray:
+def log_scatter(model: Model, departure: Array, u: Array, xp: Namespace = np) -> Array:
     """The log density of each departure (..., specimen, scattered coordinate) from the population."""
     log_sd = u[..., None, : len(model.scattered)]
-    squared = (departure / np.exp(log_sd)) ** 2
+    squared = (departure / xp.exp(log_sd)) ** 2
     if not model.heavy:
         return -0.5 * squared - log_sd - LOG_ROOT_2PI
     nu = HEAVY_TAILS
     constant = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - 0.5 * math.log(nu * math.pi)
-    return constant - log_sd - (nu + 1) / 2 * np.log1p(squared / nu)
+    return constant - log_sd - (nu + 1) / 2 * xp.log1p(squared / nu)

@@ -12,9 +12,9 @@ import xarray as xr
 import soilbayes as sb
 from soilbayes import cache
 from soilbayes.inference.fitting import prepare
-from soilbayes.inference.graph import build
 from soilbayes.inference.native import compiler, engine
 from soilbayes.inference.start import start
+from soilbayes.inference.stock import build
 from soilbayes.model.description import read_description
 from soilbayes.posterior.arrays import pack
 from soilbayes.posterior.likelihood import log_likelihood, log_scatter
@@ -40,7 +40,7 @@ def test_the_compiled_gradient_matches_differences_of_the_numpy_density(law, tai
 def test_pymc_itself_evaluates_the_model_to_the_same_density_and_gradient():
     density, at = density_of("power-csr")
     problem = density.problem
-    graph = build(problem.model, problem.arrays)
+    graph = build(problem)
     point = {"v": at[: problem.free], "z": at[problem.free :].reshape(3, -1)}
     mode = pytensor.Mode("py", "fast_compile")
     assert graph.compile_logp(mode=mode)(point) == pytest.approx(density(at)[0])

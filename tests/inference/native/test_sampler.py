@@ -25,10 +25,10 @@ def test_gliding_takes_longer_steps_to_the_same_posterior(density):
     )
 
 
-def test_thinning_keeps_every_so_many_draws_on_any_number_of_cores(density, monkeypatch):
-    every, before = density.sample(Effort(100, 60, 0.9), 1, False)
+def test_the_draws_are_the_same_on_any_number_of_cores(density, monkeypatch):
+    many, before = density.sample(Effort(100, 60, 0.9), 1, False)
     monkeypatch.setattr(sampler, "cores", lambda: 1)
-    thinned, after = density.sample(Effort(100, 20, 0.9, thin=3), 1, False)
-    np.testing.assert_array_equal(thinned, every[:, ::3])
-    np.testing.assert_array_equal(after["logp"], before["logp"][:, ::3])
-    assert after["logp"][2, 7] == pytest.approx(density(thinned[2, 7])[0])
+    one, after = density.sample(Effort(100, 60, 0.9), 1, False)
+    np.testing.assert_array_equal(one, many)
+    np.testing.assert_array_equal(after["logp"], before["logp"])
+    assert after["logp"][2, 7] == pytest.approx(density(one[2, 7])[0])

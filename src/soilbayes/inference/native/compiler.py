@@ -1,4 +1,4 @@
-"""From the PyMC model to LLVM code: its log density and gradient behind nutpie's C signature."""
+"""From the PyTensor graph to LLVM code: its log density and gradient behind nutpie's C signature."""
 
 from typing import Any
 
@@ -6,10 +6,9 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.fg import FunctionGraph
-from pytensor.graph.replace import graph_replace
 from pytensor.graph.rewriting.basic import MergeOptimizer
 
-from soilbayes.inference.graph import build
+from soilbayes.inference.graph import log_density, shapes
 from soilbayes.inference.native.code import SYMBOL
 from soilbayes.inference.native.lowering import lower
 from soilbayes.inference.native.machine import POINTER, REAL, WHOLE, Machine, Memory, Number
@@ -25,10 +24,9 @@ def density_module(model: Model, arrays: Values) -> str:
     `table` has four integers for each of `arrays`: its address, then up to three lengths. The
     function returns 0, or `NOT_FINITE`, which nutpie counts as a divergence.
     """
-    graph = build(model, arrays)
     symbols = {name: pt.tensor(name, shape=(None,) * np.ndim(value)) for name, value in arrays.items()}
-    density = graph_replace(graph.logp(), {graph[name]: x for name, x in symbols.items()}, strict=False)
-    variables = list(graph.value_vars)
+    variables = [pt.tensor(name, shape=(None,) * len(x)) for name, x in shapes(model, arrays).items()]
+    density = log_density(model, symbols, *variables)
     outputs = FunctionGraph(
         [*symbols.values(), *variables], [density, *pytensor.grad(density, variables)], clone=False
     )
@@ -38,12 +36,11 @@ def density_module(model: Model, arrays: Values) -> str:
     _, position, gradient, value, table = machine.function.args
     with machine.on_entry():
         given = {name: _entry(machine, table, i, np.ndim(x)) for i, (name, x) in enumerate(arrays.items())}
-        free = given["basis"].shape[2]
-        shapes = [(free,), (given["design"].shape[0], len(model.scattered))][: len(variables)]
+        sizes = shapes(model, given)
         positions, gradients = (
             [
                 Memory(machine, machine.builder.gep(start, [offset], source_etype=REAL), shape)
-                for offset, shape in zip((WHOLE(0), free.value), shapes, strict=False)
+                for offset, shape in zip((WHOLE(0), sizes["v"][0].value), sizes.values(), strict=False)
             ]
             for start in (position, gradient)
         )

@@ -80,13 +80,13 @@ def _self_test(meanwhile: Callable[[], None]) -> bytes:
     return b": ".join([f"exit code {child.returncode}".encode(), *said[-1:]])
 
 
-def _check_machine(machine: str, import_pymc: Callable[[], None], insist: bool) -> None:
+def _check_machine(machine: str, import_pytensor: Callable[[], None], insist: bool) -> None:
     if version("nutpie") not in KNOWN_NUTPIE:
         raise UnavailableError(f"it knows nutpie {KNOWN_NUTPIE[-1]}, and this is {version('nutpie')}")
     name = f"{machine}.self-test"
     verdict = _verdicts.get(machine) or cache.read(name)
     if not verdict or (insist and verdict != PASSED):
-        verdict = _self_test(import_pymc)
+        verdict = _self_test(import_pytensor)
         cache.write(name, verdict)
     _verdicts[machine] = verdict
     if verdict != PASSED:
@@ -95,16 +95,16 @@ def _check_machine(machine: str, import_pymc: Callable[[], None], insist: bool) 
         )
 
 
-def compiled(problem: Problem, import_pymc: Callable[[], None], insist: bool) -> NativeDensity:
+def compiled(problem: Problem, import_pytensor: Callable[[], None], insist: bool) -> NativeDensity:
     """From memory, from the cache, or compiled now. With `insist`, a failed self-test is run again."""
     with _lock:
         machine = _machine()
-        _check_machine(machine, import_pymc, insist)
+        _check_machine(machine, import_pytensor, insist)
         name = f"{cache.digest(machine, problem.structure)}.model"
         code = _loaded.get(name) or (Code(kept) if (kept := cache.read(name)) else None)
         if not code or not NativeDensity(code, problem).agrees():
             log.info("Compiling the model.")
-            import_pymc()
+            import_pytensor()
             from soilbayes.inference.native.compiler import density_module
 
             body = assembled(density_module(problem.model, problem.arrays))

@@ -65,8 +65,9 @@ def chains(
     draws, records = run.take_results().get_arrow_trace()
 
     def column(batches: list[Any], name: str) -> np.ndarray:
-        arrays = [pyarrow.array(chain.column(name))[effort.tune :] for chain in batches]
-        flat = [(x.flatten() if name == "position" else x).to_numpy(zero_copy_only=False) for x in arrays]
+        arrays = [pyarrow.record_batch(chain)[name][effort.tune :] for chain in batches]
+        # Not by `to_numpy`, which would have the self-test import pandas.
+        flat = [np.from_dlpack(x.flatten()) if name == "position" else x.to_pylist() for x in arrays]
         return np.reshape(flat, (CHAINS, effort.draws, -1))
 
     return column(draws, "position"), {name: column(records, name)[..., 0] for name in STATISTICS}

@@ -14,6 +14,7 @@ from soilbayes.lab.words.vocabulary import role
 
 HEAD_ROWS = 600  # the headings are looked for in this many filled rows
 _LETTERS = ("m", "n", "s", "h", "d", "H", "D", "S")  # symbols as often as units
+_PLAIN_ROW = re.compile(r"-?\d++(?:\.\d*+)?(?:\t-?\d++(?:\.\d*+)?)*+\t*", re.A)
 
 # The ways in which the row at an index may be cut into headings, the likeliest first.
 type Cuts = Callable[[int], list[list[str]]]
@@ -130,6 +131,8 @@ def _is_comment(cells: Sequence[str]) -> bool:
 
 
 def _holds_readings(cells: Sequence[str]) -> bool:
+    if _PLAIN_ROW.fullmatch("\t".join(cells)):  # nearly every row, at a fifth of the cost
+        return True
     if _is_comment(cells) or not any(map(is_number, cells)):
         return False
     words = [cell for cell in cells if cell and not is_number(cell)]
