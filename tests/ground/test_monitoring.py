@@ -159,6 +159,26 @@ def test_a_fit_supplies_cv_at_the_stress_of_the_works_with_its_scatter():
         settle_site(site(layer(linear(3000), cv={"fit": made_fit("linear", {"E_oed": 1e4}, flat=True)})))
 
 
+def test_the_depth_that_one_fit_needs_brings_no_note_about_another():
+    samples = {"depth": [1.0, 3.0, 5.0], "e0": [1.5] * 3}
+    rates = made_fit(
+        "consolidation",
+        {"cv_ref": 4.0, "cv_power": 0.0, "C_alpha_ref": 0.01, "C_alpha_power": 0.0},
+        samples,
+        draws=50,
+        flat=True,
+    )
+    clay = made_fit(
+        "preconsolidated",
+        {"Cc_0": 0.5, "Cr_ratio": 0.2, "sigma_p_0": 30.0, "sigma_p_depth": 0.1},
+        samples,
+        draws=50,
+    )
+    said = settle_site(site(layer(clay, 6, cv={"fit": rates}), times=[200]), draws=50).attrs["warnings"]
+    assert "depth" in said
+    assert "no link to depth" not in said
+
+
 @pytest.mark.parametrize(("cv", "helps"), [(40.0, "readings help more"), (0.002, "tests help more")])
 def test_sensitivity_weighs_tests_against_readings(cv, helps):
     """Three tests halve the deviation of a modulus; a plate says more, if the ground moves in time."""

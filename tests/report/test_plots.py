@@ -14,6 +14,7 @@ import soilbayes as sb
 from soilbayes.files import bundled
 from soilbayes.laws.registry import all_laws
 from soilbayes.plots.style import _cjk_fonts
+from tests.cases import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::soilbayes.SoilbayesWarning")
 
@@ -41,6 +42,14 @@ def test_a_band_is_that_of_predict_over_the_readings(power, oedometer):
     (shade,) = ax.patches
     assert (shade.get_x(), shade.get_x() + shade.get_width()) == approx((800, ax.get_xlim()[1]))
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("Axial effective stress σ′₁ [kPa]", "Axial strain ε₁ [%]")
+
+
+def test_the_band_of_a_law_with_a_memory_follows_the_loops_of_the_tests():
+    stress = (
+        sb.plot_bands(sb.fit("power-rebound", simulate("power-rebound", specimens=2))).lines[0].get_xdata()
+    )
+    turns = stress[1:-1][np.diff(np.diff(stress) > 0)]
+    assert turns == approx([400, 50, 1600])
 
 
 def _strain(table, density):

@@ -109,7 +109,7 @@ def fit(
     engine
         The fast native engine, PyMC's own, or the first of these that works here.
     time_limit
-        Seconds of sampling after which no further attempt is made, and the best one is kept.
+        Seconds of sampling after which only the first run goes on, and the best attempt is kept.
     """
     result = soilbayes.fit(
         model,

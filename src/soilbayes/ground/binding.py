@@ -155,9 +155,11 @@ def _check_lines(site: Site, key: str, soil: Soil) -> None:
         with _at(site, f"{key}.given"):
             told = soil.given_to(material, given | soil.stand_ins(material))
             for caution in material.conditions(told)[1] + _wide_conditions(layer, material):
-                # Samples never come from the very top and base of a layer.
-                slight = caution.subject in (DEPTH, IN_SITU)
-                soil.cautions.append(caution._replace(weight=Weight.REMARK) if slight else caution)
+                if caution.subject not in (DEPTH, IN_SITU):
+                    soil.cautions.append(caution)
+                elif caution.subject in material.needs:
+                    # Samples never come from the very top and base of a layer.
+                    soil.cautions.append(caution._replace(weight=Weight.REMARK))
             if material not in soil.materials:
                 continue
             parameters = material.typical_parameters(told) | soil.own(material, z)

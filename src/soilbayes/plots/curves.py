@@ -73,7 +73,10 @@ def plot_bands(
 
 def spanning(fit: Fit, views: Sequence[View], given: Soil, level: float, seed: int) -> list[Prediction]:
     """Bands for up to three soils that span the tests."""
-    tests: Sequence[panels.Test | None] = panels.spanning_tests(fit, given) or [None]
+    # Where the tests are of one soil, a law with a memory still needs a path to follow.
+    tests: Sequence[panels.Test | None] = panels.spanning_tests(fit, given) or [
+        fit.tests[0] if fit.model.law.memory else None
+    ]
     return [panels.predict(panels.thinned(fit, DRAWS), views, given, test, level, seed) for test in tests]
 
 

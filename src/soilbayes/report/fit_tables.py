@@ -43,7 +43,9 @@ def typical(fit: Fit, name: str, soil: str, level: float) -> Table:
         [p.name, *band_cells(row), style.unit(p.unit), p.meaning]
         for p, row in zip(fit.model.law.parameters, values, strict=True)
     ]
-    title = f"The law's parameters for the average soil{f' at {soil}' if soil else ''}"
+    title = (
+        f"Parameters of the law “{fit.model.law.name}” for the average soil{f' at {soil}' if soil else ''}"
+    )
     headings = ["Parameter", *BAND, "Unit", "Meaning"]
     return Table(f"{name}-parameters", title, headings, rows, fit.simulated)
 
