@@ -75,6 +75,7 @@ CASES = {
         STRAIN,
         {"K_e": 300, "n": 0.55, "Rf": 0.8, "c": 10, "phi": 36, "G": 0.33, "F": 0.08, "D": 1.5},
         {"sigma3": [200, 100, 400]},
+        {"scatter_K_e": 0.14, "scatter_ult_ratio": 0.06, "scatter_G": 0.026},  # one sand, as in ALIKE
     ),
     "cam-clay": Case(STRAIN, CAM_CLAY, EPS_TESTS),
     "modified-cam-clay": Case(STRAIN, CAM_CLAY, EPS_TESTS),
