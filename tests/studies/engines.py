@@ -32,7 +32,9 @@ def agreement(law):
     native, stock = (sb.fit(law, tests, engine=e, seed=seed) for seed, e in enumerate(("native", "pymc")))
     assert stock.tree.attrs["engine"] == "pymc"
     model = sb.pymc_model(law, tests)
-    plain = pm.sample(model=model, chains=4, cores=2, target_accept=0.95, random_seed=2, progressbar=False)
+    # With a diagonal mass matrix the closely tied parameters of Cam-clay take a quarter of an hour.
+    nuts = {"adaptation": "low_rank", "target_accept": 0.95}
+    plain = pm.sample(model=model, chains=4, cores=2, nuts=nuts, random_seed=2, progressbar=False)
     names = [name for name, sd in zip(native.model.names, native.model.prior_sd, strict=True) if sd]
     return [gap(native.tree["posterior"], other["posterior"], names) for other in (stock.tree, plain)]
 
