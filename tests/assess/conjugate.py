@@ -47,11 +47,16 @@ def design(dr):
     return np.stack(np.broadcast_arrays(1.0, dr - DR.mean()), axis=-1)
 
 
-def mean_p2(at, dr=DR, p2=P2, prior_mean=PRIOR_MEAN, prior_sd=PRIOR_SD):
-    """The posterior mean and variance of the population's P2 at the density `at`."""
+def posterior(dr=DR, p2=P2, prior_mean=PRIOR_MEAN, prior_sd=PRIOR_SD):
+    """The mean and covariance of the link's two weights."""
     x = design(dr)
     covariance = np.linalg.inv(x.T @ x / SCATTER**2 + np.diag(prior_sd**-2.0))
-    mean = covariance @ (x.T @ p2 / SCATTER**2 + prior_mean / prior_sd**2)
+    return covariance @ (x.T @ p2 / SCATTER**2 + prior_mean / prior_sd**2), covariance
+
+
+def mean_p2(at, *data, **priors):
+    """The posterior mean and variance of the population's P2 at the density `at`."""
+    mean, covariance = posterior(*data, **priors)
     return design(at) @ mean, design(at) @ covariance @ design(at)
 
 

@@ -28,7 +28,12 @@ def near(expected, share):
 
 @pytest.fixture(scope="module")
 def study(line):
-    return soilbayes.sensitivity(line, **POINT, candidates={"Dr": [0.2, 0.55, 0.9]})
+    """On evenly spread draws of the exact posterior: a sampler's would move a narrowing by 0.03 by chance."""
+    weights = stats.qmc.MultivariateNormalQMC(*conjugate.posterior(), rng=np.random.default_rng(0)).random(
+        4096
+    )
+    fit = conjugate.unsampled(line.model, line.tests, np.insert(weights[:4000], 0, np.log(SCATTER), axis=1))
+    return soilbayes.sensitivity(fit, **POINT, candidates={"Dr": [0.2, 0.55, 0.9]})
 
 
 @pytest.fixture
