@@ -29,10 +29,11 @@ def near(expected, share):
 @pytest.fixture(scope="module")
 def study(line):
     """On evenly spread draws of the exact posterior: a sampler's would move a narrowing by 0.03 by chance."""
-    weights = stats.qmc.MultivariateNormalQMC(*conjugate.posterior(), rng=np.random.default_rng(0)).random(
-        4096
-    )
-    fit = conjugate.unsampled(line.model, line.tests, np.insert(weights[:4000], 0, np.log(SCATTER), axis=1))
+    rng = np.random.default_rng(0)
+    even = stats.qmc.MultivariateNormalQMC(*conjugate.posterior(), rng=rng).random(4096)[:4000]
+    # Shuffled, since every fourth point of such a sequence is no fair sample.
+    u = np.insert(rng.permutation(even), 0, np.log(SCATTER), axis=1)
+    fit = conjugate.unsampled(line.model, line.tests, u)
     return soilbayes.sensitivity(fit, **POINT, candidates={"Dr": [0.2, 0.55, 0.9]})
 
 
