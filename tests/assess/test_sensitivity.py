@@ -31,8 +31,8 @@ def study(line):
     """On evenly spread draws of the exact posterior: a sampler's would move a narrowing by 0.03 by chance."""
     rng = np.random.default_rng(0)
     even = stats.qmc.MultivariateNormalQMC(*conjugate.posterior(), rng=rng).random(4096)[:4000]
-    # Shuffled, since every fourth point of such a sequence is no fair sample.
-    u = np.insert(rng.permutation(even), 0, np.log(SCATTER), axis=1)
+    # Interleaved, so that every fourth draw, as leaving a specimen out takes, is evenly spread too.
+    u = np.insert(even[np.arange(4000).reshape(4, -1).T.ravel()], 0, np.log(SCATTER), axis=1)
     fit = conjugate.unsampled(line.model, line.tests, u)
     return soilbayes.sensitivity(fit, **POINT, candidates={"Dr": [0.2, 0.55, 0.9]})
 
