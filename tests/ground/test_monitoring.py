@@ -29,8 +29,8 @@ def true(days):
     return 0.3 * terzaghi(8 * np.asarray(days) / YEAR / 9)
 
 
-def monitored(folder, days, **keys):
-    read = true(days) + np.random.default_rng(0).normal(0, 0.003, len(days))
+def monitored(folder, days, error=0.003, **keys):
+    read = true(days) + np.random.default_rng(0).normal(0, error, len(days))
     pd.DataFrame({"time [d]": days, "settlement [m]": read}).to_csv(folder / "plate.csv", index=False)
     return site(WIDE, plate=[{"file": str(folder / "plate.csv"), "sd": 0.003} | keys], times=[280, 600])
 
@@ -54,9 +54,12 @@ def test_forty_readings_from_wide_priors(weekly):
     assert not codes(result)
 
 
-def test_daily_readings_tell_little_more_than_weekly_ones(weekly, tmp_path):
-    daily = settle_site(monitored(tmp_path, np.arange(1, 281)), draws=1000)
-    assert np.ptp(daily["stage_settlement"].values) > 0.7 * np.ptp(weekly[1]["stage_settlement"].values)
+def test_daily_readings_tell_little_more_than_weekly_ones(tmp_path):
+    """The readings are exact, since the luck of a survey moves a band's width more than their number does."""
+    daily, weekly = (
+        settle_site(monitored(tmp_path, np.arange(gap, 281, gap), error=0), draws=1000) for gap in (1, 7)
+    )
+    assert np.ptp(daily["stage_settlement"].values) > 0.8 * np.ptp(weekly["stage_settlement"].values)
 
 
 def test_the_plots_and_the_report_of_a_site_in_time(weekly, tmp_path):

@@ -121,8 +121,6 @@ def best_attempt(
             )
             runs: list[Draws] = []
             while more:
-                if time.monotonic() > deadline:
-                    raise TimeoutError
                 runs.append(
                     density.sample(effort._replace(draws=more * draws), next(seeds), progress, deadline)
                 )
@@ -130,6 +128,8 @@ def best_attempt(
                 log.debug("Attempt %d, %s, thinned by %d: %s", number, effort, latest.thin, latest.verdict)
                 usual = max(LEAST_SECONDS, FIRST_RUNS * (time.monotonic() - began))
                 deadline = min(deadline, began + (time_limit or usual))
+                if time.monotonic() > deadline and not latest.verdict["converged"]:
+                    raise TimeoutError
                 more = _more(latest, check is not None)
             if latest.verdict["converged"] or number == ATTEMPTS:
                 break
