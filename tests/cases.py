@@ -86,7 +86,12 @@ CASES = {
     "unloading": Case(
         {"sigma1": UNLOADING["p"]}, {"e_u": 0.8341, "lambda_u": 0.0051}, {"e0": [0.885], "sigma_u": [800]}
     ),
-    "preconsolidated": Case(LOOP, {"Cc": 0.6, "Cr": 0.08, "sigma_p": 90.0}, {"e0": [1.6]}),
+    "preconsolidated": Case(
+        LOOP,
+        {"Cc": 0.6, "Cr": 0.08, "sigma_p": 90.0},
+        {"e0": [1.6]},
+        {"scatter_Cc": 0.07, "scatter_sigma_p": 0.15, "misfit_eps1": 0.17},
+    ),
     "power-rebound": Case(LOOP, {"A": 801.64, "B": 1.253} | REBOUND),
     "power-csr-rebound": Case(LOOP, {"A": 1545.8, "B": 1.41, "C": 1.28, "D": 0.36} | REBOUND, {"K": [0.4]}),
     "power-k0-rebound": Case(
