@@ -4,6 +4,7 @@ Kept code is used only if its density equals the NumPy twin's. Any trouble with 
 compiling again, never a different result or a failed fit.
 """
 
+import functools
 import logging
 import subprocess
 import sys
@@ -56,8 +57,8 @@ def _machine() -> str:
     return cache.digest(sources, libraries, sys.version, llvm.get_process_triple(), target())
 
 
-def _self_test(meanwhile: Callable[[], None]) -> bytes:
-    """In a child process, since a failure can end it. `meanwhile` is work that either engine will need."""
+def _self_test(meanwhile: Callable[[], object]) -> bytes:
+    """In a child process, since a failure can end it. `meanwhile` is work that runs no machine code."""
     try:
         child = subprocess.Popen(
             [sys.executable, *SELF_TEST],
@@ -80,13 +81,13 @@ def _self_test(meanwhile: Callable[[], None]) -> bytes:
     return b": ".join([f"exit code {child.returncode}".encode(), *said[-1:]])
 
 
-def _check_machine(machine: str, import_pytensor: Callable[[], None], insist: bool) -> None:
+def _check_machine(machine: str, meanwhile: Callable[[], object], insist: bool) -> None:
     if version("nutpie") not in KNOWN_NUTPIE:
         raise UnavailableError(f"it knows nutpie {KNOWN_NUTPIE[-1]}, and this is {version('nutpie')}")
     name = f"{machine}.self-test"
     verdict = _verdicts.get(machine) or cache.read(name)
     if not verdict or (insist and verdict != PASSED):
-        verdict = _self_test(import_pytensor)
+        verdict = _self_test(meanwhile)
         cache.write(name, verdict)
     _verdicts[machine] = verdict
     if verdict != PASSED:
@@ -97,17 +98,22 @@ def _check_machine(machine: str, import_pytensor: Callable[[], None], insist: bo
 
 def compiled(problem: Problem, import_pytensor: Callable[[], None], insist: bool) -> NativeDensity:
     """From memory, from the cache, or compiled now. With `insist`, a failed self-test is run again."""
+
+    @functools.cache
+    def module() -> str:
+        log.info("Compiling the model.")
+        import_pytensor()
+        from soilbayes.inference.native.compiler import density_module
+
+        return density_module(problem.model, problem.arrays)
+
     with _lock:
         machine = _machine()
-        _check_machine(machine, import_pytensor, insist)
+        _check_machine(machine, module, insist)
         name = f"{cache.digest(machine, problem.structure)}.model"
         code = _loaded.get(name) or (Code(kept) if (kept := cache.read(name)) else None)
         if not code or not NativeDensity(code, problem).agrees():
-            log.info("Compiling the model.")
-            import_pytensor()
-            from soilbayes.inference.native.compiler import density_module
-
-            body = assembled(density_module(problem.model, problem.arrays))
+            body = assembled(module())
             code = Code(body)
             if not NativeDensity(code, problem).agrees():
                 raise UnavailableError("its density for this model is not finite, or is not NumPy's")
