@@ -7,6 +7,8 @@ from scipy import stats
 import soilbayes
 from soilbayes import InputError
 from soilbayes.posterior.population import Population
+from soilbayes.sensitivity import planning
+from soilbayes.sensitivity.influence import Weighed
 from soilbayes.sensitivity.study import variance_split
 from tests.assess import conjugate
 from tests.assess.conjugate import DR, E0, NAMES, P2, P3, SCATTER
@@ -86,6 +88,17 @@ def test_narrowing_of_a_regression(study):
             expected = 1 - np.sqrt((after + SCATTER**2) / (before + SCATTER**2))
             assert one["narrowing"] == pytest.approx(expected, abs=0.01)
     assert "best at Dr=0.9" in study.attrs["verdict"]
+
+
+def test_narrowing_does_not_depend_on_which_test_comes_first(power):
+    u = power.unknowns[::4]
+    outcomes = [Weighed(u[:, power.model.slices["E_ref"]] @ [[1.0], [0.3]], 0.9)]
+    loosest, densest = (
+        planning.narrowing(conjugate.unsampled(power.model, tests, u), {"Dr": 0.9}, u, outcomes, 0)[0]
+        for tests in (power.tests, power.tests[::-1])
+    )
+    assert loosest.min() > 0.05
+    assert loosest == pytest.approx(densest, abs=1e-3)
 
 
 def test_a_tight_prior_is_found_out(study, folder):

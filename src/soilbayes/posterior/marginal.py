@@ -73,6 +73,13 @@ class Readings:
         with np.errstate(all="ignore"):
             return centres(np, self.model, u, self.arrays)[..., 0, :]
 
+    def put_on_law(self, at: np.ndarray, u: np.ndarray) -> None:
+        """Replace the readings by the law's values for the one specimen `at`."""
+        with np.errstate(all="ignore"):
+            found = residuals(np, self.model, at[None], spreads_of(self.model, u), self.arrays)
+        for name in self.channels:
+            self.arrays[f"y_{name}"] = self.arrays[f"y_{name}"] - found[name][0]
+
     def innovations(self, at: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Independent standard normal residuals, and the logs of the deviations that scaled them."""
         whites, log_sds = [], []

@@ -107,7 +107,10 @@ def _measurement(fit: Fit, candidate: Covariates, u: np.ndarray) -> tuple[np.nda
         centre = readings.centre(u)
         if not np.isfinite(centre).all(-1).any():
             return centre, covariance
-        information = readings.derivatives(np.nanmedian(centre, 0)[None], np.median(u, 0)[None])[1][0]
+        at, middle = np.nanmedian(centre, 0), np.median(u, 0)
+        # The other test's own readings lie off this curve, which would pass for precision.
+        readings.put_on_law(at, middle)
+        information = readings.derivatives(at[None], middle[None])[1][0]
         return centre, covariance + np.linalg.inv(information + 1e-4 * np.eye(len(information)))
     arrays = pack(model, [like]) | model.anchor_arrays
     arrays["design"] = model.design(covariates, 1)
