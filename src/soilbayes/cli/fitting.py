@@ -109,7 +109,7 @@ def fit(
     engine
         The fast native engine, PyMC's own, or the first of these that works here.
     time_limit
-        Seconds of sampling after which only the first run goes on, and the best attempt is kept.
+        Seconds after which sampling stops, once its first run has ended. The best attempt is kept.
     """
     result = soilbayes.fit(
         model,

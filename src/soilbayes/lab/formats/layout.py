@@ -131,7 +131,7 @@ def _is_comment(cells: Sequence[str]) -> bool:
 
 
 def _holds_readings(cells: Sequence[str]) -> bool:
-    if _PLAIN_ROW.fullmatch("\t".join(cells)):  # nearly every row, at a fifth of the cost
+    if _PLAIN_ROW.fullmatch("\t".join(cells)):  # nearly every row, without parsing each cell
         return True
     if _is_comment(cells) or not any(map(is_number, cells)):
         return False
