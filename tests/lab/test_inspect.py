@@ -6,11 +6,9 @@ import sys
 
 import pytest
 import xarray as xr
-from cyclopts import App
 from matplotlib.figure import Figure
 from pytest import approx
 
-from soilbayes.cli.inspect import inspect as command
 from soilbayes.cli.reading import ReadFlags
 from soilbayes.errors import InputError
 from soilbayes.lab.inspection import inspect
@@ -29,14 +27,16 @@ B $x^$,,@sand,0.7,380,100,4,-0.5
 
 
 @pytest.fixture
-def run(capsys):
-    def run(*arguments):
-        app = App(result_action="return_value")
-        app.default(command)
-        app([str(argument) for argument in arguments], exit_on_error=False)
-        return capsys.readouterr().out
+def run(run):
+    """What `soilbayes inspect` prints; its refusal is raised."""
 
-    return run
+    def command(*arguments):
+        code, out, err = run("inspect", *arguments)
+        if code:
+            raise InputError(err)
+        return out
+
+    return command
 
 
 def assert_same(found, expected):

@@ -85,6 +85,11 @@ def _spelt(error: UnicodeError) -> tuple[str, int]:
     return "".join(letters), error.end
 
 
+def in_terminal() -> bool:
+    """Whether somebody is there to read a question and answer it."""
+    return bool(sys.stdin and sys.stdin.isatty() and sys.stderr.isatty())
+
+
 def _confirm(question: str) -> bool:
     print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
     with working(""):
@@ -98,8 +103,8 @@ def reporting(verbose: bool, json: bool) -> Iterator[None]:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="spelt")
-    asking.set(_confirm if sys.stdin and sys.stdin.isatty() and sys.stderr.isatty() else None)
-    current.set(messages := Messages(verbose))
+    messages = Messages(verbose)
+    asker, taker = asking.set(_confirm if in_terminal() else None), current.set(messages)
     handler, level = logging.StreamHandler(sys.stderr), log.level
     log.addHandler(handler)
     log.setLevel(logging.INFO)
@@ -109,6 +114,8 @@ def reporting(verbose: bool, json: bool) -> Iterator[None]:
             warnings.showwarning = messages.take
             yield
     finally:
+        asking.reset(asker)
+        current.reset(taker)
         log.removeHandler(handler)
         log.setLevel(level)
         with contextlib.suppress(BrokenPipeError):
