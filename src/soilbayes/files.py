@@ -4,6 +4,7 @@ import codecs
 import locale
 import os
 import re
+import sys
 import tempfile
 import tomllib
 import unicodedata
@@ -31,6 +32,8 @@ CODE_PAGE_NOTE = "the file is not UTF-8, so its code page is a guess; if names l
 _TYPOGRAPHY = str.maketrans(
     "“”„‘’−–\u00a0\u202f\u2009\u3000＝，", '"""\'\'--    =,', "\u200b\u200e\u200f\u2060"
 )
+# Comments and all kinds of text, so that a quote inside one is not taken for the start of another.
+_TOML_TEXT = re.compile(r"""#.*|"{3}[\s\S]*?"{3}|'{3}[\s\S]*?'{3}|'[^'\n]*'|"(?:[^"\\\n]|\\.)*\"""")
 
 
 class Section(BaseModel):
@@ -119,7 +122,7 @@ def read_toml(path: PathLike) -> dict[str, Any]:
     text = re.sub(r"\r*\n|\r", "\n", decode(raw))
     for attempt in (text, text.translate(_TYPOGRAPHY)):
         try:
-            content = tomllib.loads(attempt)
+            content = tomllib.loads(_TOML_TEXT.sub(_windows_path, attempt))
             if is_code_page(raw) and not repr(content).isascii():
                 warn(remark("code-page", f"{path}: {CODE_PAGE_NOTE}."))
             return content
@@ -132,6 +135,15 @@ def read_toml(path: PathLike) -> dict[str, Any]:
     raise InputError(
         f"{path}: not valid TOML: {problem}. Text needs quotes, numbers a decimal point, "
         f"and paths forward slashes.{line}"
+    )
+
+
+def _windows_path(quoted: re.Match[str]) -> str:
+    """In "fits\\new.nc" the backslash parts folders, where TOML would make it a line break."""
+    text = quoted[0]
+    single = "\\" in re.sub(r'\\(\\|"|u[0-9a-fA-F]{4})', "", text)
+    return (
+        text.replace("\\", "/") if single and re.fullmatch(r'"[^"]*(\.[A-Za-z]\w{0,4}|\*)"', text) else text
     )
 
 
@@ -181,6 +193,17 @@ def check_writable(path: PathLike) -> None:
         raise InputError(
             f"{path}: cannot be written ({error.strerror}). Choose a folder that exists and is writable."
         ) from None
+
+
+def is_held(path: Path) -> bool:
+    """Whether Windows would refuse to replace a file: it is open in a program, or is read-only."""
+    if sys.platform != "win32" or not path.is_file():
+        return False
+    try:
+        path.replace(path)
+    except OSError:
+        return True
+    return not os.access(path, os.W_OK)
 
 
 @contextmanager

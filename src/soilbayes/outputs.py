@@ -8,6 +8,7 @@ import codecs
 import contextlib
 import filecmp
 import hashlib
+import itertools
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -17,7 +18,7 @@ from typing import Any
 
 from soilbayes import cache
 from soilbayes.errors import InputError
-from soilbayes.files import PathLike, check_writable, replacing
+from soilbayes.files import PathLike, check_writable, is_held, replacing
 
 type Inputs = Iterable[PathLike | None]
 
@@ -60,6 +61,7 @@ _MARKS = {
 _FIRST_TABLES = (
     r"(fit\d+-(bands|coefficients|parameters|tests)|comparison\d+|settlement-(stage|layer|point)s)\.csv"
 )
+_HELD = "is open in another program, or is read-only"
 _END = 200_000
 _PICTURES = (".png", ".svg", ".pdf")
 _NOT_NETCDF = (".csv", ".txt", ".dat", ".toml", ".py", ".xlsx", ".xls", ".ods", ".ags", ".gds", ".html")
@@ -116,9 +118,17 @@ def check_output(path: PathLike, kind: Kind, inputs: Inputs = (), *, force: bool
     if target.exists() and any(x and os.path.exists(x) and target.samefile(x) for x in inputs):
         raise InputError(f"{path}: is one of the files being read. Choose another name for the output.")
     check_writable(path)
+    if is_held(target):
+        raise InputError(f"{path}: {_HELD}. Close it, or choose another name for the output.")
     # Any other kind waits for `writing`, which may find the very same content there.
     if not force and _shows_itself(kind):
         _check_kind(target, kind)
+
+
+def free_name(path: Path, word: str) -> Path:
+    """The first name beside `path`, such as fit-new.nc or fit-new-2.nc, that no file has."""
+    stems = (f"{path.stem}-{word}-{number}".removesuffix("-1") for number in itertools.count(1))
+    return next(other for other in map(path.with_stem, stems) if not other.exists())
 
 
 @contextlib.contextmanager
@@ -127,6 +137,10 @@ def writing(path: PathLike, kind: Kind, *, force: bool = False) -> Iterator[Path
     target = Path(path)
     with replacing(path) as temporary:
         yield temporary
+        if is_held(target):
+            spare = free_name(target, "new")
+            temporary.replace(spare)
+            raise InputError(f"{path}: {_HELD}, so it is unchanged. The result is saved as {spare}.")
         if not force and target.exists() and not filecmp.cmp(temporary, target, shallow=False):
             _check_kind(target, kind)
     if not _shows_itself(kind):
@@ -139,9 +153,13 @@ def check_netcdf(path: PathLike | None, kind: Kind, inputs: Inputs = (), *, forc
     """`check_output`, if there is a path; and refuse the names that laboratory, model and site files have."""
     if path is not None:
         check_output(path, kind, inputs, force=True)
-        if Path(path).suffix.lower() in _NOT_NETCDF:
-            raise InputError(f"{path}: the result is a netCDF file. Give a name that ends in .nc.")
+        _check_ending(path)
         check_output(path, kind, force=force)
+
+
+def _check_ending(path: PathLike) -> None:
+    if Path(path).suffix.lower() in _NOT_NETCDF:
+        raise InputError(f"{path}: the result is a netCDF file. Give a name that ends in .nc.")
 
 
 def write_netcdf(result: Any, path: PathLike | None, kind: Kind, *, force: bool = False) -> None:
@@ -151,7 +169,7 @@ def write_netcdf(result: Any, path: PathLike | None, kind: Kind, *, force: bool 
     import h5netcdf
     import xarray as xr
 
-    check_netcdf(path, kind, force=force)
+    _check_ending(path)
     nodes = result.subtree if isinstance(result, xr.DataTree) else ()
     groups = {node.path: node.to_dataset(inherit=False) for node in nodes} or {"/": result}
     with writing(path, kind, force=force) as temporary, h5netcdf.File(temporary, "w") as file:

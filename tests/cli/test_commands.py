@@ -128,6 +128,7 @@ def test_bad_commands_exit_2_before_any_sampling(run, data, tmp_path, command, c
     assert "Sampling" not in err
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows sends Ctrl-C to a console, not to one process")
 def test_ctrl_c_while_sampling_leaves_the_earlier_fit(tmp_path):
     (tmp_path / "fit.nc").write_text("earlier")
     command = [

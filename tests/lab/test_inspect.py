@@ -117,7 +117,7 @@ def test_a_starting_campaign_is_written_even_if_reading_fails(run, write, tmp_pa
 def test_plot(run, write, tmp_path):
     path = write(MIXED)
     run(path, "--plot", tmp_path / "plot.svg")
-    assert "=A1 (simulated)" in (tmp_path / "plot.svg").read_text()
+    assert "=A1 (simulated)" in (tmp_path / "plot.svg").read_text("utf-8")
     ax = plot_readings(read_specimens(path)[:1], "sigma1", "eps1", Figure().add_subplot())
     assert [line.get_linestyle() for line in ax.lines] == ["-", "--"]
     assert ax.lines[1].get_ydata()[1:] == approx([2, 1.8])

@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from soilbayes.cautions import Caution, Weight, asking, remark
+from soilbayes.cli.shell import noticing_a_closed_pipe
 from soilbayes.errors import SoilbayesWarning
 from soilbayes.progress import log, working
 
@@ -48,10 +49,11 @@ def wrote(*paths: object) -> None:
 
 
 def is_one_stream() -> bool:
-    """Whether the answer and the messages go to the same place."""
+    """Whether the answer and the messages surely go to one place. Windows gives every pipe the number 0."""
     with contextlib.suppress(OSError, ValueError):
         both = (sys.stdout, sys.stderr)
-        return all(one.isatty() for one in both) or os.path.sameopenfile(*(one.fileno() for one in both))
+        out, err = (os.fstat(one.fileno()) for one in both)
+        return all(one.isatty() for one in both) or (out.st_ino != 0 and os.path.samestat(out, err))
     return False
 
 
@@ -109,7 +111,7 @@ def reporting(verbose: bool, json: bool) -> Iterator[None]:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), noticing_a_closed_pipe():
             warnings.simplefilter("always", SoilbayesWarning)
             warnings.showwarning = messages.take
             yield
@@ -118,7 +120,7 @@ def reporting(verbose: bool, json: bool) -> Iterator[None]:
         current.reset(taker)
         log.removeHandler(handler)
         log.setLevel(level)
-        with contextlib.suppress(BrokenPipeError):
+        with contextlib.suppress(OSError):
             sys.stdout.flush()
         for line in caution_lines(list(messages.cautions.values()), verbose or json):
             print(line, file=sys.stderr)

@@ -30,9 +30,9 @@ class ReadFlags:
     covariates: _Repeatable = None
     "Values for all specimens, as in Dr=0.7,drainage=dry."
     select: _Repeatable = None
-    "Keep only the specimens or sheets that match these globs, as in 'CID*'."
+    "Keep only the specimens or sheets that match these globs, as in CID*."
     stratum: _Repeatable = None
-    "Keep only the specimens of these strata, as in 'LC,Alluvium'."
+    "Keep only the specimens of these strata, as in LC,Alluvium."
     height: str | None = None
     "Specimen height, as in 20mm, for strain from displacement."
     diameter: str | None = None

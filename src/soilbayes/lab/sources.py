@@ -100,12 +100,20 @@ def _expand(pattern: str, folder: Path) -> list[Path]:
         if not path.is_file():
             raise InputError(f"{path}: is not an ordinary file. Save the data to a file first.")
         return [path]
-    names = glob.glob(pattern, root_dir=folder, recursive=True) if "\0" not in pattern else []
+    # Square brackets are more often part of a name, as in "job [A]", than a choice of letters.
+    ways = [] if "\0" in pattern else [pattern.replace("[", "[[]"), _folders_as_written(pattern, folder)]
+    names = next(filter(None, (glob.glob(way, root_dir=folder, recursive=True) for way in ways)), [])
     # Excel keeps a lock file named ~$... beside an open workbook.
     paths = [folder / name for name in sorted(names, key=_natural) if not Path(name).name.startswith("~$")]
     if paths := [path for path in paths if path.is_file()]:
         return paths
     raise InputError(f"{path}: no such file. Check the path.")
+
+
+def _folders_as_written(pattern: str, folder: Path) -> str:
+    """The pattern, in which the folders that exist are no longer read as globs."""
+    known = next((above for above in Path(pattern).parents if os.path.isdir(folder / above)), None)
+    return os.path.join(glob.escape(str(known)), Path(pattern).relative_to(known)) if known else pattern
 
 
 def _natural(name: str) -> list[str]:
