@@ -21,7 +21,7 @@ from soilbayes.lab.sources import Data, Source, sheets, sources
 from soilbayes.lab.specimen import TableRow
 from soilbayes.lab.specimens.covariates import density
 from soilbayes.lab.words.numbers import BLANKS
-from soilbayes.lab.words.units import OWN_UNIT, parse_unit
+from soilbayes.lab.words.units import OWN_UNIT, converted_unit, parse_unit
 from soilbayes.lab.words.vocabulary import TERMS, role
 
 
@@ -149,6 +149,6 @@ def _covariate(name: str, column: Column, cells: Cells) -> list[float | str | No
         unit = settle_unit(name, values, unit, column.told, place) or OWN_UNIT[kind]
         values = values * factor(unit, kind, place, name)
         check_range(name, values, cells.rows, place)
-    elif (parsed := parse_unit(unit or "")) and parsed.kind != "time":
+    elif parsed := converted_unit(unit):
         values = values * parsed.factor
     return [tidy_float(value) if np.isfinite(value) else None for value in values]

@@ -18,7 +18,7 @@ from soilbayes.lab.meaning.scales import check_range, drainage, factor, settle_u
 from soilbayes.lab.options import ReadOptions, remedy
 from soilbayes.lab.words.languages import ideas, squeeze
 from soilbayes.lab.words.numbers import BLANKS
-from soilbayes.lab.words.units import EXAMPLES, OWN_UNIT, parse_unit
+from soilbayes.lab.words.units import EXAMPLES, OWN_UNIT, converted_unit, parse_unit
 from soilbayes.lab.words.vocabulary import BY_STEP, TERMS, role
 
 type Parts = list[tuple[Measured, np.ndarray]]
@@ -321,7 +321,7 @@ def _keep_other(column: Column, cells: Cells, parts: Parts, tidy: bool, named: b
     if is_text or not cells.is_numeric(column):
         return _keep_text(name, column, cells, parts)
     values, unit = cells.numbers(column)
-    if (parsed := parse_unit(unit or "")) and parsed.kind != "time":
+    if parsed := converted_unit(unit):
         values, unit = values * parsed.factor, OWN_UNIT[parsed.kind]
     constant = all(spread(values[index]) == 0 for _, index in parts)
     constant &= not (name in BY_STEP and np.isnan(values).any())

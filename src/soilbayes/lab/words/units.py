@@ -1,4 +1,4 @@
-"""Units as laboratories spell them, and their factors to kPa, metres, kN, seconds, fractions and g/cm³."""
+"""The one table of units, for every format and quantity: their spellings, and factors to `OWN_UNIT`."""
 
 import math
 import re
@@ -13,6 +13,7 @@ class Unit(NamedTuple):
 
 
 DAY = 86_400.0
+YEAR = 365.25 * DAY
 
 _TABLE: dict[str, dict[str, float]] = {
     "ratio": {
@@ -43,7 +44,7 @@ _TABLE: dict[str, dict[str, float]] = {
         "mm мм 毫米": 1e-3,
         "μm um": 1e-6,
         "in inch inches": 0.0254,
-        "ft": 0.3048,
+        "ft feet": 0.3048,
     },
     "force": {"kn кн": 1.0, "dan": 1e-2, "n н": 1e-3, "kgf": 9.80665e-3, "lbf lb lbs": 4.4482216152605e-3},
     "volume": {"m3": 1.0, "l": 1e-3, "cm3 cc ml см3": 1e-6, "mm3": 1e-9, "in3": 0.0254**3},
@@ -52,10 +53,11 @@ _TABLE: dict[str, dict[str, float]] = {
     "time": {
         "s sec secs second seconds sek seg 秒": 1.0,
         "min mins minute minutes мин 分": 60.0,
-        "h hr hrs hour hours": 3600.0,
-        "d day days tage dagen jours 天": DAY,
+        "h hr hrs hour hours std uur": 3600.0,
+        "d day days tag tage dag dagen jour jours сут 天": DAY,
         "week weeks": 7 * DAY,
-        "yr year years": 365.25 * DAY,
+        "month months": YEAR / 12,
+        "yr yrs year years jahr jaar año год 年": YEAR,
     },
 }
 _UNITS = {
@@ -63,6 +65,22 @@ _UNITS = {
     for kind, rows in _TABLE.items()
     for spellings, factor in rows.items()
     for spelling in spellings.split()
+}
+_SQUARES = {
+    f"{before}{spelling}{after}": Unit("area", unit.factor**2)
+    for spelling, unit in _UNITS.items()
+    if unit.kind == "length"
+    for before, after in (("", "2"), ("sq", ""))
+}
+# Alone, these letters are symbols and not units.
+_PER = {"a": Unit("time", YEAR), "y": Unit("time", YEAR), "j": Unit("time", YEAR), "с": Unit("time", 1.0)}
+# One kind over another: the kind that results, and its factor from those of the two.
+_QUOTIENTS = {
+    ("ratio", "stress"): Unit("1/stress", 1.0),
+    ("length", "time"): Unit("velocity", 1.0),
+    ("area", "time"): Unit("diffusivity", YEAR),
+    ("force", "area"): Unit("stress", 1.0),
+    ("force", "volume"): Unit("unit weight", 1.0),
 }
 
 OWN_UNIT = {
@@ -75,6 +93,9 @@ OWN_UNIT = {
     "density": "g/cm3",
     "angle": "deg",
     "time": "s",
+    "velocity": "m/s",
+    "diffusivity": "m2/year",
+    "unit weight": "kN/m3",
 }
 EXAMPLES = {
     "ratio": "%, ‰ or fraction",
@@ -86,17 +107,40 @@ EXAMPLES = {
     "density": "g/cm3 or kg/m3",
     "angle": "deg or rad",
     "time": "s, min, h or d",
+    "velocity": "m/s, cm/s or m/day",
+    "diffusivity": "m2/year, m2/s, cm2/s or mm2/min",
+    "unit weight": "kN/m3",
 }
 
 
 @lru_cache(maxsize=4096)
 def parse_unit(text: str) -> Unit | None:
     """The unit that `text` spells, in any letter case and with or without brackets."""
-    key = re.sub(r"[\s^\[\]()·*]", "", unicodedata.normalize("NFKC", text)).casefold().replace("−", "-")
+    plain = unicodedata.normalize("NFKC", text).casefold().replace("−", "-").strip("[]() ")
+    # A power of ten before the unit, as in 10-3 cm2/s.
+    if scaled := re.fullmatch(r"[x×*]?\s*(?:10\^?|1?e)\(?(-\d\d?)\)?[\s·*]*([^\d\s].*)", plain):
+        unit = _spelt(scaled[2])
+        is_rate = unit and unit.kind in ("velocity", "diffusivity")
+        return Unit(unit.kind, unit.factor * 10.0 ** int(scaled[1])) if unit and is_rate else None
+    return _spelt(plain)
+
+
+def _spelt(text: str) -> Unit | None:
+    text = re.sub(r"(?<=\w)[\s·.*]+([^\W\d]+)\^?-1$", r"/\1", text).replace(" per ", "/")  # m s-1
+    key = re.sub(r"[\s^\[\]()·*]", "", text)
     if key in _UNITS:
         return _UNITS[key]
     above, _, below = ("1/" + key[:-2] if key.endswith("-1") else key).partition("/")
-    top, bottom = _UNITS.get(above), _UNITS.get(below)
-    if top and bottom and (top.kind, bottom.kind) == ("ratio", "stress"):
-        return Unit("1/stress", top.factor / bottom.factor)
+    top = _UNITS.get(above) or _SQUARES.get(above)
+    if top and top.kind == "ratio" and re.fullmatch(r"log(10)?(cycle|t)?|cycle|decade", below):
+        return top
+    bottom = _UNITS.get(below) or _SQUARES.get(below) or _PER.get(below)
+    if top and bottom and (result := _QUOTIENTS.get((top.kind, bottom.kind))):
+        return Unit(result.kind, result.factor * top.factor / bottom.factor)
     return None
+
+
+def converted_unit(text: str | None) -> Unit | None:
+    """The unit of a column of unknown meaning, if it is converted. Times and rates stay as they are."""
+    unit = parse_unit(text or "")
+    return None if unit is None or unit.kind in ("time", "velocity", "diffusivity") else unit
