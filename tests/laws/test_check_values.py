@@ -158,3 +158,12 @@ def test_stress_is_hyperbolic_in_strain_over_void_ratio():
     x = found["epsv"] / found["e"]
     assert x / (9e-5 - 1.2e-3 * x) == pytest.approx(700)
     assert found["epsv"] == pytest.approx((0.885 - found["e"]) / 1.885)
+
+
+def test_isotache_is_straight_in_natural_strain():
+    stress = [20, 40, 400, 100]
+    found = sb.curve(
+        "isotache", {"a": 0.03, "b": 0.3, "sigma_p": 40}, at={"sigma1": stress}, given={"sigma1_start": 10}
+    )
+    height = [2**-0.03, 4**-0.03, 4**-0.03 * 10**-0.3, 10**-0.3]
+    assert 1 - found["eps1"].values == pytest.approx(height)

@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from soilbayes.errors import InputError
 from soilbayes.laws.arrays import Array, Namespace, Values
 from soilbayes.laws.paths import refined
 from soilbayes.quantities import STRAINS
@@ -79,9 +80,13 @@ class Law:
     One whose state must be stepped is made by `state_law`, and has in `kinds` a law for each kind of test,
     which takes `finer` times the constant `steps`.
 
-    For `export`, `unusable(v)` maps a reason to the mask of the sets that no program could take; `virgin`
-    has the parameters that make the soil normally consolidated; and `subroutine` is a sentence, with
-    the parameters in braces, that lists them as the law's usual user subroutine takes them.
+    `yield_stress` names the parameter that is the preconsolidation pressure, whose place a layer's `ocr`
+    takes. `virgin` has the values that make the soil normally consolidated; by default, a yield stress of
+    almost nothing. With `natural_strain`, it is -ln(1 - eps1) that adds up from one load to the next.
+
+    For `export`, `unusable(v)` maps a reason to the mask of the sets that no program could take, and
+    `subroutine` is a sentence, with the parameters in braces, that lists them as the law's usual user
+    subroutine takes them.
     """
 
     name: str
@@ -107,6 +112,19 @@ class Law:
     unusable: Callable[[Values], Values] | None = None
     virgin: Mapping[str, float] = field(default_factory=dict)
     subroutine: str = ""
+    yield_stress: str = ""
+    natural_strain: bool = False
+
+    def __post_init__(self) -> None:
+        names = [p.name for p in self.parameters] if isinstance(self.parameters, tuple | list) else []
+        if self.yield_stress and not (self.memory and self.yield_stress in names):
+            raise InputError(
+                f"the law '{self.name}': yield_stress must name one of its parameters, and needs memory=True."
+            )
+        if self.yield_stress and not self.virgin:
+            object.__setattr__(self, "virgin", {self.yield_stress: 1e-3})
+        elif not self.yield_stress and self.memory and "sigma_p" in names:
+            object.__setattr__(self, "yield_stress", "sigma_p")
 
     @property
     def description(self) -> str:

@@ -71,7 +71,7 @@ CAM_CLAY_ELEMENT = state_law(
         lambda xp, v: {"kappa": v["kappa_ratio"] * v["lambda"]},
         lambda xp, v: {"kappa_ratio": v["kappa"] / v["lambda"]},
     ),
-    virgin={"p_c": 1e-3},
+    yield_stress="p_c",
     subroutine="In the order of PLAXIS's Modified Cam-Clay (lambda, kappa, nu_ur, M, e_init): {lambda:.5g}, "
     "{kappa:.5g}, {nu:.5g}, {M:.5g}, {e0:.5g}.",
     limits=lambda v: {

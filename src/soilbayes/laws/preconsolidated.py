@@ -33,10 +33,10 @@ def _void_ratio(xp: Namespace, v: Values) -> Values:
     return {"e": v["e_start"] + before - (1 + v["e0"]) * v["eps1"], "epsv": v["eps1"]}
 
 
-def _no_knee(v: Values) -> str | None:
+def unseen_yield(v: Values) -> str | None:
     low, high = v["sigma1"][0] * CLEAR, v["sigma1"].max() / CLEAR
     if np.mean(v["sigma_p"] > high) > 1 - SURE:
-        return "the loads may not pass the knee, so sigma_p and Cc rest on the other tests and the prior"
+        return "the loads may not pass the knee, so sigma_p and the virgin line rest on the other tests and the prior"
     if np.mean(v["sigma_p"] < low) > 1 - SURE:
         return "the knee may lie at or below the first load, so the test only bounds sigma_p from above"
     return None
@@ -64,6 +64,6 @@ PRECONSOLIDATED = Law(
         "the void ratio is negative": v["e"] < 0,
         "Cr is not below Cc": v["Cr"] >= v["Cc"],
     },
-    undetermined=_no_knee,
-    virgin={"sigma_p": 1e-3},
+    undetermined=unseen_yield,
+    yield_stress="sigma_p",
 )
