@@ -170,7 +170,11 @@ def test_ags3_with_lettered_increments_and_no_final_void_ratios(read):
     with pytest.warns(SoilbayesWarning, match="no void ratio ends the increment"):
         specimen = read(AGS3, stratum="alluvium")
     readings = specimen.readings
-    assert specimen.covariates == {"e0": 1, "depth": 2, "location": "B1", "stratum": "ALLUVIUM"}
+    assert specimen.covariates == {"e0": 1, "depth": 2, "location": "B1", "stratum": "ALLUVIUM"} | {
+        "site": "test",
+        "soil": "clay",
+        "sigma_v0": approx(2 * 18 - 9.81, abs=0.5),
+    }
     assert readings["sigma1"].values.tolist() == [0, 25, 50, 75]
     assert readings["e"].values.tolist() == [1, 0.95, 0.9, 0.86]
     assert (readings["cv"][1], readings["C_alpha"][1]) == (2.5, 0.004)

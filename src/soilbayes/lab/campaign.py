@@ -1,11 +1,11 @@
 """Campaign files: which files to read, and everything that they leave unsaid."""
 
-from typing import Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
 from soilbayes.errors import InputError
-from soilbayes.files import PathLike, read_toml, validated
+from soilbayes.files import PathLike, Section, read_toml, validated
 from soilbayes.lab.options import ReadOptions
 
 type Given = dict[str, dict[str, float | str]]
@@ -22,7 +22,20 @@ class Group(ReadOptions):
         return [value] if isinstance(value, str) else value
 
 
-class Campaign(Group):
+class Ground(Section):
+    """What the engineer knows better than the logs of a site investigation.
+
+    `strata` moves a stratum, or the layer at "HOLE@DEPTH", into another. `soils` says what a stratum is.
+    """
+
+    water_table: float | None = Field(default=None, ge=0, le=1000)
+    strata: dict[str, Annotated[str, Field(pattern=r"\S")]] = Field(default_factory=dict)
+    soils: dict[str, Literal["clay", "silt", "peat", "sand", "gravel", "made ground", "topsoil", "rock"]] = (
+        Field(default_factory=dict)
+    )
+
+
+class Campaign(Group, Ground):
     """Options at the top hold for every group. `specimens` gives covariates by name or glob."""
 
     group: list[Group] = Field(default_factory=list)

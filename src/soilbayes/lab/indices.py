@@ -1,4 +1,4 @@
-"""Index properties: relative density, and Hardin's relative breakage."""
+"""Index properties: the void ratio of a saturated soil, relative density, and Hardin's relative breakage."""
 
 from typing import Any
 
@@ -8,6 +8,16 @@ from numpy.typing import ArrayLike
 from soilbayes.errors import InputError
 
 SILT = 0.075  # mm: finer grains are taken not to break
+
+
+def specific_gravity(w: ArrayLike) -> Any:
+    """That of mineral grains, falling to that of plant remains as `w` goes from 1 to 5; a judgement."""
+    return np.interp(np.log(w), np.log([1.0, 5.0]), [2.68, 1.55])
+
+
+def void_ratio(w: ArrayLike) -> Any:
+    """That of a saturated soil, from its water content as a fraction."""
+    return specific_gravity(w) * w
 
 
 def relative_density(

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache
-from itertools import groupby
+from itertools import compress, groupby
 from pathlib import Path
 
 import xarray as xr
@@ -15,6 +15,7 @@ from soilbayes.errors import InputError, SoilbayesWarning
 from soilbayes.lab.dataset import from_dataset, is_inspected
 from soilbayes.lab.formats.sheet import Sheet
 from soilbayes.lab.limits import check_limit
+from soilbayes.lab.logs.investigation import investigation_of, once_each
 from soilbayes.lab.meaning.borrowed_units import KnownUnits
 from soilbayes.lab.meaning.columns import Column, identify, stated_beside
 from soilbayes.lab.meaning.questions import Question, UnitInDoubt, worded
@@ -58,7 +59,8 @@ def read_specimens(data: Data, options: ReadOptions | None = None) -> list[Speci
     selection, known_units = Selection(), KnownUnits()
     tables: list[_Table] = []
     count = readings = 0
-    for source in all_sources:
+    ground = investigation_of(all_sources)
+    for source in [one for one in all_sources if one.label not in ground.no_tests] or all_sources:
         for table in _tables(source, selection):
             tables.append(table)
             known_units.learn(table.columns, table.specimens)
@@ -72,12 +74,9 @@ def read_specimens(data: Data, options: ReadOptions | None = None) -> list[Speci
         questions += _judge(list(of_a_file), selection)
     if questions:
         raise InputError(worded(questions))
-    found = [
-        (table.source, specimen)
-        for table in tables
-        for specimen in table.specimens
-        if selection.in_stratum(table.source, specimen.covariates)
-    ]
+    found = [(x.source, ground.placed(one, x.source.label)) for x in tables for one in x.specimens]
+    found = list(compress(found, once_each([one for _, one in found])))
+    found = [(source, one) for source, one in found if selection.in_stratum(source, one.covariates)]
     selection.check(all_sources)
     return _uniquely_named(found)
 

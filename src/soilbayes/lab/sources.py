@@ -12,8 +12,9 @@ import xarray as xr
 
 from soilbayes.errors import InputError
 from soilbayes.files import CODE_PAGE_NOTE, PathLike, is_code_page, read_bytes
-from soilbayes.lab.campaign import Given, read_campaign
-from soilbayes.lab.formats.ags import ags_sheet, is_ags
+from soilbayes.lab.campaign import Given, Ground, read_campaign
+from soilbayes.lab.formats.ags import is_ags
+from soilbayes.lab.formats.ags_tests import ags_sheet
 from soilbayes.lab.formats.frames import frame_sheet
 from soilbayes.lab.formats.gds import gds_sheet, is_gds
 from soilbayes.lab.formats.sheet import Sheet
@@ -30,12 +31,13 @@ ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".gds", ".ags", ".xlsx", ".xlsm", ".x
 
 
 class Source(NamedTuple):
-    """One file or frame, the options that hold for it, and covariates by specimen."""
+    """One file or frame, its options, covariates by specimen, and what the campaign says of the logs."""
 
     item: Path | pd.DataFrame | xr.Dataset
     label: str
     options: ReadOptions
     given: Given
+    ground: Ground = Ground.model_construct()
 
 
 def sources(data: Data, options: ReadOptions) -> list[Source]:
@@ -88,7 +90,9 @@ def _campaign(path: Path, options: ReadOptions) -> Iterator[Source]:
             if not (files := [file for file in files if file.suffix.lower() != ".toml"]):
                 raise InputError(f"{path}: files: '{pattern}' is a TOML file. Name the laboratory's files.")
             for file in files:
-                yield Source(file, str(file), options.over(group.over(campaign)), campaign.specimens)
+                yield Source(
+                    file, str(file), options.over(group.over(campaign)), campaign.specimens, campaign
+                )
 
 
 def _expand(pattern: str, folder: Path) -> list[Path]:
