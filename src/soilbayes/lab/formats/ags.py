@@ -36,21 +36,16 @@ class Record:
 
     def measure(self, heading: str, usual: str) -> float | None:
         """The value in the product's unit. `usual` is the unit that the standard gives this heading."""
-        value = self.number(heading)
-        return None if value is None else float(f"{value * self.factor(heading, usual):.12g}")
-
-    def factor(self, heading: str, usual: str) -> float:
+        if (value := self.number(heading)) is None:
+            return None
         stated = self.units.get(heading) or usual
         unit, expected = parse_unit(stated), parse_unit(usual)
         if not unit or not expected or unit.kind != expected.kind:
-            raise self.wrong_unit(heading, usual)
-        return unit.factor
-
-    def wrong_unit(self, heading: str, usual: str) -> InputError:
-        return InputError(
-            f"{self.source}, row {self.line}: '{self.units[heading]}' is not a unit of {heading}. "
-            f"Correct it in the group's row of units; it is usually {usual}."
-        )
+            raise InputError(
+                f"{self.source}, row {self.line}: '{stated}' is not a unit of {heading}. "
+                f"Correct it in the group's row of units; it is usually {usual}."
+            )
+        return float(f"{value * unit.factor:.12g}")
 
     @property
     def depth(self) -> float | None:

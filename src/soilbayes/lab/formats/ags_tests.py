@@ -11,7 +11,6 @@ from soilbayes.errors import InputError, some
 from soilbayes.lab.formats.ags import AgsFile, Record, number
 from soilbayes.lab.formats.sheet import Sheet, gather, row_list
 from soilbayes.lab.limits import check_limit
-from soilbayes.lab.words.units import DAY, parse_unit
 
 type Key = tuple[str | float | None, ...]
 
@@ -184,18 +183,6 @@ def _readings(
             cautions.append(remark("bad-rows", sentence))
             continue
         stress = record.measure("CONS_INCF", "kPa")
-        cv = next((rate for heading in _CV if (rate := _cv(record, heading)) > 0), None)
+        cv = next((rate for heading in _CV if (rate := record.measure(heading, "m2/yr") or 0) > 0), None)
         creep = record.measure("CONS_INSC", "-") or None
         yield _Reading(record.line, record["CONS_INCF"] if stress is None else stress, end, cv, creep)
-
-
-def _cv(record: Record, heading: str) -> float:
-    """In m²/year, from any length squared over any time; zero if there is none."""
-    if not (value := record.number(heading)):
-        return 0.0
-    written = (record.units.get(heading) or "m2/yr").casefold().replace("²", "2").replace("^", "")
-    area, _, per = written.replace(" ", "").partition("2/")
-    length, time = parse_unit(area), parse_unit("yr" if per in ("y", "a", "yrs") else per)
-    if not length or not time or (length.kind, time.kind) != ("length", "time"):
-        raise record.wrong_unit(heading, "m2/yr")
-    return float(f"{value * length.factor**2 * 365.25 * DAY / time.factor:.12g}")

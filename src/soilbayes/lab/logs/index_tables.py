@@ -56,11 +56,10 @@ def _converted(name: str, column: Column, cells: Cells) -> np.ndarray:
     if name == "depth":
         return values * factor(unit or "m", "length", place, name)
     if name == "unit_weight":
-        if re.sub(r"\W", "", unit or "").casefold() in ("knm3", "knm³") or (
-            not unit and np.nanmax(values, initial=0) > 5
-        ):
-            return values
-        return values * factor(unit or "g/cm3", "density", place, name) * WATER
+        stated = parse_unit(unit or "")
+        if stated.kind == "density" if stated else not unit and np.nanmax(values, initial=0) < 5:
+            return values * factor(unit or "g/cm3", "density", place, name) * WATER
+        return values * factor(unit or "kN/m3", "unit weight", place, name)
     if not unit and 0 < np.nanmax(values, initial=0) < 15:
         raise InputError(f"{place} may be in percent or a fraction. Head it '{name} [%]' or '{name} [-]'.")
     return values * factor(unit or "%", "ratio", place, name)
