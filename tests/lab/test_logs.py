@@ -101,3 +101,9 @@ def test_the_campaign_file_changes_the_grouping(write):
     assert read_specimens(campaign)[0].covariates["stratum"] == "MARSH"
     with pytest.raises(InputError, match=r"'AVL' matches no stratum.*ALV PEAT"):
         read_specimens(write(head + '[strata]\nAVL = "X"', "campaign.toml"))
+
+
+@pytest.mark.parametrize(("heading", "value"), [("unit_weight [kN/m3]", 15.7), ("Bulk density (Mg/m3)", 1.6)])
+def test_a_weight_alone_is_an_index_test(write, heading, value):
+    table = write(f"hole,depth [m],{heading}\nA,2,{value}\nA,4,{value}\n", "index.csv")
+    assert read_investigation([write(LOGS, "site.ags"), table]).boreholes[0].layers[1].unit_weight == 15.7

@@ -12,6 +12,7 @@ from soilbayes.lab.meaning.cells import Cells
 from soilbayes.lab.meaning.columns import Column, identify
 from soilbayes.lab.meaning.scales import factor
 from soilbayes.lab.options import ReadOptions
+from soilbayes.lab.words.units import parse_unit
 from soilbayes.lab.words.vocabulary import role
 
 _HEADINGS = {
