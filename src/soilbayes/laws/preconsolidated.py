@@ -36,7 +36,7 @@ def _void_ratio(xp: Namespace, v: Values) -> Values:
 def unseen_yield(v: Values) -> str | None:
     low, high = v["sigma1"][0] * CLEAR, v["sigma1"].max() / CLEAR
     if np.mean(v["sigma_p"] > high) > 1 - SURE:
-        return "the loads may not pass the knee, so sigma_p and the virgin line rest on the other tests and the prior"
+        return "the loads may not pass the knee, so the virgin line rests on the other tests and the prior"
     if np.mean(v["sigma_p"] < low) > 1 - SURE:
         return "the knee may lie at or below the first load, so the test only bounds sigma_p from above"
     return None
