@@ -82,10 +82,12 @@ def test_index_tests_from_a_table_give_each_layer_its_state(write):
     data = [write(LOGS + TESTS, "site.ags"), table]
     first, second, _ = read_investigation(data).boreholes
     assert 0.4 < second.layers[0].w < 0.5 and 0.65 < first.layers[1].w < 0.8
+    # The lower half of A's clay has fewer samples, so it is nearer the stratum's mean, and less sure.
+    assert first.layers[2].w < first.layers[1].w and first.layers[2].doubt > first.layers[1].doubt
     clay = first.layers[1]
     assert clay.e0 == approx(2.68 * clay.w)
     assert clay.unit_weight == approx(9.81 * (2.68 + clay.e0) / (1 + clay.e0), abs=0.05)
-    assert clay.measured and not first.layers[3].measured
+    assert clay.measured and not first.layers[4].measured
     assert len(read_specimens(data)) == 1
 
 

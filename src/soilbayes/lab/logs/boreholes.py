@@ -10,8 +10,8 @@ WATER = 9.81
 class Layer:
     """One entry of a log. `soil`, `state`, `formation` and `main` are as its description has them.
 
-    `w`, `e0` and `unit_weight` are estimates for the layer's middle. `measured` says whether its stratum has
-    any index test behind them.
+    `w`, `e0` and `unit_weight` are estimates of its means, and `doubt` is the deviation of ln w about its
+    estimate. `measured` says whether its stratum has any index test behind them.
     """
 
     top: float
@@ -26,6 +26,7 @@ class Layer:
     w: float = 0.0
     e0: float = 0.0
     unit_weight: float = 0.0
+    doubt: float = 0.0
     measured: bool = False
 
     @property

@@ -1,6 +1,9 @@
 """The state of the ground before the works: the water table, and each layer's water content and weight."""
 
 from collections import defaultdict
+from dataclasses import replace
+from itertools import pairwise
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -19,8 +22,12 @@ NEAR, REACH = 0.65, 1.8
 # Judgements, for strata without index tests.
 _USUAL_W = {"very soft": 0.55, "soft": 0.38, "firm": 0.25, "stiff": 0.19, "very stiff": 0.15, "hard": 0.13}
 _PEAT_W, _CLAY_W = 4.0, 0.27
+# Deviations of ln w: between samples of a stratum, and of a layer about the usual value.
+_USUAL_SCATTER, _USUAL_DOUBT = 0.2, 0.3
 _USUAL_WEIGHT = {"sand": 19.0, "gravel": 20.0, "topsoil": 17.0, "rock": 22.0}
 _OTHER_WEIGHT = 19.0
+# A layer of clay is cut into parts of at most this many metres, each with its own state; 12 parts at most.
+THICKEST = 3.0
 # The lightest soil in kN/m³: peat that is a little heavier than water.
 LIGHTEST = 10.2
 
@@ -60,7 +67,7 @@ def water_content(test: IndexTest) -> float | None:
     return None
 
 
-class Profile:
+class Wetness:
     """The water content of one stratum: its trend with depth, drawn towards the samples of a hole.
 
     The two ratios are of what was measured to what the water content of a saturated soil would give.
@@ -80,24 +87,31 @@ class Profile:
         self._slope = offsets @ values / (offsets @ offsets + 10 * 2.0**2)
         for hole, depth, value in known:
             self._holes[id(hole)].append((depth, value - self._trend(depth)))
+        # The scatter is held back as if by three more samples with the usual one.
+        squares = np.sum((values - self._trend(depths)) ** 2)
+        self._variance = (squares + 3 * _USUAL_SCATTER**2) / (self.count + 2)
         both = [(test, w) for _, test in samples if (w := water_content(test))]
         weights = [test.unit_weight / saturated_weight(w) for test, w in both if test.unit_weight]
         voids = [test.e0 / void_ratio(w) for test, w in both if test.e0]
         self.weight_ratio, self.e0_ratio = (float(np.median(x or [1.0])) for x in (weights, voids))
 
-    def _trend(self, depth: float) -> float:
+    def _trend(self, depth: Any) -> Any:
         return self._centre[1] + self._slope * (np.clip(depth, *self._depths) - self._centre[0])
 
-    def over(self, hole: Borehole, top: float, base: float) -> float:
-        """The geometric mean between two depths, by simple kriging from the nearest samples."""
-        middle = (top + base) / 2
-        value = self._trend(middle)
-        if own := sorted(self._holes.get(id(hole), []), key=lambda one: abs(one[0] - middle))[:40]:
-            depths, residuals = np.array(own).T
-            among = NEAR * np.exp(-np.abs(depths[:, None] - depths) / REACH) + (1 - NEAR) * np.eye(len(own))
-            towards = NEAR * np.exp(-np.abs(np.linspace(top, base, 7)[:, None] - depths) / REACH).mean(0)
-            value += towards @ np.linalg.solve(among, residuals)
-        return float(np.exp(value))
+    def over(self, hole: Borehole, top: float, base: float) -> tuple[float, float]:
+        """The geometric mean between two depths, and the deviation of its logarithm, by kriging."""
+        middle, points = (top + base) / 2, np.linspace(top, base, 7)
+        value, left, of_trend = self._trend(middle), _correlation(points, points).mean(), 1.0
+        if near := sorted(self._holes.get(id(hole), []), key=lambda one: abs(one[0] - middle))[:40]:
+            depths, residuals = np.array(near).T
+            towards = _correlation(points, depths).mean(0)
+            weights = np.linalg.solve(_correlation(depths, depths) + (1 - NEAR) * np.eye(len(near)), towards)
+            value, left, of_trend = value + weights @ residuals, left - weights @ towards, 1 - weights.sum()
+        return float(np.exp(value)), float(np.sqrt(self._variance * (left + of_trend**2 / self.count)))
+
+
+def _correlation(depths: np.ndarray, others: np.ndarray) -> np.ndarray:
+    return NEAR * np.exp(-np.abs(depths[:, None] - others) / REACH)
 
 
 def set_states(holes: list[Borehole], samples: list[tuple[Borehole, IndexTest]]) -> None:
@@ -105,22 +119,29 @@ def set_states(holes: list[Borehole], samples: list[tuple[Borehole, IndexTest]])
     by_stratum = defaultdict(list)
     for hole, test in samples:
         by_stratum[test.stratum].append((hole, test))
-    profiles = {
-        name: Profile(by_stratum[name]) for name in {x.stratum for hole in holes for x in hole.layers}
-    }
+    wetness = {name: Wetness(by_stratum[name]) for name in {x.stratum for hole in holes for x in hole.layers}}
     for hole in holes:
+        hole.layers = [part for x in hole.layers for part in _parts(x, wetness[x.stratum].count > 1)]
         for layer in hole.layers:
-            profile = profiles[layer.stratum]
-            layer.measured = profile.count > 0
-            layer.w = profile.over(hole, layer.top, layer.base) if layer.measured else _usual_w(layer)
-            layer.e0 = float(void_ratio(layer.w)) * profile.e0_ratio
+            own = wetness[layer.stratum]
+            layer.measured = own.count > 0
+            layer.w, layer.doubt = (
+                own.over(hole, layer.top, layer.base) if layer.measured else (_usual_w(layer), _USUAL_DOUBT)
+            )
+            layer.e0 = float(void_ratio(layer.w)) * own.e0_ratio
             # A sample of sand or rubble drains on its way up, so its water content is no guide.
             weight = (
-                saturated_weight(layer.w) * profile.weight_ratio
+                saturated_weight(layer.w) * own.weight_ratio
                 if layer.soil in FINE
                 else _USUAL_WEIGHT.get(layer.soil, _OTHER_WEIGHT)
             )
             layer.unit_weight = round(float(np.clip(weight, LIGHTEST, 24.0)), 1)
+
+
+def _parts(layer: Layer, sampled: bool) -> list[Layer]:
+    count = min(ceil(layer.thickness / THICKEST), 12) if sampled and layer.soil in FINE else 1
+    edges = [layer.top, *np.linspace(layer.top, layer.base, count + 1)[1:-1].round(2).tolist(), layer.base]
+    return [replace(layer, top=top, base=base) for top, base in pairwise(edges)]
 
 
 def _usual_w(layer: Layer) -> float:
