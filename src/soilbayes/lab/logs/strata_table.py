@@ -23,7 +23,7 @@ class Stratum:
 
     @property
     def fitted(self) -> bool:
-        """Whether it compresses as a fit says. One test in sand or rubble is most likely of a lens of clay."""
+        """Whether it compresses as a fit says. One test in sand or rubble is likely of a lens of clay."""
         if self.soil in FINE:
             return True
         clayey = self.soil == "made ground" and all(one.main in FINE for one in self.layers)
