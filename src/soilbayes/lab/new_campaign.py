@@ -10,6 +10,8 @@ import tomli_w
 
 from soilbayes.errors import InputError
 from soilbayes.files import PathLike
+from soilbayes.lab.logs.investigation import investigation_of
+from soilbayes.lab.logs.strata_table import strata_of
 from soilbayes.lab.meaning.columns import Column, identify
 from soilbayes.lab.options import ReadOptions, toml_key
 from soilbayes.lab.sources import Source, sheets, sources
@@ -54,6 +56,7 @@ def write_campaign(
         "# Paths start at this file's folder and may be globs. Remove the # from the lines that you need.",
         tomli_w.dumps({"files": files} | plain).rstrip(),
         *(f"# {name} = {hint}" for name, hint in _HINTS.items() if name not in stated),
+        *_ground(found),
         *_table("units", options.units, unitless, "where the files state none"),
         *_table("columns", options.columns, meanings, "heading or column number = what it holds"),
         *_table("covariates", options.covariates, {"drainage": '"drained"'}, "for all specimens"),
@@ -63,6 +66,22 @@ def write_campaign(
     ]
     with writing(path, Kind.CAMPAIGN, force=force) as temporary:
         temporary.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def _ground(found: list[Source]) -> list[str]:
+    """The strata of the logs, if there are any, as lines to change."""
+    strata = {}
+    with suppress(InputError):
+        strata = strata_of(investigation_of(found), [])
+    if not strata:
+        return []
+    names = {name: json.dumps(name, ensure_ascii=False) for name in strata}
+    soils = {name: json.dumps(one.soil) for name, one in strata.items()}
+    return [
+        "# water_table = 1.0  # its depth in every hole, in place of the water strikes",
+        *_table("strata", {}, names, 'a stratum, or one layer as in "BH1@2.5" = the stratum that it joins'),
+        *_table("soils", {}, soils, "what each stratum is"),
+    ]
 
 
 def _relative(file: Path, folder: Path) -> str:

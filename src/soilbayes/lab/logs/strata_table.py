@@ -64,7 +64,7 @@ def strata_of(ground: Investigation, specimens: list[Specimen]) -> dict[str, Str
 
 def strata_lines(ground: Investigation, specimens: list[Specimen]) -> list[str]:
     """The grouping as a table of text; nothing if there are no logs."""
-    rows = [("Stratum", "Soil", "Holes", "Oedometer tests", "Index tests", "w [%]")]
+    rows: list[tuple[str, ...]] = [("Stratum", "Soil", "Holes", "Oedometer tests", "Index tests", "w [%]")]
     for one in strata_of(ground, specimens).values():
         counts = (one.holes, len(one.specimens), len(one.index_tests))
         rows.append((one.name, one.soil, *map(str, counts), f"{100 * one.w:.0f}" if one.w > 0 else ""))
