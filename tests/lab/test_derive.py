@@ -181,4 +181,4 @@ def test_further_columns(read):
     )
     assert specimen.covariates == {"soil": "silt", "fines": 0.12, "eps_ratio": 0.0025, "rho_d": 1.45}
     np.testing.assert_allclose(specimen.readings["suction"], [100, 200])
-    assert "columns not used: time" in specimen.notes
+    assert "column 'time' is not used: it has no unit" in specimen.notes[0]

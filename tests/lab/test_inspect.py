@@ -107,7 +107,7 @@ def test_a_starting_campaign_is_written_even_if_reading_fails(run, write, tmp_pa
     path, campaign = write("stress,strain\n10,0\n100,2\n"), tmp_path / "campaign.toml"
     with pytest.raises(InputError, match="campaign file to complete was written"):
         run(path, "--campaign", campaign, "--covariates", "Dr=70%")
-    campaign.write_text(campaign.read_text().replace('# sigma1 = ""', 'sigma1 = "MPa"'))
+    campaign.write_text(campaign.read_text().replace('sigma1 = "UNIT"', 'sigma1 = "MPa"'))
     (specimen,) = read_specimens(campaign)
     assert (specimen.readings["sigma1"][1], specimen.covariates) == (100_000, {"Dr": 0.7})
     with pytest.raises(InputError, match="already exists"):

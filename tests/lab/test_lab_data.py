@@ -1,11 +1,14 @@
 """Real files, read as they are. Expected values are copied from the files, or parsed here by position."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
 
 from soilbayes.errors import InputError, SoilbayesWarning
+from soilbayes.lab.inspection import understand
 from soilbayes.lab.options import ReadOptions
 from soilbayes.lab.read import read_specimens
 
@@ -191,3 +194,71 @@ def test_tidy_soils_are_read_as_written(lab_data):
                 )
             else:
                 assert readings.attrs["test"] == "oedometer" and readings["cycle"][-1] >= 1
+
+
+def test_constant_rate_of_strain(lab_data):
+    path = lab_data / "crs/stjordal.lvm"
+    with pytest.warns(SoilbayesWarning, match="taken as total"):
+        readings = named(path)["stjordal"].readings
+    lines = [line.split("\t") for line in path.read_text("latin-1").replace(",", ".").splitlines()[23:]]
+    moved, total, base = np.array([line[5:8] for line in lines], float).T
+    assert readings["sigma1"].values == approx(total - 2 / 3 * base)
+    assert readings["eps1"].values == approx(moved / 20_000)
+    assert readings["time"][-1] == approx(13 * 3600 + 3 * 60 + 44.587)  # from 11:26:47.521 to 00:30:32.108
+    # Over half an hour about the 6,000th reading, in steps of five seconds.
+    early, late = 5820, 6180
+    height, pore = 0.02 - moved[6000] * 1e-6, base[early:late].mean()
+    k = 9.81 * height * (moved[late] - moved[early]) * 1e-6 / 1800 / (2 * pore)
+    rise = (total[late] - total[early] - 2 / 3 * (base[late] - base[early])) / 1800
+    assert readings["k"][6000] == approx(k, rel=0.05)
+    assert readings["cv"][6000] == approx(height**2 * rise / (2 * pore) * 31_557_600, rel=0.05)
+
+
+def test_the_dutch_registry(lab_data):
+    with pytest.warns(SoilbayesWarning, match="simple shear tests are not read"):
+        found = named(lab_data / "bro/*.xml")
+    table = pd.read_csv(lab_data / "time/readings.csv")
+    rings = {name[9:]: one for name, one in found.items() if one.readings.attrs["test"] == "oedometer"}
+    assert len(rings) == 5
+    for name, specimen in rings.items():
+        own = table[(table.specimen == name) & (table.time_s > 0)]
+        readings = specimen.readings.isel(reading=specimen.readings["time"].values > 0)
+        assert readings["sigma1"].values == approx(own.stress_kPa.values)
+        assert readings["eps1"].values == approx(own.strain_pct.values / 100)
+    assert rings["377186-2.59"].covariates["w"] == 0.504
+    text = (lab_data / "bro/BHR000000380390.xml").read_text("utf-8")
+    series = re.findall(r"ShearStressAtSpecificLoad.*?values>(.*?)<", text, re.S)
+    sheared = [one for one in found.values() if one.readings.attrs["test"] == "shear"]
+    assert [round(one.covariates["sigma3"], -1) for one in sheared] == [150, 300, 600, 100, 200, 300]
+    for specimen, values in zip(sheared, series, strict=True):
+        _, strain, q, _, _, pore = np.array([row.split(",") for row in values.split()], float).T
+        assert specimen.readings["q"].values == approx(q)
+        assert specimen.readings["eps1"].values == approx(strain / 100)
+        # The cell pressure less the pore pressure, which the reader does not use.
+        expected = round(specimen.covariates["sigma3"], -1) - pore
+        assert specimen.readings["sigma3"].values[q > 0] == approx(expected[q > 0], abs=2)
+
+
+def test_plaxis(lab_data):
+    for path in sorted(lab_data.glob("plaxis/soiltest-[do]*.csv")):
+        table = pd.read_csv(path, comment="#")
+        (specimen,) = named(path, units={"stress": "kPa", "strain": "%"}).values()
+        for name, own in table.items():
+            assert specimen.readings[name].values == approx(
+                own.values / (100 if name.startswith("eps") else 1)
+            )
+
+
+def test_tables(lab_data):
+    with pytest.raises(InputError, match="table of index tests"):
+        named(lab_data / "tables/compression-index.csv")
+    path = lab_data / "tables/dutch-dikes.csv"
+    rows = understand(path, ReadOptions()).rows
+    table = pd.read_csv(path)
+    for name, heading, factor in (
+        ("cv", "cv [m2/s]", 31_557_600),
+        ("sigma_p", "sigma_p [kPa]", 1),
+        ("w", "w [%]", 0.01),
+    ):
+        read = [(row.covariates | row.parameters).get(name, np.nan) for row in rows]
+        np.testing.assert_allclose(read, table[heading] * factor)

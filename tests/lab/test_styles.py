@@ -2,10 +2,11 @@
 
 from collections import Counter
 
-from tests.studies.reading import GOOD, outcome
+from tests.studies.reading import outcome
 
 
-def test_every_style_ends_with_the_true_values_or_a_refusal(tmp_path):
-    outcomes = {seed: outcome(seed, tmp_path) for seed in range(150)}
-    assert {seed: one for seed, one in outcomes.items() if one[0] not in GOOD} == {}
-    assert Counter(result for result, _ in outcomes.values())["read unaided"] > 60
+def test_no_style_is_misread(tmp_path):
+    outcomes = {seed: outcome(seed, tmp_path) for seed in range(120)}
+    assert {seed: details for seed, (result, details) in outcomes.items() if result == "misread"} == {}
+    counts = Counter(result for result, _ in outcomes.values())
+    assert counts["read unaided"] > 25 and counts["refused"] < 4

@@ -4,11 +4,21 @@ The curves are closed forms, and nothing here uses the readers' own tables of wo
 """
 
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 
-KINDS = ("oedometer", "steps in time", "isotropic", "ratio", "drained", "undrained", "direct shear")
+KINDS = (
+    "oedometer",
+    "steps in time",
+    "isotropic",
+    "ratio",
+    "drained",
+    "undrained",
+    "direct shear",
+    "constant rate",
+)
 ORDER = "eps1 epsv eps3 e sigma1 sigma3 q p u cell displacement load time stage"
 # One laboratory a line. The reader knows no Finnish.
 HEADINGS = [
@@ -43,18 +53,35 @@ HEADINGS = [
     "Pystymuodonmuutos|Tilavuusmuutos|Vaakamuodonmuutos|Huokosluku|Pystyjännitys|Vaakajännitys|Jännitysero|"
     "Keskijännitys|Huokospaine|Sellipaine|Painuma|Kuorma|Aika|Vaihe",
 ]
-# The value of one unit, in kPa, fractions, metres, kN and seconds.
+# The value of one unit, in kPa, fractions, metres, kN, seconds and m²/year.
 UNITS = {
     "stress": {"kPa": 1, "kN/m²": 1, "MPa": 1e3, "psi": 6.894757, "kg/cm2": 98.0665, "bar": 100},
     "strain": {"%": 0.01, "-": 1},
     "displacement": {"mm": 1e-3, "in": 0.0254},
     "load": {"kN": 1, "N": 1e-3},
     "time": {"s": 1, "min": 60},
+    "cv": {"m2/yr": 1, "m²/s": 31_557_600, "mm2/min": 0.52596, "cm2/s": 3155.76, "ft2/day": 33.93284},
 }
 FAMILY = dict.fromkeys(("eps1", "epsv", "eps3"), "strain") | {name: name for name in UNITS}
-FAMILY |= dict.fromkeys(("sigma1", "sigma3", "q", "p", "u", "cell", "tau"), "stress")
+FAMILY |= dict.fromkeys(("sigma1", "sigma3", "q", "p", "u", "cell", "tau", "total"), "stress")
+OUR_NAMES = {
+    "cell": "sigma3_total",
+    "total": "sigma1_total",
+    "before": "e_before",
+    "after": "e",
+    "tau": "ignore",
+}
 LAYOUTS = {
-    "oedometer": ["sigma1 eps1", "sigma1 e", "sigma1 eps1 e", "sigma1 displacement", "load displacement"],
+    "oedometer": [
+        "sigma1 eps1",
+        "sigma1 e",
+        "sigma1 eps1 e",
+        "sigma1 displacement",
+        "load displacement",
+        "sigma1 e cv",
+        "sigma1 before after",
+    ],
+    "constant rate": ["time total u eps1", "total u displacement", "time load u displacement"],
     "steps in time": ["stage time sigma1 eps1", "time sigma1 displacement"],
     "isotropic": ["p epsv", "p e", "sigma1 sigma3 eps1 epsv"],
     "ratio": ["sigma1 sigma3 eps1", "p q eps1 epsv", "sigma1 sigma3 eps1 eps3"],
@@ -64,7 +91,7 @@ LAYOUTS = {
     ],
     "undrained": [
         *("eps1 q p", "eps1 sigma1 sigma3", "eps1 q cell u", "eps1 q sigma3 u", "eps1 eps3 q sigma3 u"),
-        *("eps1 epsv sigma1 sigma3", "displacement load cell u", "eps1 q p sigma3 u"),
+        *("eps1 epsv sigma1 sigma3", "displacement load cell u", "eps1 q p sigma3 u", "eps1 total cell u"),
     ],
     "direct shear": ["displacement sigma1 tau", "time displacement sigma1 tau"],
 }
@@ -72,14 +99,17 @@ LAYOUTS = {
 
 @dataclass
 class Written:
-    """A file, the values that a right reading gives, and what its owner would answer if asked."""
+    """A file, the values that a right reading gives, its owner's answers, and how its page is stated."""
 
     path: Path
     kind: str
-    truth: dict
+    layout: list
+    page: str = "alone"
+    truths: list = field(default_factory=list)
     names: dict = field(default_factory=dict)
     units: dict = field(default_factory=dict)
     facts: dict = field(default_factory=dict)
+    stated: dict = field(default_factory=dict)
 
 
 def curves(kind, random):
@@ -104,7 +134,7 @@ def curves(kind, random):
         sigma1 = sigma3 + q
     else:
         sigma1 = 12.5 * 2.0 ** np.arange(random.integers(5, 9))
-        if kind != "steps in time" and random.random() < 0.4:
+        if kind == "constant rate" or (kind != "steps in time" and random.random() < 0.4):
             sigma1 = np.linspace(10, sigma1[-1], count)
         peak = len(sigma1)
         sigma1 = np.concatenate([sigma1, sigma1[-1] / 2.0 ** np.arange(1, random.choice([1, 4]))])
@@ -135,11 +165,20 @@ def completed(values, e0, size, cell, kind):
     eps1, epsv, sigma1, sigma3 = (values[name] for name in ("eps1", "epsv", "sigma1", "sigma3"))
     q, area = sigma1 - sigma3, np.pi / 4 * size[1] ** 2
     total = np.full(len(q), cell + 300)
+    if kind == "constant rate":  # the mean of a parabola is two thirds of its height
+        base = 0.2 * (sigma1 - sigma1[0]) * values["loading"]
+        total = sigma1 + 2 / 3 * base
+        return values | {"total": total, "u": base, "load": total * area, "displacement": eps1 * size[0]}
+    e = e0 - (1 + e0) * epsv
     return values | {
+        "total": total + q,
+        "cv": 20 / np.sqrt(1 + np.arange(len(q))),
+        "before": np.r_[e0, e[:-1]],
+        "after": e,
         "q": q,
         "p": sigma3 + q / 3,
         "eps3": (epsv - eps1) / 2,
-        "e": e0 - (1 + e0) * epsv,
+        "e": e,
         "cell": total,
         "u": total - sigma3,
         "tau": q / 4,
@@ -153,91 +192,204 @@ def with_consolidation(values):
     share = np.linspace(0.05, 1, 6)
     before = {name: np.full(6, own[0]) for name, own in values.items()}
     before |= {name: share * values[name][0] for name in ("sigma1", "sigma3", "p")}
-    before |= {"cell": before["sigma3"] + before["u"]}
+    before |= dict.fromkeys(("cell", "total"), before["sigma3"] + before["u"])
     moved = {"eps1": 0.003, "eps3": 0.003, "epsv": 0.009, "displacement": 0.0003}
     before |= {name: share * amount for name, amount in moved.items()}
     joined = {name: np.r_[before[name], own + moved.get(name, 0)] for name, own in values.items()}
     return joined | {"stage": np.r_[np.ones(6), np.full(len(values["q"]), 2)]}
 
 
-def write(seed, folder):
-    random = np.random.default_rng(seed)
+class Laboratory:
+    """One laboratory's habits, which hold for every test in its file."""
 
-    def chance(share):
-        return random.random() < share
-
-    def one_of(items):
-        return list(items)[random.integers(len(items))]
-
-    kind = one_of([*KINDS, "oedometer", "drained", "drained", "undrained", "undrained"])
-    truth, size = curves(kind, random)
-    layout, sheared = one_of(LAYOUTS[kind]).split(), kind in ("drained", "undrained")
-    words = dict(zip(ORDER.split(), one_of(HEADINGS).split("|"), strict=True)) | {"tau": "Shear stress"}
-    values = truth | ({"sigma1": truth["sigma3"]} if kind == "direct shear" else {})
-    confined = bool({"sigma3", "p", "cell"} & set(layout))
-    if sheared and confined and "e" not in layout and chance(0.25):
-        values, layout = with_consolidation(values), ["stage"] * chance(0.7) + layout
-    signs = dict.fromkeys(layout, 1)
-    if not {"u", "cell"} & set(layout) and chance(0.15):  # tension is positive
-        signs |= {name: -1 for name in layout if name not in ("e", "time", "stage", "tau")}
-    elif chance(0.3):
-        signs |= {
-            name: -1 for name in ("eps3", "displacement") if name in layout and (sheared or name != "eps3")
-        }
-        if "epsv" in layout and words["epsv"] != "epsv":
-            signs["epsv"] = -1
-    chosen = {family: one_of(units) for family, units in UNITS.items()}
-    placing = one_of(["{} [{}]", "{} ({})", "{} ({})", "row", "row", "{}, {}", "none"])
-    written = Written(Path(folder) / f"{seed}.{one_of(['csv', 'txt', 'xlsx'])}", kind, truth)
-    columns = []
-    for name in random.permutation(layout).tolist():
-        unit = chosen.get(FAMILY.get(name), "")
-        scale = UNITS[FAMILY[name]][unit] if unit else 1
-        columns.append(
-            [words[name], unit, *(float(f"{signs[name] * x / scale + 0:.6g}") for x in values[name])]
+    def __init__(self, seed, folder):
+        self.random = np.random.default_rng(seed)
+        chance, one_of = self.chance, self.one_of
+        kind = one_of([*KINDS, "oedometer", "oedometer", "drained", "drained", "undrained", "undrained"])
+        layout, self.sheared = one_of(LAYOUTS[kind]).split(), kind in ("drained", "undrained")
+        self.words = words = dict(zip(ORDER.split(), one_of(HEADINGS).split("|"), strict=True))
+        words |= {"tau": "Shear stress", "cv": "cv", "total": one_of(["Total axial stress", "σ1", "CH7"])}
+        words |= one_of(
+            [{"before": "Initial void ratio", "after": "Final void ratio"}, {"before": "e0", "after": "e"}]
         )
-        written.names[words[name]] = {"cell": "sigma3_total", "tau": "ignore"}.get(name, name)
-        written.units[written.names[words[name]]] = written.units[words[name]] = unit.replace("-", "fraction")
-    count = len(columns[0]) - 2
-    extras = [
-        ["Temperature", "°C", *np.round(20 + random.normal(0, 0.2, count), 1).tolist()],
-        ["Line", "", *range(1, count + 1)],
-        ["Operator", "", *["AB"] * count],
-    ]
-    if kind == "oedometer" and "e" in layout and "eps1" not in layout:
-        extras.append([words["eps1"], "%", *[0] * count])  # never filled in
-        written.names[words["eps1"]] = "ignore"
-    for extra in extras:
-        if chance(0.25):
-            columns.insert(random.integers(len(columns) + 1), extra)
-    written.facts = {
-        "columns": [column[0] for column in columns],
-        "height": f"{size[0] * 1000:g}mm",
-        "diameter": f"{size[1] * 1000:g}mm",
-        "epsv_sign": "compression" if signs.get("epsv", 1) > 0 else "dilation",
-        "stage": "2",
-        "layout": layout,
-    } | ({"sigma3": f"{truth['sigma3'][0]:g}"} if sheared else {})
-    rows = [list(row) for row in zip(*columns, strict=True)]
-    titles, units = rows.pop(0), rows.pop(0)
-    if placing == "row":
-        head = [titles, [f"({unit})" if unit else "" for unit in units]]
-    else:
-        form = "{}" if placing == "none" else placing
-        head = [[form.format(*pair) if pair[1] else pair[0] for pair in zip(titles, units, strict=True)]]
-    notes = [["Height", f"{size[0] * 1000:g} mm"], ["Diameter", f"{size[1] * 1000:g} mm"]] * chance(0.5)
-    notes += [["Effective cell pressure", f"{truth['sigma3'][0]:g} kPa"]] * (
-        sheared and not confined and chance(0.5)
-    )
-    notes += [["Job", 2041], ["Specific gravity", 2.65]] * chance(0.5)
+        self.confined = bool({"sigma3", "p", "cell"} & set(layout))
+        self.consolidates = self.sheared and self.confined and "e" not in layout and chance(0.25)
+        layout = ["stage"] * (self.consolidates and chance(0.7)) + layout
+        self.signs = signs = dict.fromkeys(layout, 1)
+        if not {"u", "cell"} & set(layout) and chance(0.15):  # tension is positive
+            signs |= {
+                name: -1
+                for name in layout
+                if name not in ("e", "time", "stage", "tau", "cv", "before", "after")
+            }
+        elif chance(0.3):
+            signs |= {
+                x: -1 for x in ("eps3", "displacement") if x in layout and (self.sheared or x != "eps3")
+            }
+            if "epsv" in layout and words["epsv"] != "epsv":
+                signs["epsv"] = -1
+        self.units = {family: one_of(units) for family, units in UNITS.items()}
+        self.placing = one_of(["{} [{}]", "{} ({})", "{} ({})", "row", "row", "{}, {}", "none"])
+        self.dial = self.random.uniform(0.003, 0.01) * chance(0.3)
+        self.order = self.random.permutation(layout).tolist()
+        self.extras = [
+            (x, self.random.integers(len(layout) + 1))
+            for x in ("Temperature", "Line", "Operator")
+            if chance(0.25)
+        ]
+        if kind == "oedometer" and layout == ["sigma1", "e"] and chance(0.25):
+            self.extras.append((words["eps1"], 2))  # never filled in
+        self.noted = [chance(0.5) for _ in range(3)]
+        self.written = Written(Path(folder) / f"{seed}.{one_of(['csv', 'txt', 'xlsx'])}", kind, layout)
+
+    def chance(self, share):
+        return self.random.random() < share
+
+    def one_of(self, items):
+        return list(items)[self.random.integers(len(items))]
+
+    def test(self):
+        """The remarks, the rows of headings and the readings of one more test."""
+        written = self.written
+        truth, size = curves(written.kind, self.random)
+        written.truths.append(truth)
+        values = truth | ({"sigma1": truth["sigma3"]} if written.kind == "direct shear" else {})
+        values = with_consolidation(values) if self.consolidates else values
+        values = values | {
+            "displacement": values["displacement"] + self.dial * (written.kind != "steps in time")
+        }
+        columns = []
+        for name in self.order:
+            unit, title = self.units.get(FAMILY.get(name), ""), self.words[name]
+            scale = UNITS[FAMILY[name]][unit] if unit else 1
+            columns.append(
+                [title, unit, *(float(f"{self.signs[name] * x / scale + 0:.6g}") for x in values[name])]
+            )
+            written.names[title] = OUR_NAMES.get(name, name)
+            written.units[title] = unit.replace("-", "fraction")
+        count = len(columns[0]) - 2
+        others = {
+            "Temperature": ["°C", *np.round(20 + self.random.normal(0, 0.2, count), 1).tolist()],
+            "Line": ["", *range(1, count + 1)],
+            "Operator": ["", *["AB"] * count],
+        }
+        for title, place in self.extras:
+            columns.insert(place, [title, *others.get(title, ["%", *[0] * count])])
+        written.facts |= {
+            "height": f"{size[0] * 1000:g}mm",
+            "diameter": f"{size[1] * 1000:g}mm",
+            "stage": "2",
+        }
+        written.facts["epsv_sign"] = "compression" if self.signs.get("epsv", 1) > 0 else "dilation"
+        titles, units, *rows = (list(row) for row in zip(*columns, strict=True))
+        if self.placing == "row":
+            head = [titles, [f"({unit})" if unit else "" for unit in units]]
+        else:
+            form = "{}" if self.placing == "none" else self.placing
+            head = [[form.format(*pair) if pair[1] else pair[0] for pair in zip(titles, units, strict=True)]]
+        notes = [["Height", f"{size[0] * 1000:g} mm"], ["Diameter", f"{size[1] * 1000:g} mm"]] * self.noted[0]
+        if self.sheared and not self.confined and (self.noted[1] or written.page != "alone"):
+            notes += [["Effective cell pressure", f"{truth['sigma3'][0]:g} kPa"]]
+        return notes + [["Job", 2041], ["Specific gravity", 2.65]] * self.noted[2], head, rows
+
+
+def alone(lab):
+    notes, head, rows = lab.test()
     table = head + rows
-    if chance(0.5):
+    if lab.chance(0.5):
         table = [["Simulated test"], *notes, [], *table]
     else:
         for row, note in zip(table, notes, strict=False):
             row += ["", *note]
-    table += [[], ["Checked by CD"]] * chance(0.3)
-    save(table, written, one_of([",", ";", "\t"]), chance(0.5), one_of(["utf-8", "utf-8-sig", "utf-16"]))
+    return table + [[], ["Checked by CD"]] * lab.chance(0.3)
+
+
+def several(lab):
+    return [lab.test() for _ in range(lab.random.integers(2, 5))]
+
+
+def side_by_side(lab):
+    lab.written.stated = {"tests": "side-by-side"}
+    blocks = [
+        [[f"No. {at + 1}A"], *notes, *head, *rows] for at, (notes, head, rows) in enumerate(several(lab))
+    ]
+    width = len(blocks[0][-1]) + lab.random.integers(2)
+    lines = zip_longest(*blocks, fillvalue=[])
+    return [[cell for row in line for cell in [*row, *[""] * width][:width]] for line in lines]
+
+
+def stacked(lab):
+    lab.written.stated = {"tests": "stacked"}
+    return [
+        x
+        for at, (notes, head, rows) in enumerate(several(lab))
+        for x in [[f"No. {at + 1}A"], *notes, *head, *rows, []]
+    ]
+
+
+def run_together(lab):
+    lab.written.stated = {"tests": "stacked"}
+    tests = several(lab)
+    return [*tests[0][0], *tests[0][1], *(row for _, _, rows in tests for row in rows)]
+
+
+def by_hole_and_depth(lab):
+    tests, titles = several(lab), lab.one_of([["Hole", "Depth (m)"], ["Reikä", "Syvyys (m)"]])
+    lab.written.stated = {"columns": dict.fromkeys(titles, "specimen")}
+    places = [["B1", 2.5], ["B1", 6.5], ["B2", 2.5], ["B2", 4.5]]
+    head = [[*lead, *row] for lead, row in zip([titles, ["", ""]], tests[0][1], strict=False)]
+    return [
+        *tests[0][0],
+        *head,
+        *([*at, *row] for at, test in zip(places, tests, strict=False) for row in test[2]),
+    ]
+
+
+def in_a_range(lab):
+    """Beside and above the test are results that were worked out from it, under headings like its own."""
+    notes, head, rows = lab.test()
+    own = [*notes, *head, *rows]
+    other = [["Stress (kPa)", "Strain (%)"], *([50 * at, 0.7 * at] for at in range(1, len(own) + 3))]
+    lab.written.stated = {"cells": f"D3:{chr(ord('C') + len(rows[0]))}{len(own) + 2}"}
+    return [[*left, "", *right] for left, right in zip(other, [[], [], *own, []], strict=True)]
+
+
+def across(lab):
+    notes, head, rows = lab.test()
+    lab.written.stated = {"steps": "across"}
+    return [*notes, [], *(list(column) for column in zip(*head, *rows, strict=True))]
+
+
+def a_column_for_each_load(lab):
+    lab.order, lab.extras, lab.signs = (
+        ["time", "sigma1", lab.written.layout[-1]],
+        [],
+        dict.fromkeys(lab.signs, 1),
+    )
+    lab.placing, lab.written.stated = "{} ({})", {"steps": "across"}
+    notes, ((time, _, reading),), rows = lab.test()
+    loads = [f"{row[1]} {lab.units['stress']}" for row in rows[::5]]
+    body = [[rows[at][0], *(row[2] for row in rows[at::5])] for at in range(5)]
+    return [*notes, ["", *loads], [time, *[reading] * len(loads)], *body]
+
+
+def write(seed, folder):
+    lab = Laboratory(seed, folder)
+    written = lab.written
+    pages = [alone] * 6 + [side_by_side, stacked, in_a_range]
+    # Where tests share their remarks, each needs its cell pressure in a column.
+    pages += [run_together, by_hole_and_depth] * ((lab.confined or not lab.sheared) and not lab.consolidates)
+    pages += {"oedometer": [across] * 2, "steps in time": [a_column_for_each_load] * 3}.get(written.kind, [])
+    page = lab.one_of(pages)
+    written.page = page.__name__.replace("_", " ")
+    table = page(lab)
+    save(
+        table,
+        written,
+        lab.one_of([",", ";", "\t"]),
+        lab.chance(0.5),
+        lab.one_of(["utf-8", "utf-8-sig", "utf-16"]),
+    )
     return written
 
 
@@ -248,7 +400,7 @@ def save(table, written, separator, other_way, encoding):
         book = openpyxl.Workbook()
         for row in table:
             book.active.append([None if cell == "" else cell for cell in row])
-        if other_way:
+        if other_way and "cells" not in written.stated:
             summary = book.create_sheet("Summary", 0)
             for row in [["Test", "q (kPa)", "Axial strain (%)"], ["A", 310, 6], ["B", 520, 8], ["C", 150, 3]]:
                 summary.append(row)

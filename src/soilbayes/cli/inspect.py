@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from soilbayes.cli.flags import Force, Json, Output
-from soilbayes.cli.messages import wrote
+from soilbayes.cli.messages import in_terminal, wrote
 from soilbayes.cli.output import print_json
 from soilbayes.cli.reading import ReadFlags
 from soilbayes.errors import InputError, some
@@ -14,10 +14,10 @@ if TYPE_CHECKING:
     from rich.table import Table
 
     from soilbayes.lab.inspection import ParameterTable
+    from soilbayes.lab.sources import Source
     from soilbayes.lab.specimen import Covariates, Specimen
 
-_UNITS = dict.fromkeys(("height", "diameter", "depth", "fill"), "m") | {"rho_d": "g/cm3", "cv": "m2/year"}
-_UNITS |= {"time": "s"}
+_UNITS = dict.fromkeys(("height", "diameter", "fill"), "m") | {"rho_d": "g/cm3", "time": "s"}
 
 
 def inspect(
@@ -40,39 +40,64 @@ def inspect(
     plot
         Draw the readings to a .png, .svg or .pdf file.
     campaign
-        Write a campaign file (.toml) to edit, even if the files cannot be read yet.
+        Write a campaign file (.toml): with your answers in a terminal, or else with its blanks marked.
     """
     from soilbayes.files import validated
     from soilbayes.lab.inspection import Monitoring, ParameterTable, describe, describe_plate, understand
-    from soilbayes.lab.new_campaign import write_campaign
+    from soilbayes.lab.logs.investigation import investigation_of
+    from soilbayes.lab.logs.strata_table import strata_lines
+    from soilbayes.lab.meaning.overview import UnreadError
+    from soilbayes.lab.new_campaign import check_campaign_name, write_campaign
     from soilbayes.lab.options import ReadOptions
     from soilbayes.lab.sources import sources
 
     options = validated(ReadOptions, (reading or ReadFlags()).options(), "options")
-    _check_outputs(output, plot, [Path(source.label) for source in sources(data, options)], force)
+    files = sources(data, options)
+    _check_outputs(output, plot, [Path(source.label) for source in files], force)
+    if campaign:
+        check_campaign_name(campaign, data)
+    if in_terminal() and not json and not any(Path(item).suffix.lower() == ".toml" for item in data):
+        files, campaign = _asked(files, campaign)
     try:
-        found = understand(data, options)
+        found = understand(files, options)
     except InputError as error:
-        if campaign is None:
-            raise
-        write_campaign(list(data), options, [], campaign, force=force)
-        raise InputError(f"{error} A campaign file to complete was written to {campaign}.") from None
-    if not isinstance(found, list) and (output or plot or campaign):
+        if campaign:
+            unread = error.tables if isinstance(error, UnreadError) else []
+            write_campaign(files, options, [], campaign, unread=unread, force=force)
+            error.args = (f"{error} A campaign file to complete was written to {campaign}.",)
+        raise
+    if not isinstance(found, list) and (output or plot):
         what = "a table of parameters" if isinstance(found, ParameterTable) else "a record of settlement"
-        raise InputError(f"{data[0]} is {what}, with no curves. Leave out -o, --plot and --campaign.")
+        raise InputError(f"{data[0]} is {what}, with no curves. Leave out -o and --plot.")
+    if campaign:
+        names = [one.name for one in found] if isinstance(found, list) else []
+        write_campaign(files, options, names, campaign, force=force)
     if isinstance(found, Monitoring):
         plates = [describe_plate(plate) for plate in found.plates]
         print_json({"specimens": [], "plates": plates}) if json else _show_plates(plates)
-        return
-    if isinstance(found, ParameterTable):
+    elif isinstance(found, ParameterTable):
         print_json({"specimens": [], "table": asdict(found)}) if json else _show_table(found)
-        return
-    if campaign:
-        write_campaign(list(data), options, [specimen.name for specimen in found], campaign, force=force)
-    _write(found, output, plot, force)
-    described = [describe(specimen) for specimen in found]
-    print_json({"specimens": described}) if json else _show_specimens(described)
+    else:
+        _write(found, output, plot, force)
+        described = [describe(specimen) for specimen in found]
+        print_json({"specimens": described}) if json else _show_specimens(described)
+        if not json and (strata := strata_lines(investigation_of(files), found)):
+            _print("", *strata)
     wrote(campaign, output, plot)
+
+
+def _asked(files: "list[Source]", campaign: Path | None) -> "tuple[list[Source], Path | None]":
+    """The files with the user's answers, and the campaign file for those, which replaces no other file."""
+    from soilbayes.cli.asking import Terminal
+    from soilbayes.lab.dialogue import answered
+    from soilbayes.outputs import free_name
+
+    terminal = Terminal()
+    settled = answered(files, terminal.ask, terminal.tell)
+    if campaign is None and any(one is not other for one, other in zip(files, settled, strict=True)):
+        campaign = Path(Path(files[0].label).stem + ".toml" if len(files) == 1 else "campaign.toml")
+        campaign = free_name(campaign, "new") if campaign.exists() else campaign
+    return settled, campaign
 
 
 def _check_outputs(output: Path | None, plot: Path | None, inputs: list[Path], force: bool) -> None:
@@ -110,7 +135,7 @@ def _print(*items: Any) -> None:
 
     console = Console(markup=False, emoji=False, highlight=False)
     for item in items:
-        console.print(item)
+        console.print(item, soft_wrap=isinstance(item, str))
 
 
 def _shown(name: str, *values: float) -> str:

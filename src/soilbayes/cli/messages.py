@@ -15,7 +15,7 @@ from typing import Any
 
 from soilbayes.cautions import Caution, Weight, asking, remark
 from soilbayes.cli.shell import noticing_a_closed_pipe
-from soilbayes.errors import SoilbayesWarning
+from soilbayes.errors import InputError, SoilbayesWarning
 from soilbayes.progress import log, working
 
 SHOWN = 3
@@ -115,6 +115,10 @@ def reporting(verbose: bool, json: bool) -> Iterator[None]:
             warnings.simplefilter("always", SoilbayesWarning)
             warnings.showwarning = messages.take
             yield
+    except InputError as error:
+        for table in getattr(error, "__notes__", ()):
+            say(f"{table}\n")
+        raise
     finally:
         asking.reset(asker)
         current.reset(taker)

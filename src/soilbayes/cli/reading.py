@@ -33,6 +33,14 @@ class ReadFlags:
     "Keep only the specimens or sheets that match these globs, as in CID*."
     stratum: _Repeatable = None
     "Keep only the specimens of these strata, as in LC,Alluvium."
+    cells: _Repeatable = None
+    "The part of a sheet that holds a test, as in B4:F30, or B4:F to its end. Repeat it for more tests."
+    tests: Literal["side-by-side", "stacked"] | None = None
+    "How several tests share one sheet, where no column names them."
+    steps: Literal["across", "down"] | None = None
+    "Which way the load steps run on the page."
+    layout: str | None = None
+    "A campaign file that reads this laboratory's earlier files; these are read in the same way."
     height: str | None = None
     "Specimen height, as in 20mm, for strain from displacement."
     diameter: str | None = None
@@ -43,7 +51,7 @@ class ReadFlags:
         given = {name: value for name, value in vars(self).items() if value is not None}
         for name in given.keys() & {"units", "columns", "covariates"}:
             given[name] = _pairs(name, given[name])
-        for name in given.keys() & {"select", "stratum"}:
+        for name in given.keys() & {"select", "stratum", "cells"}:
             given[name] = [part.strip() for text in given[name] for part in text.split(",") if part.strip()]
         return given
 

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from soilbayes.errors import InputError
+from soilbayes.cautions import doubt, warn
+from soilbayes.errors import InputError, listed
 from soilbayes.files import validated
 from soilbayes.lab.dataset import to_dataset
 from soilbayes.lab.meaning.columns import identify
+from soilbayes.lab.meaning.overview import Unread, UnreadError, seen_columns
 from soilbayes.lab.options import ReadOptions
-from soilbayes.lab.plates import Plate, read_plates
+from soilbayes.lab.plates import Plate, ask_for_the_settlement, days_spanned, plate_columns, read_plates
 from soilbayes.lab.read import read_specimens
 from soilbayes.lab.sources import Data, sheets, sources
 from soilbayes.lab.specimen import Specimen, TableRow
@@ -49,7 +51,7 @@ def inspect(data: Data, **options: Any) -> xr.Dataset:
     settlement plates gives `time` in days, and `settlement` and `fill` in metres.
 
     The options are `e_min`, `e_max`, `units`, `columns`, `epsv_sign`, `decimal`, `stage`, `covariates`,
-    `select`, `stratum`, `height` and `diameter`.
+    `select`, `stratum`, `cells`, `tests`, `steps`, `layout`, `height` and `diameter`.
     """
     found = understand(data, validated(ReadOptions, options, "options"))
     if isinstance(found, Monitoring):
@@ -87,31 +89,46 @@ def understand(data: Data, options: ReadOptions) -> list[Specimen] | ParameterTa
 def _as_plates(data: Data, options: ReadOptions) -> Monitoring | None:
     """Settlement and no stress, against dates or against a time that runs for more than a month."""
     try:
-        columns = [
-            one for sheet in sheets(sources(data, options)[0]) for one in identify(sheet, options, set())
-        ]
+        source = sources(data, options)[0]
+        tables = [(sheet, plate_columns(sheet, source.options)) for sheet in sheets(source)]
+        channels = {one.name for _, columns in tables for one in columns if role(one.name) == "channel"}
+        timed = [table for table in tables if any(one.name in ("date", "time") for one in table[1])]
+        if channels - {"displacement"} or not timed:
+            return None
+        sheet, columns = max(timed, key=lambda table: any(one.name == "displacement" for one in table[1]))
+        days = days_spanned(sheet, columns, source.options)
     except InputError:
         return None
-    names = {one.name for one in columns if role(one.name) == "channel" or one.name in ("date", "time")}
-    if names - {"date", "time"} != {"displacement"} or not names & {"date", "time"}:
-        return None
-    plates = read_plates(data, options.columns, options.units)
-    return Monitoring(plates) if plates[0].start or np.ptp(plates[0].time) > 30 else None
+    dated = any(one.name == "date" for one in columns)
+    if channels and (days is None or days > (0 if dated else 30)):
+        return Monitoring(read_plates(sources(data, options)))
+    if dated and days and days > 30 and (question := ask_for_the_settlement(sheet, columns, source.options)):
+        raise UnreadError([Unread(source.label, sheet.source, seen_columns(sheet, columns), [question])])
+    return None
 
 
 def _as_table(data: Data, options: ReadOptions) -> ParameterTable | None:
     laws = {name: {one.name: one.unit for one in law.parameters} for name, law in all_laws().items()}
-    ranks = {}
+    ranks, letters = {}, {}
     try:
         for sheet in sheets(sources(data, options)[0], {name for units in laws.values() for name in units}):
             columns = identify(sheet, options, set())
             for law, units in laws.items():
                 if len(own := parameter_columns(columns, units)) >= 2:
                     ranks[law] = (len(own), -len(units))
+                    bare = all(len(name) == 1 and not column.unit for name, column in own.items())
+                    if bare and any(units[name] != "1" for name in own):
+                        letters[law] = [f"{name} in {units[name]}".removesuffix(" in 1") for name in own]
     except InputError:
         return None
     best = [law for law, rank in ranks.items() if rank == max(ranks.values())]
     rows = read_table(data, laws[best[0]], options) if best else None
+    if rows and best[0] in letters:
+        sentence = (
+            f"{rows[0].source}: the law {best[0]} is a guess from the letters of the headings alone. It "
+            f"reads {listed(letters[best[0]])}. If they are another law's, name that law to fit."
+        )
+        warn(doubt("law-guessed", sentence))
     return ParameterTable(best, laws[best[0]], rows) if rows else None
 
 

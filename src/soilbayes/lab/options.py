@@ -1,6 +1,7 @@
 """What a user can tell the readers that the files do not say."""
 
 import json
+import os
 import re
 from typing import Annotated, Any, Literal, Self
 
@@ -10,6 +11,11 @@ from soilbayes.files import Section
 
 # What advice prints where the file does not tell, so that a guess is never pasted as a fact.
 BLANKS_TO_FILL = ("NAME", "UNIT", "SIZE", "SIGN", "MARK", "STAGE", "KPA")
+# Cells as a spreadsheet names them: B4:F30, B4:F, B:F or Sheet2!B4:F30.
+RANGE = re.compile(
+    r"(?:(?P<sheet>.+)!)?\$?(?P<left>[A-Za-z]{1,3})\$?(?P<top>\d{1,9})?:"
+    r"\$?(?P<right>[A-Za-z]{1,3})\$?(?P<bottom>\d{1,9})?"
+)
 
 
 class ReadOptions(Section):
@@ -28,20 +34,37 @@ class ReadOptions(Section):
     covariates: dict[str, float | str] = Field(default_factory=dict)
     select: list[str] = Field(default_factory=list)
     stratum: list[str] = Field(default_factory=list)
+    cells: list[str] = Field(default_factory=list)
+    tests: Literal["side-by-side", "stacked"] | None = None
+    steps: Literal["across", "down"] | None = None
+    layout: str | None = None
     height: float | str | None = None
     diameter: float | str | None = None
 
-    @field_validator("select", "stratum", mode="before")
+    @field_validator("select", "stratum", "cells", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         return [value] if isinstance(value, str) else value
 
+    @field_validator("cells")
+    @classmethod
+    def _ranges(cls, value: list[str]) -> list[str]:
+        if wrong := [text for text in value if not RANGE.fullmatch(text)]:
+            raise ValueError(f"'{wrong[0]}' is no range. Write B4:F30, B4:F to the end, or Sheet2!B4:F30.")
+        return value
+
+    @field_validator("layout", mode="before")
+    @classmethod
+    def _a_path(cls, value: Any) -> Any:
+        return os.fspath(value) if isinstance(value, os.PathLike) else value
+
     @field_validator("*", mode="before")
     @classmethod
     def _filled_in(cls, value: Any) -> Any:
-        for item in value.values() if isinstance(value, dict) else [value]:
+        for key, item in value.items() if isinstance(value, dict) else [("", value)]:
             if isinstance(item, str) and item in BLANKS_TO_FILL:
-                raise ValueError(f"{item} stands for what only you know. Write that in its place.")
+                where = f"for '{key}', " if key else ""
+                raise ValueError(f"{where}{item} stands for what only you know. Write that in its place.")
         return value
 
     @model_validator(mode="after")
@@ -73,20 +96,14 @@ class ReadOptions(Section):
 
 
 def remedy(**options: Any) -> str:
-    """Spell options as flags, quoted for any shell, and as lines of a campaign file."""
-    flags, lines = [], []
+    """Spell options as flags, quoted for any shell."""
+    flags = []
     for option, value in options.items():
-        if isinstance(value, dict):
-            flag = ",".join(f"{key}={item}" for key, item in value.items())
-            line = (
-                "{ " + ", ".join(f"{toml_key(key)} = {_quoted(item)}" for key, item in value.items()) + " }"
-            )
-        else:
-            flag, line = str(value), _quoted(value)
+        pairs = value.items() if isinstance(value, dict) else ()
+        flag = ",".join(f"{key}={item}" for key, item in pairs) or str(value)
         plain = re.fullmatch(r"[\w%=,./-]+", flag)
         flags.append(f"--{option.replace('_', '-')} {flag if plain else _quoted(flag)}")
-        lines.append(f"{option} = {line}")
-    return f"{' '.join(flags)} (campaign file: {'; '.join(lines)})"
+    return " ".join(flags)
 
 
 def toml_key(key: str) -> str:

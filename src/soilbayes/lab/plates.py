@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -15,11 +15,14 @@ from soilbayes.files import validated
 from soilbayes.lab.formats.sheet import Sheet, forgive
 from soilbayes.lab.meaning.cells import Cells, filled_down
 from soilbayes.lab.meaning.columns import Column, identify, says_simulated
+from soilbayes.lab.meaning.measured import spread
+from soilbayes.lab.meaning.overview import Unread, UnreadError, seen_columns
 from soilbayes.lab.meaning.questions import Question
-from soilbayes.lab.meaning.scales import factor
+from soilbayes.lab.meaning.scales import factor, usual_units
 from soilbayes.lab.options import ReadOptions
 from soilbayes.lab.sources import Data, sheets, sources
-from soilbayes.lab.words.units import DAY, EXAMPLES
+from soilbayes.lab.words.numbers import is_number, sample
+from soilbayes.lab.words.units import DAY, EXAMPLES, parse_unit
 from soilbayes.lab.words.vocabulary import TERMS
 
 type Order = Literal["day-first", "month-first"]
@@ -52,15 +55,70 @@ def read_plates(
     for source in sources(path, options):
         count = len(plates)
         for sheet in sheets(source):
-            known = {one.name: one for one in sorted(identify(sheet, options, set()), key=_surest_last)}
+            found = plate_columns(sheet, source.options)
+            known = {one.name: one for one in sorted(found, key=_surest_last)}
             if "displacement" in known and known.keys() & {"date", "time"}:
-                plates += _plates(sheet, known, Cells(sheet, options), start, dates)
+                try:
+                    plates += _plates(sheet, known, Cells(sheet, source.options), start, dates)
+                except Question as question:
+                    unread = Unread(source.label, sheet.source, seen_columns(sheet, found), [question])
+                    raise UnreadError([unread]) from None
         if len(plates) == count:
             raise InputError(
                 f"{source.label}: a plate's record needs a date or a time, and a settlement. Say which "
                 'columns hold them, by heading or number, as in: columns = { 1 = "date", 2 = "settlement" }.'
             )
     return plates
+
+
+def plate_columns(sheet: Sheet, options: ReadOptions) -> list[Column]:
+    """Where no column is a date or a time, one that holds dates is taken as the date."""
+    columns = identify(sheet, options, set())
+    if not any(one.name in ("date", "time") for one in columns):
+        body = sheet.load()[1]
+        for index, column in enumerate(columns):
+            cells = [cell for cell in sample(body[column.place], 10) if cell]
+            if column.name is None and len(set(cells)) > 2 and all(map(_is_date, cells)):
+                return [*columns[:index], replace(column, name="date"), *columns[index + 1 :]]
+    return columns
+
+
+def _is_date(text: str) -> bool:
+    return not is_number(text) and any(
+        _date(text, order) is not pd.NaT for order in ("day-first", "month-first")
+    )
+
+
+def days_spanned(sheet: Sheet, columns: list[Column], options: ReadOptions) -> float | None:
+    """How long a record runs, at most; None if its clock has no unit."""
+    cells, clock = (
+        Cells(sheet, options),
+        next(x for name in ("date", "time") for x in columns if x.name == name),
+    )
+    values = cells.parse(clock).values
+    if clock.name == "date" or np.isnan(values).all():
+        texts = cells.text(clock)[1]
+        texts = texts[:: len(texts) // 50 + 1] + texts[-1:]
+        ways = (
+            pd.DatetimeIndex([_date(text, order) for text in texts]) for order in ("day-first", "month-first")
+        )
+        return max(((x.max() - x.min()) / pd.Timedelta(days=1) for x in ways if x.notna().any()), default=0.0)
+    unit = parse_unit("s" if cells.is_clock(clock) else clock.unit or "")
+    return unit and spread(values) * unit.factor / DAY
+
+
+def ask_for_the_settlement(sheet: Sheet, columns: list[Column], options: ReadOptions) -> Question | None:
+    cells = Cells(sheet, options)
+    keys = [
+        x.key for x in columns if x.name is None and cells.is_numeric(x) and spread(cells.parse(x).values)
+    ]
+    sentence = (
+        "its dates run for months, as in the record of a settlement plate, but the settlement is missing. "
+        "NAME is settlement, fill or ignore"
+    )
+    advice = {"columns": dict.fromkeys(keys, "NAME"), "units": {"settlement": "UNIT"}}
+    choices = dict.fromkeys(keys, ("settlement", "fill")) | {"settlement": usual_units("length")}
+    return Question(sheet.source, sentence, advice, choices=choices) if keys else None
 
 
 def _surest_last(column: Column) -> tuple[bool, bool, int]:
@@ -83,7 +141,10 @@ def _plates(
     if bare := [name for name, (_, unit) in read.items() if unit is None]:
         listing = "; ".join(f"{known[name].label} ({EXAMPLES[TERMS[name].kind]})" for name in bare)
         advice = {"units": {name.replace("displacement", "settlement"): "UNIT" for name in bare}}
-        raise Question(sheet.source, f"the file does not settle the unit of {listing}", advice)
+        choices = {name.replace("displacement", "settlement"): usual_units(TERMS[name].kind) for name in bare}
+        raise Question(
+            sheet.source, f"the file does not settle the unit of {listing}", advice, choices=choices
+        )
     values = {
         name: own * factor(unit or "", TERMS[name].kind, sheet.source, name)
         for name, (own, unit) in read.items()
@@ -107,6 +168,7 @@ def _plates(
         if not len(own):
             continue
         settlement = values["displacement"][own]
+        _refuse_a_jump(settlement, cells.rows[own], f"{sheet.source}, {known['displacement'].label}")
         if -settlement.min() > 2 * settlement.max():
             settlement = 0.0 - settlement
             warn(
@@ -123,6 +185,19 @@ def _plates(
         fill = values["fill"][own] if np.isfinite(values.get("fill", days * np.nan)[own]).any() else None
         simulated = any(says_simulated(line) for _, line in sheet.remarks)
         yield Plate(name, sheet.source, days[own], settlement, fill, start, cells.rows[own], simulated)
+
+
+def _refuse_a_jump(settlement: np.ndarray, rows: np.ndarray, place: str) -> None:
+    """One step against the way in which the plate moves, and far larger than heave or a levelling error."""
+    steps = np.diff(settlement)
+    steps = steps * np.sign(np.sign(steps).sum())
+    if len(steps) > 2 and (size := -steps.min()) > 0.05:
+        onward, row = steps[steps > 0], rows[steps.argmin() + 1]
+        if size > onward.sum() or size > max(0.25, 10 * np.median(onward)):
+            raise InputError(
+                f"{place}: the reading jumps back by {1000 * size:.0f} mm at row {row}, as "
+                "when a rod is extended or a plate is reset. Correct the readings from that row on."
+            )
 
 
 def _dates(cells: Cells, column: Column, plates: np.ndarray, order: Order | None) -> pd.DatetimeIndex:

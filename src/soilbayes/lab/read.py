@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import compress, groupby
@@ -11,14 +11,16 @@ from pathlib import Path
 import xarray as xr
 
 from soilbayes.cautions import Caution, doubt, noting, remark, warn
-from soilbayes.errors import InputError, SoilbayesWarning
+from soilbayes.errors import InputError, SoilbayesWarning, some
 from soilbayes.lab.dataset import from_dataset, is_inspected
 from soilbayes.lab.formats.sheet import Sheet
 from soilbayes.lab.limits import check_limit
 from soilbayes.lab.logs.investigation import investigation_of, once_each
 from soilbayes.lab.meaning.borrowed_units import KnownUnits
 from soilbayes.lab.meaning.columns import Column, identify, stated_beside
-from soilbayes.lab.meaning.questions import Question, UnitInDoubt, worded
+from soilbayes.lab.meaning.naming import is_place
+from soilbayes.lab.meaning.overview import Unread, UnreadError, seen_columns
+from soilbayes.lab.meaning.questions import Question, UnitInDoubt
 from soilbayes.lab.meaning.signs import orient_axial, orient_volume
 from soilbayes.lab.meaning.split import split
 from soilbayes.lab.meaning.stages import choose_stage, join_steps
@@ -36,7 +38,10 @@ _MOST_QUESTIONS = 10
 
 @dataclass
 class _Table:
-    """A sheet, and what came of reading it: specimens with their cautions, or an error."""
+    """A sheet, and what came of reading it: specimens with their cautions, or an error.
+
+    It is `selected` if a pattern of the user's matches its name or that of a specimen in it.
+    """
 
     source: Source
     sheet: Sheet
@@ -44,6 +49,7 @@ class _Table:
     specimens: list[Specimen] = field(default_factory=list)
     cautions: list[Caution] = field(default_factory=list)
     error: InputError | None = None
+    selected: bool = False
 
     @property
     def channels(self) -> int:
@@ -69,15 +75,20 @@ def read_specimens(data: Data, options: ReadOptions | None = None) -> list[Speci
             check_limit("specimens", count, "the data")
             check_limit("readings", readings, "the data")
     tables = [_in_borrowed_units(table, selection, known_units) for table in tables]
-    questions: list[Question] = []
+    unread: list[Unread] = []
     for _, of_a_file in groupby(tables, lambda table: id(table.source)):
-        questions += _judge(list(of_a_file), selection)
-    if questions:
-        raise InputError(worded(questions))
+        unread += _judge(list(of_a_file), selection)
+    if unread:
+        raise UnreadError(unread)
     found = [(x.source, ground.placed(one, x.source.label)) for x in tables for one in x.specimens]
     found = list(compress(found, once_each([one for _, one in found])))
     found = [(source, one) for source, one in found if selection.in_stratum(source, one.covariates)]
     selection.check(all_sources)
+    if not found:
+        labels = some([source.label for source in all_sources])
+        raise InputError(
+            f"{labels}: no specimen was found. Check the data, and any --select, --stratum or --cells."
+        )
     return _uniquely_named(found)
 
 
@@ -95,32 +106,48 @@ def _tables(source: Source, selection: Selection) -> Iterator[_Table]:
     for sheet in sheets(source):
         sheet = replace(sheet, load=cache(sheet.load))
         table = _Table(source, sheet, identify(sheet, source.options, selection.used))
-        if any(column.name == "specimen" for column in table.columns) or selection.wants(source, sheet.name):
+        if _has_names(table.columns, source) or selection.wants(source, *_names_of(sheet)):
             empty = InputError(
                 f"{source.label}: no table of numbers was found. Check that it holds the readings."
             )
             yield _read(table, selection) if sheet.headings else replace(table, error=empty)
 
 
+def _has_names(columns: list[Column], source: Source) -> bool:
+    """Whether the specimens are known only once the table is read."""
+    return source.options.tests == "stacked" or any(x.name == "specimen" or is_place(x) for x in columns)
+
+
+def _names_of(sheet: Sheet) -> list[str]:
+    return [sheet.name, sheet.whole] if sheet.whole else [sheet.name]
+
+
 def _read(table: _Table, selection: Selection) -> _Table:
     """Cautions are held back, since a table that is left out or read again must not give them."""
+    source, selected = table.source, False
+
+    def wanted(name: str) -> bool:
+        nonlocal selected
+        is_wanted = selection.wants(source, name, *_names_of(table.sheet))
+        selected |= is_wanted and bool(source.options.select)
+        return is_wanted
+
     with noting() as cautions, warnings.catch_warnings():
         warnings.simplefilter("ignore", SoilbayesWarning)
         try:
-            specimens = _specimens(table.sheet, table.columns, table.source, selection)
+            specimens = _specimens(table.sheet, table.columns, source, selection, wanted)
         except InputError as error:
-            return replace(table, error=error.with_traceback(None))
-    sheet = replace(table.sheet, load=Sheet.nothing)
+            return replace(table, error=error.with_traceback(None), selected=selected)
+    sheet = replace(table.sheet, load=Sheet.nothing, grid=None)
     return replace(table, sheet=sheet, specimens=specimens, cautions=cautions, error=None)
 
 
-def _specimens(sheet: Sheet, columns: list[Column], source: Source, selection: Selection) -> list[Specimen]:
+def _specimens(
+    sheet: Sheet, columns: list[Column], source: Source, selection: Selection, wanted: Callable[[str], bool]
+) -> list[Specimen]:
     options = source.options
-    named = any(column.name == "specimen" for column in columns)
     columns = columns + stated_beside(sheet, options, selection.used)
-    tests = split(
-        sheet, columns, options, lambda name: not named or selection.wants(source, name, sheet.name)
-    )
+    tests = split(sheet, columns, options, wanted)
     for test in tests:
         for name, value in selection.covariates(source, test.name).items():
             if test.covariates.get(name, value) != value:
@@ -159,6 +186,8 @@ def _all_that_is_open(table: _Table, selection: Selection) -> tuple[list[Questio
         if any(error.trial == earlier.trial for earlier in questions):
             break
         questions.append(error)
+        if error.last:
+            return questions, None
         options = ReadOptions.model_construct(**error.trial).over(table.source.options)
         with noting(), warnings.catch_warnings():
             warnings.simplefilter("ignore", SoilbayesWarning)
@@ -167,29 +196,41 @@ def _all_that_is_open(table: _Table, selection: Selection) -> tuple[list[Questio
     return questions, table.error
 
 
-def _judge(tables: list[_Table], selection: Selection) -> list[Question]:
-    """The questions on one file's tables. A sheet that is no test is left out, if another is one."""
+def _unread(table: _Table, questions: list[Question]) -> Unread:
+    with noting(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", SoilbayesWarning)
+        return Unread(
+            table.source.label, table.sheet.source, seen_columns(table.sheet, table.columns), questions
+        )
+
+
+def _judge(tables: list[_Table], selection: Selection) -> list[Unread]:
+    """What is open in one file's tables. A sheet that is no test is left out, if another is one."""
     opened = [(table, *_all_that_is_open(table, selection)) for table in tables if table.error]
-    tests = [own for table, own, refusal in opened if not refusal and table.channels >= 2]
-    if tests:
-        return [question for own in tests for question in own]
-    if len(opened) == len(tables):
+    if tests := [
+        _unread(table, own) for table, own, refusal in opened if not refusal and table.channels >= 2
+    ]:
+        return tests
+    if any(table.specimens for table in tables):  # the tests of one page stand or fall together
+        failed = [one for one in opened if one[0].sheet.is_part and (one[1] or one[0].channels >= 2)]
+    else:
+        failed = opened if len(opened) == len(tables) else [one for one in opened if one[0].selected]
+    if failed:
         table, own, refusal = max(
-            opened, key=lambda one: (not one[2], bool(one[1]), one[0].channels, len(one[0].columns))
+            failed, key=lambda one: (not one[2], bool(one[1]), one[0].channels, len(one[0].columns))
         )
         warn(*(caution for table in tables for caution in table.sheet.cautions))
         # A refusal may be the fault of a trial answer, but not of one that was certain.
         if refusal and all(question.trial is question.advice for question in own):
-            raise refusal
-        return own
+            raise UnreadError([_unread(table, [])], refusal)
+        return [_unread(table, own)]
     left_out = []
     for table in tables:
         if table.specimens or not table.source.options.select:
             warn(*table.sheet.cautions, *table.cautions)
         if table.error:
             left_out.append(table.sheet.name)
-            named = any(column.name == "specimen" for column in table.columns)
-            if table.channels and not (table.source.options.select and named):
+            if table.channels and (table.selected or not table.source.options.select):
                 weigh = doubt if table.channels >= 2 else remark
                 warn(weigh("sheet-left-out", f"{table.error} The sheet was left out."))
     for table in [table for table in tables if table.specimens][: bool(left_out)]:

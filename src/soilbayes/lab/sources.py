@@ -4,6 +4,8 @@ import glob
 import os
 import re
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,23 +13,28 @@ import pandas as pd
 import xarray as xr
 
 from soilbayes.errors import InputError
-from soilbayes.files import CODE_PAGE_NOTE, PathLike, is_code_page, read_bytes
-from soilbayes.lab.campaign import Given, Ground, read_campaign
+from soilbayes.files import CODE_PAGE_NOTE, PathLike, decode, is_code_page, read_bytes, read_toml, validated
+from soilbayes.lab.campaign import Campaign, Given, Ground, read_campaign
 from soilbayes.lab.formats.ags import is_ags
 from soilbayes.lab.formats.ags_tests import ags_sheet
+from soilbayes.lab.formats.blocks import tables_on
+from soilbayes.lab.formats.bro import bro_sheets, is_bro
 from soilbayes.lab.formats.frames import frame_sheet
 from soilbayes.lab.formats.gds import gds_sheet, is_gds
+from soilbayes.lab.formats.pasted import mentions_ags, pasted_ags
 from soilbayes.lab.formats.sheet import Sheet
 from soilbayes.lab.formats.text import decode_text, text_sheet
 from soilbayes.lab.formats.workbook import is_workbook, workbook_sheets
 from soilbayes.lab.limits import check_limit
 from soilbayes.lab.options import ReadOptions
 
-type Data = PathLike | pd.DataFrame | xr.Dataset | Iterable[PathLike | pd.DataFrame | xr.Dataset]
+type Data = PathLike | pd.DataFrame | xr.Dataset | Iterable[PathLike | pd.DataFrame | xr.Dataset | Source]
 
 
 # The files that are read from a folder.
-ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".gds", ".ags", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".gds", ".ags", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".lvm")
+# What a laboratory's layout says of its next files. The rest of a campaign is about its own specimens.
+_OF_A_LAYOUT = ("units", "columns", "epsv_sign", "decimal", "stage", "cells", "tests", "steps")
 
 
 class Source(NamedTuple):
@@ -46,7 +53,9 @@ def sources(data: Data, options: ReadOptions) -> list[Source]:
     items: list[Any] = list(data) if isinstance(data, Iterable) and not single else [data]
     found: list[Source] = []
     for index, item in enumerate(items, 1):
-        if isinstance(item, pd.DataFrame | xr.Dataset):
+        if isinstance(item, Source):
+            found.append(item)
+        elif isinstance(item, pd.DataFrame | xr.Dataset):
             found.append(Source(item, type(item).__name__ + f" {index}" * (len(items) > 1), options, {}))
         elif isinstance(item, str | os.PathLike):
             for path in _expand(os.fspath(item), Path()):
@@ -59,7 +68,7 @@ def sources(data: Data, options: ReadOptions) -> list[Source]:
     if not found:
         raise InputError("no data were given. Name at least one file.")
     unique: dict[tuple[object, str], Source] = {}
-    for source in found:
+    for source in map(_in_its_layout, found):
         identity = source.item.resolve() if isinstance(source.item, Path) else source.label
         unique.setdefault((identity, repr(source.options)), source)
     check_limit("specimens", len(unique), "the data")
@@ -69,17 +78,42 @@ def sources(data: Data, options: ReadOptions) -> list[Source]:
 def folder_globs(folder: PathLike) -> list[str]:
     """Globs for the laboratory files in a folder and below it."""
     every = os.path.join(glob.escape(os.fspath(folder)), "**", "*")
-    endings = {Path(name).suffix for name in glob.glob(every, recursive=True) if os.path.isfile(name)}
-    if not (globs := [every + ending for ending in sorted(endings) if ending.lower() in ENDINGS]):
+    files = [Path(name) for name in glob.glob(every, recursive=True) if os.path.isfile(name)]
+    globs = [every + ending for ending in sorted({x.suffix for x in files}) if ending.lower() in ENDINGS]
+    registry = (x for x in files if x.suffix.lower() == ".xml" and is_bro(_start(x)))
+    if not (globs := globs + sorted(glob.escape(str(path)) for path in registry)):
         raise InputError(
             f"{folder}: the folder has no file that ends in {', '.join(ENDINGS)}. Name the files."
         )
     return globs
 
 
+def _start(path: Path) -> str:
+    with suppress(OSError), path.open("rb") as stream:
+        return decode(stream.read(10_000))
+    return ""
+
+
+def _in_its_layout(source: Source) -> Source:
+    """With the options of the campaign file that is named as its layout, under its own."""
+    if (path := source.options.layout) is None:
+        return source
+    campaign = validated(Campaign, read_toml(path), path)
+    name = Path(source.label).name
+    like = [x for x in campaign.group if any(fnmatch(name, Path(pattern).name) for pattern in x.files)]
+    groups = [group.over(campaign) for group in like or campaign.group] or [campaign]
+    ways = [{key: x for key, x in group.stated().items() if key in _OF_A_LAYOUT} for group in groups]
+    if any(way != ways[0] for way in ways):
+        raise InputError(
+            f"{path}: its groups have different layouts, and the files of no one group match {name}."
+        )
+    return source._replace(options=source.options.over(ReadOptions(**ways[0])))
+
+
 def _campaign(path: Path, options: ReadOptions) -> Iterator[Source]:
     campaign = read_campaign(path)
     for group in [campaign, *campaign.group]:
+        group.layout = group.layout and str(path.parent / group.layout)
         for pattern in group.files:
             try:
                 files = _expand(pattern.replace("\\", "/"), path.parent)
@@ -135,14 +169,41 @@ def sheets(source: Source, expected: Collection[str] = ()) -> Iterator[Sheet]:
     raw = read_bytes(item)
     expected = [*expected, *source.options.columns]
     if is_workbook(raw):
-        yield from workbook_sheets(raw, label, item.stem, expected)
-        return
-    text = decode_text(raw, label)
-    guessed = is_code_page(raw)
-    del raw
-    sheet = (
-        ags_sheet(text, label, item.stem) if is_ags(text) else text_sheet(text, label, item.stem, expected)
-    )
-    if guessed:
-        sheet.notes.append(CODE_PAGE_NOTE)
-    yield gds_sheet(sheet) if is_gds(sheet) else sheet
+        pages = _with_groups_as_one(workbook_sheets(raw, label, item.stem, expected), label, item.stem)
+    else:
+        text, guessed = decode_text(raw, label), is_code_page(raw)
+        del raw
+        if is_bro(text[:10_000]):
+            pages = bro_sheets(text, label, item.stem)
+        else:
+            page = (
+                ags_sheet(text, label, item.stem)
+                if is_ags(text)
+                else text_sheet(text, label, item.stem, expected)
+            )
+            page.notes += [CODE_PAGE_NOTE] if guessed else []
+            pages = _with_groups_as_one([gds_sheet(page) if is_gds(page) else page], label, item.stem)
+    for page in pages:
+        yield from tables_on(page, source.options, expected)
+
+
+def _with_groups_as_one(pages: Iterable[Sheet], label: str, name: str) -> Iterator[Sheet]:
+    """The pages, of which those that hold AGS groups are read together as an AGS file."""
+    groups = []
+    for page in pages:
+        if text := pasted_ags(page):
+            groups.append(text)
+        else:
+            yield page
+    if groups:
+        # The increments come first, so that they keep the numbers of their rows.
+        yield ags_sheet("\n".join(sorted(groups, key=lambda text: "CONS_INCF" not in text)), label, name)
+
+
+def pasted_groups(source: Source) -> str:
+    """The AGS groups that were pasted into a workbook, as the text of an AGS file."""
+    assert isinstance(source.item, Path)
+    check_limit("bytes", source.item.stat().st_size, source.label)
+    raw = read_bytes(source.item)
+    pages = workbook_sheets(raw, source.label, "") if is_workbook(raw) and mentions_ags(raw) else ()
+    return "\n".join(filter(None, map(pasted_ags, pages)))

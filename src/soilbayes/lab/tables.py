@@ -22,7 +22,7 @@ from soilbayes.lab.specimen import TableRow
 from soilbayes.lab.specimens.covariates import density
 from soilbayes.lab.words.numbers import BLANKS
 from soilbayes.lab.words.units import OWN_UNIT, converted_unit, parse_unit
-from soilbayes.lab.words.vocabulary import TERMS, role
+from soilbayes.lab.words.vocabulary import BY_STEP, TERMS, role
 
 
 def read_table(
@@ -101,7 +101,7 @@ def _rows(
     rest: dict[str, list[float | str | None]] = {}
     for column in sorted(columns, key=lambda column: column.vague):
         if column not in own.values() and column.heading.title:
-            known = role(column.name) not in ("", "extra") and column.name not in rest
+            known = _is_known(column.name) and column.name not in rest
             name = column.name if column.name and known else column.heading.title
             rest.setdefault("flag" if name.casefold() == "flag" else name, _covariate(name, column, cells))
     rows = []
@@ -120,6 +120,10 @@ def _rows(
     return rows
 
 
+def _is_known(name: str | None) -> bool:
+    return role(name) not in ("", "extra") or name in BY_STEP
+
+
 def _parameter(name: str, column: Column, own_unit: str, cells: Cells) -> np.ndarray:
     values, unit = cells.numbers(column)
     if (
@@ -136,7 +140,7 @@ def _parameter(name: str, column: Column, own_unit: str, cells: Cells) -> np.nda
 
 def _covariate(name: str, column: Column, cells: Cells) -> list[float | str | None]:
     place = f"{cells.source}, {column.label}"
-    kind = TERMS[name].kind if role(name) not in ("", "extra") else None
+    kind = TERMS[name].kind if _is_known(name) and _is_known(column.name) else None
     if kind == "text" or name.casefold() == "flag" or (kind is None and not cells.is_numeric(column)):
         codes, texts = cells.text(column)
         words = [

@@ -11,6 +11,8 @@ from soilbayes.lab.limits import check_limit
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d+)"[^>/]*>')
 _ROW = re.compile(rb'<(?:\w+:)?row [^>]*?\br="(\d+)"[^>]*>')
+_ROW_OR_CELL = re.compile(rb"(<(?:\w+:)?(row|c))(?=[ />])([^>]*)>")
+_BARE = re.compile(rb'<(?:\w+:)?(?:row|c)(?=[ >])(?![^>]*\br=")')
 _ODS_PART = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)(?=[ />])([^>]*)>")
 
 
@@ -20,9 +22,9 @@ def survey(archive: ZipFile, source: str) -> None:
     for member in archive.namelist():
         if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
             width = height = 0
-            for block in _blocks(archive, member):
+            for block in _numbered(_blocks(archive, member)):
                 if cells := _FILLED_CELL.findall(block):
-                    width = max(width, 1 + max(map(_column, {letters for letters, _ in cells})))
+                    width = max(width, 1 + max(map(column_index, {letters for letters, _ in cells})))
                     height = max(height, int(cells[-1][1]))
                     check_limit("cells", width * height, source)
     if "content.xml" in archive.namelist():
@@ -53,15 +55,15 @@ def marks(archive: ZipFile) -> dict[str, Marks]:
     elif members >= {"xl/workbook.xml", "xl/_rels/workbook.xml.rels"}:
         styles = _percent_styles(archive) if "xl/styles.xml" in members else set()
         for sheet, member in _sheet_members(archive).items():
-            for block in _blocks(archive, member) if member in members else ():
+            for block in _numbered(_blocks(archive, member)) if member in members else ():
                 for tag in _ROW.finditer(block) if b' hidden="' in block else ():
                     if re.search(rb' hidden="(1|true)"', tag[0]):
                         found[sheet].hidden.add(int(tag[1]))
                 for cell in _FILLED_CELL.finditer(block) if styles or b' t="e"' in block else ():
                     if b' t="e"' in cell[0]:
-                        found[sheet].errors[int(cell[2])].append(_column(cell[1]))
+                        found[sheet].errors[int(cell[2])].append(column_index(cell[1]))
                     elif (style := re.search(rb' s="(\d+)"', cell[0])) and int(style[1]) in styles:
-                        found[sheet].percents[int(cell[2])].append(_column(cell[1]))
+                        found[sheet].percents[int(cell[2])].append(column_index(cell[1]))
     return found
 
 
@@ -75,7 +77,32 @@ def _blocks(archive: ZipFile, member: str) -> Iterator[bytes]:
             yield whole + mark
 
 
-def _column(letters: bytes) -> int:
+def _numbered(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """A row or a cell may leave out its reference, and then follows the one before. Write them all in."""
+    row, column = 0, -1
+
+    def with_reference(tag: re.Match[bytes]) -> bytes:
+        nonlocal row, column
+        own = re.search(rb'\br="([A-Z]{0,3})(\d+)"', tag[3])
+        if tag[2] == b"row":
+            row, column = int(own[2]) if own else row + 1, -1
+        else:
+            column = column_index(own[1]) if own else column + 1
+        letters = b"" if tag[2] == b"row" else _letters(column)
+        return tag[0] if own else b'%b r="%b%d"%b>' % (tag[1], letters, row, tag[3])
+
+    bare = False
+    for block in blocks:
+        bare = bare or bool(_BARE.search(block, 0, 20_000))
+        yield _ROW_OR_CELL.sub(with_reference, block) if bare else block
+
+
+def _letters(index: int) -> bytes:
+    return (_letters(index // 26 - 1) if index >= 26 else b"") + bytes([65 + index % 26])
+
+
+def column_index(letters: bytes) -> int:
+    """A is 0, and AA is 26."""
     return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters))) - 1
 
 

@@ -30,4 +30,4 @@ def gds_sheet(sheet: Sheet) -> Sheet:
         rows, columns = sheet.load()
         return rows, [columns[place] for place in kept]
 
-    return replace(sheet, headings=list(kept.values()), load=load)
+    return replace(sheet, headings=list(kept.values()), load=load, grid=None)

@@ -92,7 +92,14 @@ def _without_remarks(layout: Layout, rows: Sequence[Sequence[str]]) -> Layout:
 def remarks_around(layout: Layout, rows: Sequence[Sequence[str]]) -> Iterator[tuple[int, str]]:
     """The index and the text of what is written beside the table, or between and below its readings."""
     for index, row in enumerate(rows[layout.header :], layout.header):
-        if index < layout.start or _holds_readings(row):
+        # Under a column of numbers, "Height, 20 mm" is a remark and no reading.
+        is_remark = (
+            row
+            and row[0][:1].isalpha()
+            and is_number(rows[layout.start][0])
+            and role(parse_heading(row[0]).name) == "covariate"
+        )
+        if index < layout.start or (_holds_readings(row) and not is_remark):
             row = [cell for at, cell in enumerate(row) if at in layout.beside or at >= len(layout.headings)]
         if any(row):
             yield index, "\t".join(filter(None, row))
@@ -169,13 +176,26 @@ def _join(cells: Sequence[str], below: list[list[str]]) -> list[str]:
     for row in below:
         units = _is_units(row)
         for place, cell in enumerate(row[: len(headings)]):
-            if not cell or not headings[place]:
+            joined = f"{headings[place]} {cell}".strip()
+            is_word = not (parse_unit(cell) or cell.startswith(("[", "(")))
+            if not cell or (units and not is_word and not headings[place]):
                 continue
-            if units:
+            if not headings[place]:  # a short heading starts on a lower line than its neighbours
+                headings[place] = cell if units or _filled(row) >= _filled(cells) else ""
+            elif units and is_word and parse_heading(cell).name and parse_heading(joined).name:
+                headings[place] = joined
+            elif units and (own := parse_heading(headings[place]).unit) and _adds_nothing(cell, own):
+                continue
+            elif units:
                 headings[place] += f" {cell}" if cell.count("(") > 1 else f" [{cell.strip('[]()')}]"
-            elif parse_heading(joined := f"{headings[place]} {cell}").name:
+            elif parse_heading(joined).name:
                 headings[place] = joined
     return headings
+
+
+def _adds_nothing(cell: str, unit: str) -> bool:
+    """Under a heading that has its unit, a dash is a blank and not a ratio."""
+    return cell.strip("[]()") in BLANKS or parse_unit(cell) == parse_unit(unit)
 
 
 def _worth(text: str, wanted: set[str]) -> int:

@@ -1,7 +1,7 @@
 """A table of cells under headings: the form to which every file format is brought."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import batched, islice, zip_longest
 
@@ -26,6 +26,10 @@ class Sheet:
     above, beside and below the table. `cautions` are given only if the sheet is wanted. With `own_units`,
     a column under its own name and without a unit is in the product's. `apparatus` is the kind of
     test, where the format tells it.
+
+    `grid` gives every row of the page as it stands, less `left` empty columns; `tab` is its name in a
+    workbook, and `hidden` its hidden rows. A table that is cut from a page has that page's name as `whole`,
+    and the `numbers` that its columns have there.
     """
 
     source: str
@@ -37,6 +41,17 @@ class Sheet:
     cautions: list[Caution] = field(default_factory=list)
     own_units: bool = False
     apparatus: str = ""
+    grid: Callable[[], Iterable[Row]] | None = None
+    tab: str = ""
+    left: int = 0
+    hidden: Collection[int] = ()
+    numbers: list[int] = field(default_factory=list)
+    whole: str = ""
+
+    @property
+    def is_part(self) -> bool:
+        """Whether it is one of the tables of a page."""
+        return bool(self.whole and not self.apparatus)
 
     @staticmethod
     def nothing() -> Body:

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Collection, Iterator
+from functools import partial
 from itertools import islice
 
 from soilbayes.errors import InputError
@@ -83,7 +84,15 @@ def text_sheet(text: str, source: str, name: str, expected: Collection[str] = ()
             source,
         )
 
-    return Sheet(source, name, layout.headings, load, remarks, notes)
+    return Sheet(source, name, layout.headings, load, remarks, notes, grid=partial(_grid, text, separator))
+
+
+def _grid(text: str, separator: str) -> Iterator[Row]:
+    for number, line in _lines(text):
+        cells = [cell.strip() for cell in _split(line, separator)]
+        if separator == _SPACES and not any(map(is_number, cells)):
+            cells = _phrases(_WORDS.findall(line))
+        yield number, cells
 
 
 def _each_line(text: str) -> Iterator[str]:

@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from io import BytesIO
-from itertools import chain, islice
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
@@ -18,18 +17,10 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 from soilbayes.cautions import doubt, remark, warn
 from soilbayes.errors import InputError
 from soilbayes.lab.formats.archive import Marks, marks, survey
-from soilbayes.lab.formats.layout import (
-    HEAD_ROWS,
-    find_layout,
-    hash_starts_names,
-    remarks_around,
-    uncommented,
-)
-from soilbayes.lab.formats.sheet import COMMENT, Body, Comments, Row, Sheet, gather, row_list
+from soilbayes.lab.formats.grid import grid_sheet
+from soilbayes.lab.formats.sheet import Body, Row, Sheet
 from soilbayes.lab.limits import check_limit
-from soilbayes.lab.words.headings import parse_heading
 from soilbayes.lab.words.numbers import to_numbers
-from soilbayes.lab.words.vocabulary import role
 
 _UNNAMED = re.compile(r"(sheet|tabelle|hoja|feuil|feuille|foglio|blad|planilha|лист|工作表) ?\d*", re.I)
 
@@ -64,7 +55,8 @@ def workbook_sheets(raw: bytes, source: str, stem: str, expected: Collection[str
         if _UNNAMED.fullmatch(name):
             name = stem if entry is entries[0] else f"{stem}:{name}"
         own = marked.get(entry.name, Marks())
-        sheet = _sheet(_rows(cells, own), place, name, expected, own.hidden)
+        sheet = grid_sheet(partial(_rows, cells, own), place, name, expected, own.hidden)
+        sheet.tab, sheet.left = entry.name, cells.start[1] if cells.start else 0
         yield sheet if formats_seen else replace(sheet, load=partial(_doubting_percents, sheet))
 
 
@@ -123,38 +115,3 @@ def cell_text(value: Any) -> str:
         return str(value).strip()
     text = str(value).removesuffix(".0")
     return text + "0" if text[-4:-3] == "." and "e" not in text else text
-
-
-def _sheet(rows: Iterator[Row], source: str, name: str, expected: Collection[str], hidden: set[int]) -> Sheet:
-    head = list(islice(rows, HEAD_ROWS))
-    if hash_starts_names([row[0] for _, row in head]):
-        rows = ((number, [re.sub(r"^#(?=\d)", "'#", row[0]), *row[1:]]) for number, row in chain(head, rows))
-        head = list(islice(rows, HEAD_ROWS))
-    top = [row for _, row in head]
-    layout = find_layout(top, lambda index: uncommented(top[index]), expected)
-    if layout is None:
-        sheet = Sheet(source, name, [], Sheet.nothing)
-        if any(sum(role(parse_heading(cell).name) == "channel" for cell in row) > 1 for row in top):
-            sentence = f"{source} has headings but no numbers. If it holds formulas, recalculate and save it."
-            sheet.cautions.append(remark("sheet-left-out", sentence))
-        return sheet
-    width = len(layout.headings)
-    notes: list[str] = []
-
-    def body() -> Iterator[Row]:
-        comments, unseen = Comments(width), []
-        for number, row in chain(head[layout.start :], rows):
-            if COMMENT.match(row[0]):
-                comments.add(number, row)
-                continue
-            if number in hidden:
-                unseen.append(number)
-            yield number, row[:width]
-        comments.report(source, notes)
-        if unseen:
-            sentence = f"hidden rows are read like the others ({row_list(unseen)})"
-            warn(doubt("hidden-rows", f"{source}: {sentence}. Delete any that do not count."))
-
-    remarks = [(number, "\t".join(filter(None, row))) for number, row in head[: layout.header]]
-    remarks += [(head[index][0], line) for index, line in remarks_around(layout, top)]
-    return Sheet(source, name, layout.headings, lambda: gather(body(), width, source), remarks, notes)

@@ -20,7 +20,7 @@ from soilbayes.lab.logs.index_tables import index_columns, index_rows
 from soilbayes.lab.logs.state import set_states, set_water_tables
 from soilbayes.lab.logs.strata import name_strata, regroup
 from soilbayes.lab.options import ReadOptions
-from soilbayes.lab.sources import Data, Source, sheets, sources
+from soilbayes.lab.sources import Data, Source, pasted_groups, sheets, sources
 from soilbayes.lab.specimen import Specimen
 
 # What a soil can have. Files write 0 or 999 for a value that was not measured.
@@ -102,6 +102,8 @@ def _ags_file(source: Source) -> AgsFile | None:
         if is_ags(start.decode("latin-1")):
             check_limit("bytes", source.item.stat().st_size, source.label)
             return AgsFile(decode_text(read_bytes(source.item), source.label), source.label)
+        if start.startswith(b"PK") and (text := pasted_groups(source)):
+            return AgsFile(text, source.label)
     return None
 
 

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from soilbayes.cautions import remark, warn
-from soilbayes.errors import InputError
+from soilbayes.errors import InputError, some
 from soilbayes.lab.formats.sheet import Sheet, forgive, row_list
 from soilbayes.lab.meaning.columns import Column
 from soilbayes.lab.meaning.questions import Question
 from soilbayes.lab.options import ReadOptions
+from soilbayes.lab.words.clock import durations, seconds
 from soilbayes.lab.words.headings import parse_heading
 from soilbayes.lab.words.numbers import (
     BLANKS,
@@ -58,8 +59,16 @@ class Cells:
             value = float(column.stated) if is_number(column.stated) else np.nan
             return Numbers(np.full(len(self.rows), value), [], [], set())
         if column.place not in self._parsed:
-            self._parsed[column.place] = to_numbers(self._columns[column.place], self._marks)
+            own = self._columns[column.place]
+            self._parsed[column.place] = (
+                durations(own) if self.is_clock(column) else to_numbers(own, self._marks)
+            )
         return self._parsed[column.place]
+
+    def is_clock(self, column: Column) -> bool:
+        """Whether a column of times has cells such as 0:15:00 or 15 min, which are read in seconds."""
+        cells = list(filter(None, sample(self._columns[column.place], 20))) if column.name == "time" else []
+        return 2 * sum(bool(seconds(cell)) for cell in cells) > len(cells)
 
     def is_numeric(self, column: Column) -> bool:
         """Whether a column that is not known holds numbers and blanks only."""
@@ -95,7 +104,7 @@ class Cells:
             warn(remark("bad-rows", f"{self.source}: {sentence}, which is taken to mark a missing reading."))
             values = np.where(missing, np.nan, values)
         if not units:
-            return values, column.unit
+            return values, "s" if column.stated is None and self.is_clock(column) else column.unit
         unit = min(units)
         agrees = column.unit is not None and parse_unit(column.unit) == parse_unit(unit)
         bare = (
@@ -134,12 +143,11 @@ class Cells:
         self.keep(filled, "no reading")
         first = next((cells for cells in self._columns if cells.dtype != TEXT or (cells != "").any()), None)
         if first is not None and first.dtype == TEXT:
-            summary = np.zeros(len(first), bool)
-            for index in range(len(first) - 1, 0, -1):
-                if not _SUMMARY.fullmatch(first[index]) or first[index] == first[index - 1]:
-                    break
-                summary[index] = True
-            self.keep(~summary, "a total or mean")
+            results = _results_below(first)
+            self.keep(
+                np.arange(len(first)) < results,
+                f"results below the readings ({some(first[results:].tolist())})",
+            )
 
     def _check_headings(self, index: int, measured: list[Column], named: bool, filled: np.ndarray) -> None:
         line = [str(cells[index]) for cells in self._columns]
@@ -149,10 +157,23 @@ class Cells:
             return
         if named and all(column.heading.text.startswith(line[column.place]) for column in measured):
             return
-        raise InputError(
-            f"{self.source}, row {self.rows[index]}: a second table starts here. Give each test its own file "
-            "or sheet, or keep one row of headings and add a 'specimen' column."
+        place = f"{self.source}, row {self.rows[index]}"
+        raise Question(
+            place, "a second table starts here, and seems another test", {"tests": "stacked"}, last=True
         )
+
+
+def _results_below(first: np.ndarray) -> int:
+    """Where totals or results start: by their labels, or by any word under a column of numbers."""
+    numeric = len(first) > 3 and all(map(is_number, first[:3].tolist()))
+    end = len(first)
+    while end > 1 and first[end - 1] != first[end - 2]:
+        label = first[end - 1]
+        is_word = numeric and label[:1].isalpha() and label.casefold() not in BLANKS
+        if not (is_word or _SUMMARY.fullmatch(label)):
+            break
+        end -= 1
+    return end
 
 
 def filled_down(codes: np.ndarray) -> np.ndarray:

@@ -26,10 +26,10 @@ _PAIR = re.compile(
 
 @dataclass(frozen=True)
 class Column:
-    """`name` is None for a column that is not known. `told`: the user gave the unit.
+    """`name` is None for a column that is not known. The user has `named` it, or `told` its unit.
 
     A value stated above the table is a column too, with `stated` as every cell and `place` its row.
-    A `twin` has the title of another column.
+    A `twin` has the title of another column. `number` counts the columns of the file from 1.
     """
 
     place: int
@@ -41,12 +41,14 @@ class Column:
     told: bool = False
     stated: str | None = None
     twin: bool = False
+    named: bool = False
+    number: int = 0
 
     @property
     def label(self) -> str:
         if self.stated is not None:
             return f"'{self.heading.text}' in row {self.place}"
-        return f"column '{self.heading.text}'" if self.heading.text else f"column {self.place + 1}"
+        return f"column '{self.heading.text}'" if self.heading.text else f"column {self.number}"
 
     @property
     def key(self) -> str:
@@ -57,7 +59,7 @@ class Column:
         return (
             title
             if title and re.fullmatch(r"[^\W\d][\w ./-]{0,19}", title) and not self.twin
-            else str(self.place + 1)
+            else str(self.number)
         )
 
 
@@ -67,15 +69,26 @@ def identify(sheet: Sheet, options: ReadOptions, used: set[str]) -> list[Column]
     titles = Counter(squeeze(parse_heading(text).title) for text in sheet.headings)
     for place, text in enumerate(sheet.headings):
         heading = parse_heading(text)
+        number = sheet.numbers[place] if sheet.numbers else place + 1
+        twin = titles[squeeze(heading.title)] > 1
         column = Column(place, heading, heading.name, heading.unit, heading.effective, heading.vague)
+        column = own = replace(column, twin=twin, number=number)
         if key := _entry(options.columns, column):
             used.add(f"columns.{key}")
             if options.columns[key].casefold() == IGNORE:
                 continue
             column = _mapped(column, options.columns[key])
-        column = replace(column, twin=titles[squeeze(heading.title)] > 1)
         columns.append(_with_unit(column, sheet, options, used))
+        if column.named and column.name == "specimen" and _says_more_than_a_name(own):
+            columns.append(_with_unit(own, sheet, options, used))
     return columns
+
+
+def _says_more_than_a_name(column: Column) -> bool:
+    """A depth or a cell pressure that names the specimens is still their depth or cell pressure."""
+    if column.name in ("sigma3", "sigma3_total"):
+        return column.unit is not None
+    return bool(column.heading.title) and role(column.name) in ("", "covariate")
 
 
 def stated_beside(sheet: Sheet, options: ReadOptions, used: set[str]) -> list[Column]:
@@ -108,9 +121,9 @@ def says_simulated(line: str) -> bool:
 def _entry(table: dict[str, str], column: Column) -> str | None:
     """The key of `table` that names `column`: by its heading, with or without the unit, or its number."""
     heading = column.heading
-    number = str(column.place + 1) if column.stated is None else None
+    number = str(column.number) if column.stated is None else None
     for same in (str.strip, lambda text: re.sub(r"[\s_]", "", text.casefold())):
-        for key in table:
+        for key in reversed(table):
             if key and (key == number or same(key) in (same(heading.text), same(heading.title))):
                 return key
     return None
@@ -121,11 +134,19 @@ def _mapped(column: Column, target: str) -> Column:
     wanted = parse_heading(target)
     if wanted.name is None and not wanted.title.isidentifier():
         raise InputError(f"columns: {unknown('column name', target, [*TERMS, IGNORE])}")
-    unit = wanted.unit or column.unit
-    if unit is None and parse_unit(suffix := re.split(r"[\s_,]", column.heading.text)[-1]):
-        unit = suffix if len(suffix) > 1 or suffix == "%" else None
+    unit = wanted.unit or column.unit or unit_at_the_end(column)
     heading = column.heading if wanted.name else column.heading._replace(title=wanted.title, bracketed=True)
-    return Column(column.place, heading, wanted.name, unit, effective=True, told=bool(wanted.unit))
+    name = "k" if target == "k" else wanted.name
+    told = bool(wanted.unit)
+    return replace(
+        column, heading=heading, name=name, unit=unit, effective=True, vague=False, told=told, named=True
+    )
+
+
+def unit_at_the_end(column: Column) -> str | None:
+    """The unit that ends a heading whose words are not known, as in CH1_kPa."""
+    suffix = re.split(r"[\s_,]", column.heading.text)[-1]
+    return suffix if parse_unit(suffix) and (len(suffix) > 1 or suffix == "%") else None
 
 
 def _with_unit(column: Column, sheet: Sheet, options: ReadOptions, used: set[str]) -> Column:
@@ -136,7 +157,7 @@ def _with_unit(column: Column, sheet: Sheet, options: ReadOptions, used: set[str
         (
             key
             for key in options.units
-            if name and parse_heading(key).name == name and key not in ("stress", "strain")
+            if name and name in (key, parse_heading(key).name) and key not in ("stress", "strain")
         ),
         None,
     )

@@ -27,7 +27,9 @@ class Measured:
 
     `units` are those of the user's own channels. `effective` names the stresses known to be so, and
     `turned` the channels whose sign was reversed, `asked` the covariates that the user gave.
-    `stages` has an index into `stage_names` for each row.
+    `stages` has an index into `stage_names` for each row. `labels` are those of the file's columns, `named`
+    those that the user named, and `used` those that went into another channel. `answered` are those
+    whose meaning or unit the user gave, and `naming` those that also name the specimen.
     """
 
     name: str
@@ -47,8 +49,12 @@ class Measured:
     stages: np.ndarray | None = None
     stage_names: list[str] = field(default_factory=list)
     apparatus: str = ""
-    sheared_in_a_box: bool = False
     own_channel: bool = False
+    labels: dict[str, str] = field(default_factory=dict)
+    named: set[str] = field(default_factory=set)
+    used: set[str] = field(default_factory=set)
+    naming: set[str] = field(default_factory=set)
+    answered: set[str] = field(default_factory=set)
 
     def keep(self, mask: np.ndarray) -> None:
         self.rows = self.rows[mask]
@@ -64,10 +70,11 @@ class Measured:
     def has(self, *names: str) -> bool:
         return self.channels.keys() >= {*names}
 
-    def add(self, name: str, values: np.ndarray, origin: str) -> None:
-        """Set a channel, unless it is there already."""
+    def add(self, name: str, values: np.ndarray, origin: str, *used: str) -> None:
+        """Set a channel, unless it is there already. `used` are the channels that it was made from."""
         if name not in self.channels and np.isfinite(values).any():
             self.channels[name], self.origins[name] = values, origin
+            self.used.update(used)
 
     def number(self, name: str) -> float | None:
         value = self.covariates.get(name)
@@ -80,6 +87,22 @@ class Measured:
 
     def doubt(self, code: str, message: str) -> None:
         self.remark(code, message, Weight.DOUBT)
+
+    def unlikely(self, code: str, message: str) -> None:
+        """A warning on what a file says, but a refusal where it follows from the user's answers."""
+        if self.answered and "test_type" not in self.asked:
+            raise self.error(
+                f"{message}. This follows from the names and units that you gave. If they are right, add "
+                "--covariates test_type=oedometer, isotropic, shear or stress-path."
+            )
+        self.doubt(code, message)
+
+    def not_used(self, label: str, reason: str, named: bool) -> None:
+        """A note on a column that was recognised, and a warning if the user named it."""
+        if named:
+            self.remark("column-not-used", f"{label} is not used: {reason}")
+        else:
+            self.notes.append(f"{label} is not used: {reason}")
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.place}: {message}")

@@ -1,5 +1,7 @@
 """Bringing values to the product's units, and refusing where the unit is in doubt."""
 
+import re
+
 import numpy as np
 
 from soilbayes.errors import InputError, unknown
@@ -12,7 +14,7 @@ from soilbayes.lab.words.numbers import TEXT, to_numbers
 from soilbayes.lab.words.units import EXAMPLES, OWN_UNIT, parse_unit
 from soilbayes.lab.words.vocabulary import TERMS
 
-_VOIDS = ("e", "e0", "e0_consolidated", "e_min", "e_max")
+_VOIDS = ("e", "e_before", "e_after", "e0", "e0_consolidated", "e_min", "e_max")
 _RANGES = {
     **dict.fromkeys(STRAINS, (-1.0, 1.0)),
     **dict.fromkeys(_VOIDS, (1e-9, 40.0)),
@@ -22,10 +24,11 @@ _RANGES = {
     "rho_d": (0.0, 10.0),
     **dict.fromkeys(("height", "diameter", "height_consolidated", "diameter_consolidated"), (1e-3, 3.0)),
 }
+# After C for consolidated come I, A or K0 for its path, D or U, and C, E or M for the kind of shearing.
 _DRAINAGE = {
-    "drained": "drained d cd cid cad drainiert 排水 固结排水",
-    "undrained": "undrained u cu ciu cau uu undrainiert 不排水 固结不排水",
-    "dry": "dry trocken 干 干燥 干砂",
+    "drained": r"drained|d|(tx)?c(i|a|k0|ko)?d[cem]?|drainiert|gedraineerd|排水|固结排水",
+    "undrained": r"undrained|u|(tx)?(c(i|a|k0|ko)?|u)u[cem]?|undrainiert|ongedraineerd|不排水|固结不排水",
+    "dry": "dry|trocken|干|干燥|干砂",
 }
 
 
@@ -36,12 +39,17 @@ def factor(unit: str, kind: str, place: str, key: str) -> float:
         sentence = (
             f"'{unit}' is not a unit of {key}, which takes {EXAMPLES[kind]}; --columns can leave it out"
         )
-        raise Question(place, sentence, {"units": {key: "UNIT"}}, {"units": {key: usual_unit(kind)}})
+        trial, choices = {"units": {key: usual_unit(kind)}}, {key: usual_units(kind)}
+        raise Question(place, sentence, {"units": {key: "UNIT"}}, trial, choices=choices)
     return parsed.factor
 
 
+def usual_units(kind: str) -> list[str]:
+    return re.split(", | or ", EXAMPLES[kind])
+
+
 def usual_unit(kind: str) -> str:
-    return EXAMPLES[kind].replace(",", " ").split()[0]
+    return usual_units(kind)[0]
 
 
 def settle_unit(name: str, values: np.ndarray, unit: str | None, told: bool, place: str) -> str | None:
@@ -83,11 +91,13 @@ def check_range(name: str, values: np.ndarray, rows: np.ndarray | None, place: s
         values[outside] = np.nan
 
 
+def drainage_in(text: str) -> str | None:
+    return next((name for name, words in _DRAINAGE.items() if re.fullmatch(words, squeeze(text))), None)
+
+
 def drainage(text: str, place: str) -> str:
-    word = squeeze(text)
-    for name, spellings in _DRAINAGE.items():
-        if word in spellings.split():
-            return name
+    if found := drainage_in(text):
+        return found
     raise InputError(f"{place}: {unknown('drainage', text, _DRAINAGE)}")
 
 

@@ -1,20 +1,20 @@
 """From one table to the specimens in it, with their columns in the product's units."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
-from soilbayes.cautions import doubt, warn
 from soilbayes.errors import InputError
 from soilbayes.lab.formats.sheet import Sheet, row_list
-from soilbayes.lab.limits import check_limit
 from soilbayes.lab.meaning.cells import Cells, filled_down
-from soilbayes.lab.meaning.columns import IGNORE, STRAINS, Column, is_tidy, says_simulated
+from soilbayes.lab.meaning.choice import EMPTY, Reasons, one_of_each, without_misleading
+from soilbayes.lab.meaning.columns import IGNORE, STRAINS, Column, is_tidy, says_simulated, unit_at_the_end
 from soilbayes.lab.meaning.identities import units_by_identity
 from soilbayes.lab.meaning.measured import Measured, Unknown, first, spread, together
-from soilbayes.lab.meaning.questions import Question, UnitInDoubt
-from soilbayes.lab.meaning.scales import check_range, drainage, factor, settle_unit, tidy_float, usual_unit
+from soilbayes.lab.meaning.missing import refuse_a_shear_box, refuse_index_tests
+from soilbayes.lab.meaning.naming import Named, name_specimens, naming_columns
+from soilbayes.lab.meaning.questions import UnitInDoubt
+from soilbayes.lab.meaning.scales import check_range, drainage, factor, settle_unit, tidy_float, usual_units
 from soilbayes.lab.options import ReadOptions, remedy
 from soilbayes.lab.words.languages import ideas, squeeze
 from soilbayes.lab.words.numbers import BLANKS
@@ -23,49 +23,53 @@ from soilbayes.lab.words.vocabulary import BY_STEP, TERMS, role
 
 type Parts = list[tuple[Measured, np.ndarray]]
 
-# Raw measurements are not needed where the laboratory has worked them out.
-_WORKED_OUT = {"displacement": {"eps1"}, "load": {"q", "sigma1"}, "volume_change": {"epsv", "e"}}
 # Words that rule a column out as the stress or the strain of a test.
 _RULED_OUT = {"time", "date", "stage", "number", "shear", "other", "water", "diameter", "fill"}
+_RULED_OUT |= {"final", "depth", "hole"}
 
 
 def split(
     sheet: Sheet, columns: list[Column], options: ReadOptions, wanted: Callable[[str], bool]
 ) -> list[Measured]:
     """The `wanted` specimens of a table."""
+    refuse_index_tests(sheet, columns)
     cells = Cells(sheet, options)
-    has_q = any(column.name == "q" for column in columns)
-    columns = [
-        replace(column, name=None, effective=False) if _misleads(column, cells, has_q) else column
-        for column in columns
-    ]
+    reasons: Reasons = {}
+    columns = without_misleading(columns, cells, reasons)
+    naming = naming_columns(columns)
     measured = [column for column in columns if role(column.name) == "channel" and column.stated is None]
     if len(measured) < 2:
-        measured += [column for column in columns if column.name is None and cells.is_numeric(column)]
+        measured += [
+            column for column in columns if role(column.name) in ("", "extra") and cells.is_numeric(column)
+        ]
     if measured:
-        cells.set_aside(measured, named=any(column.name == "specimen" for column in columns))
-    known = _one_of_each(columns, cells)
+        cells.set_aside(measured, named=bool(naming))
     if not len(cells.rows):
         raise InputError(f"{sheet.source}: there are no readings under the headings. Check the export.")
-    parts = _parts(sheet, cells, known.get("specimen"), wanted)
+    parts = _parts(sheet, cells, name_specimens(sheet, columns, cells, options.tests == "stacked"), wanted)
     if not parts:
         return []
+    refuse_a_shear_box(sheet, columns, cells)
+    known = one_of_each(columns, cells, reasons)
     for column, values, origin in sorted(
-        _converted(known, cells, parts), key=lambda one: one[0].name == "height"
+        _converted(known, cells, parts, reasons), key=lambda one: one[0].name in ("height", "e0")
     ):
         _hand_out(column, values, origin, parts)
-    idle = [column for column in known.values() if column.name == "time" and not column.unit]
-    others = [column for column in columns if column not in known.values() and column.stated is None] + idle
-    others += [column for column in known.values() if TERMS[column.name or ""].kind == "text"]
-    tidy = is_tidy(sheet, columns)
     _hand_out_rest(sheet, columns, known.get("stage"), cells, parts)
-    unused = [
-        column.heading.text
-        for column in others
-        if column.heading.text
-        and column is not known.get("specimen")
-        and not _keep_other(column, cells, parts, tidy, "specimen" in known or sheet.own_units)
-    ]
+    others = [column for column in columns if column.name is None]
+    others += [column for name, column in known.items() if TERMS[name].kind == "text" and name != "stage"]
+    tidy, named = is_tidy(sheet, columns), bool(naming) or sheet.own_units
+    unused = []
+    for column in others:
+        if column.heading.title and _keep_other(column, cells, parts, tidy, named):
+            reasons.pop(column, None)
+        elif column.name or column.named:
+            reasons.setdefault(column, "it is not one value for each specimen, or its name is taken")
+        elif column not in reasons and (column.heading.text or any(cells.text(column)[1][:1])):
+            unused.append(column.heading.text or str(column.number))
+    for column in columns:
+        if column.name == "specimen" and column not in naming:
+            reasons[column] = f"{naming[0].label} names the specimens"
     simulated = any(says_simulated(line) for _, line in sheet.remarks)
     for test, _ in parts:
         if labelled := str(test.covariates.get("origin", "")).casefold() in ("simulated", "measured"):
@@ -73,83 +77,18 @@ def split(
             test.apparatus = "simulation" * test.simulated  # whose curves have whatever shape the law gives
         test.simulated |= simulated and not labelled
         _set_aside_unfilled(test)
+        test.answered = {name for name, one in known.items() if one.named or one.told}
+        test.naming = {name for name, one in known.items() if one.place in (x.place for x in naming)}
+        for column, reason in reasons.items():
+            if reason != EMPTY or column.named or not sheet.apparatus:  # a format's own columns are optional
+                test.not_used(column.label, reason, column.named)
         test.notes[:0] = cells.notes + ([f"columns not used: {', '.join(unused)}"] if unused else [])
     return [test for test, _ in parts]
 
 
-def _misleads(column: Column, cells: Cells, has_q: bool) -> bool:
-    """Whether a heading misleads: N may be a count, and a stress beside q any other."""
-    if column.name in ("date", "fill") or (column.name == "sigma1" and column.vague and has_q):
-        return True
-    if role(column.name) != "extra" and not (column.vague and role(column.name) == "channel"):
-        return False
-    values = cells.parse(column).values
-    if np.isnan(values).all():
-        return True
-    if column.name == "stress_ratio" and column.vague:  # only sigma1/sigma3 starts at one and rises
-        return not 0.95 < first(values) < 1.1 < np.nanmax(values)
-    return bool(column.name == "porosity" and not column.unit and np.nanmax(values) >= 1)
-
-
-def _one_of_each(columns: list[Column], cells: Cells) -> dict[str, Column]:
-    """Of columns with one meaning, the surest: σ3' before σ3, "axial strain" before "strain"."""
-
-    def is_empty(column: Column) -> bool:
-        return TERMS[column.name or ""].kind != "text" and not np.nan_to_num(cells.parse(column).values).any()
-
-    def rank(column: Column) -> tuple[bool, ...]:
-        return column.stated is not None, is_empty(column), not column.effective, column.vague
-
-    filled = {column.name for column in columns if column.name and not is_empty(column)}
-    if filled >= {"sigma1", "e"} and not filled & {"q", "sigma3", "sigma3_total", "u"}:
-        filled.add("eps1")  # in an oedometer, it follows from the void ratio
-    known: dict[str, Column] = {}
-    for column in sorted((column for column in columns if column.name), key=rank):
-        name = column.name or ""
-        if _WORKED_OUT.get(name, set()) & filled:
-            continue
-        other = known.setdefault(name, column)
-        if other is column or rank(other) != rank(column) or _same(other, column, cells):
-            continue
-        if column.stated is not None:
-            sentence = f"{other.label} and {column.label} give {name} differently; the first is used"
-            warn(doubt("contradiction", f"{cells.source}: {sentence}."))
-        elif role(name) != "extra" and name != "stage":
-            sentence = (
-                f"{other.label} and {column.label} both look like {name}: NAME is {name} for one and ignore "
-                "for the other. Tests side by side need a sheet each, or one 'specimen' column"
-            )
-            advice = {other.key: "NAME", column.key: "NAME"}
-            raise Question(cells.source, sentence, {"columns": advice}, {"columns": {column.key: IGNORE}})
-    return known
-
-
-def _same(one: Column, other: Column, cells: Cells) -> bool:
-    """Whether two columns say the same, perhaps in different units."""
-    if TERMS[one.name or ""].kind == "text":
-        return np.array_equal(cells.text(one)[0], cells.text(other)[0])
-    a, b = (
-        cells.parse(column).values * (unit.factor if (unit := parse_unit(column.unit or "")) else 1)
-        for column in (one, other)
-    )
-    return np.allclose(a, b, rtol=1e-3, atol=1e-3 * spread(a), equal_nan=True)
-
-
-def _parts(sheet: Sheet, cells: Cells, column: Column | None, wanted: Callable[[str], bool]) -> Parts:
+def _parts(sheet: Sheet, cells: Cells, named: Named, wanted: Callable[[str], bool]) -> Parts:
     """An empty test for each specimen, with the indices of its rows."""
-    codes, names = cells.text(column) if column else (np.zeros(len(cells.rows), int), [])
-    if not names:
-        codes, names = np.zeros_like(codes), [sheet.name]
-    check_limit("specimens", len(names), sheet.source)
-    if codes[0] < 0:
-        raise InputError(f"{sheet.source}, row {cells.rows[0]}: the specimen has no name. Fill it in.")
-    codes = filled_down(codes)
-    if column and len(names) == len(codes) > 1:
-        sentence = f"{column.label} differs in every row, so no specimen has a curve"
-        if len(codes) > 5 and (np.diff(cells.parse(column).values) == 1).all():
-            advice = {"columns": {column.key: IGNORE}}
-            raise Question(sheet.source, f"{sentence}; it seems only to count the readings", advice)
-        raise InputError(f"{sheet.source}: {sentence}. This seems a summary; give the readings of each test.")
+    codes, names = named
     chosen = np.array([wanted(name) for name in names])[codes]
     cells.keep(chosen)
     codes = codes[chosen]
@@ -158,7 +97,9 @@ def _parts(sheet: Sheet, cells: Cells, column: Column | None, wanted: Callable[[
     return [(Measured(names[codes[index[0]]], sheet.source, cells.rows[index]), index) for index in groups]
 
 
-def _converted(known: dict[str, Column], cells: Cells, parts: Parts) -> list[tuple[Column, np.ndarray, str]]:
+def _converted(
+    known: dict[str, Column], cells: Cells, parts: Parts, reasons: Reasons
+) -> list[tuple[Column, np.ndarray, str]]:
     """The known numeric columns in the product's units; one question lists all whose unit is in doubt."""
     result, doubtful = [], {}
 
@@ -173,10 +114,11 @@ def _converted(known: dict[str, Column], cells: Cells, parts: Parts) -> list[tup
         result.append((column, values, f"{column.label}, {how}"))
 
     for name, column in known.items():
-        if TERMS[name].kind == "text" or (name == "time" and not column.unit):
+        if TERMS[name].kind == "text":
             continue
         values, stated = cells.numbers(column)
         if np.isnan(values).all():
+            reasons[column] = EMPTY
             continue
         unit = settle_unit(name, values, stated, column.told, f"{cells.source}, {column.label}")
         if (
@@ -189,27 +131,28 @@ def _converted(known: dict[str, Column], cells: Cells, parts: Parts) -> list[tup
         if unit is not None:
             convert(column, values, unit, stated)
         elif column.stated is not None and TERMS[name].kind in ("length", "density"):
-            cells.notes.append(f"{column.label} has no unit and is not used")
+            reasons[column] = "it has no unit"
         else:
             doubtful[name] = values
     settled = {column.name or "": values for column, values, _ in result}
     for name, unit in units_by_identity(doubtful, settled).items():
         convert(known[name], doubtful.pop(name), unit, None)
     if doubtful:
-        choices = {name: EXAMPLES[TERMS[name].kind] for name in doubtful}
-        trial = {name: usual_unit(TERMS[name].kind) for name in doubtful}
+        choices = {name: usual_units(TERMS[name].kind) for name in doubtful}
+        hints = {name: EXAMPLES[TERMS[name].kind] for name in doubtful}
         if "displacement" in doubtful and "deform" in squeeze(known["displacement"].heading.title):
-            choices["displacement"] = "% or fraction if it is a strain; if not, mm or in, with --height"
-            trial["displacement"] = "%"
+            choices["displacement"] = ["%", "fraction", *choices["displacement"]]
+            hints["displacement"] = "% or fraction if it is a strain; if not, mm or in, with --height"
         listing = "; ".join(
-            f"{known[name].label} (up to {np.nanmax(np.abs(values)):.4g}: {choices[name]})"
+            f"{known[name].label} (up to {np.nanmax(np.abs(values)):.4g}: {hints[name]})"
             for name, values in doubtful.items()
         )
         raise UnitInDoubt(
             cells.source,
             f"the file does not settle the unit of {listing}",
             {"units": dict.fromkeys(doubtful, "UNIT")},
-            {"units": trial},
+            {"units": {name: own[0] for name, own in choices.items()}},
+            choices=choices,
         )
     return result
 
@@ -228,13 +171,18 @@ def _hand_out(column: Column, values: np.ndarray, origin: str, parts: Parts) -> 
         own = values[index]
         if np.isnan(own).all():
             continue
-        test.keys[name] = column.key
+        test.keys[name], test.labels[name] = column.key, column.label
+        test.named |= {name} if column.named else set()
         test.effective |= {name} if column.effective else set()
         if column.stated is not None:
             test.notes.append(f"{name} is from {column.label}")
         if name == "sigma3" and (column.stated is not None or np.isfinite(own).sum() == 1 < len(own)):
             test.covariates[name] = tidy_float(first(own))
             test.origins[name] = origin
+        elif (
+            name in BY_STEP and not np.isnan(values).any() and not any(spread(values[at]) for _, at in parts)
+        ):
+            test.covariates[name] = tidy_float(first(own))
         elif role(name) in ("channel", "extra"):
             test.add(name, own, origin)
         elif spread(own) <= 1e-9 * abs(first(own)):
@@ -244,6 +192,8 @@ def _hand_out(column: Column, values: np.ndarray, origin: str, parts: Parts) -> 
             if test.has("displacement") and spread(test.channels["displacement"]) < 0.6 * spread(own):
                 del test.channels["displacement"]  # that of each step, and not their sum
             test.add("displacement", first(own) - own, origin)
+        elif name == "e0" and test.any("e", "e_after") and 2 * len(set(own.tolist())) > len(own):
+            test.add("e_before", own, origin)  # that of each step
         else:
             raise _changes(test, column, int(np.argmax(np.abs(own - first(own)) > 0)))
 
@@ -254,21 +204,28 @@ def _hand_out_rest(
     """The stages, and the columns of numbers among which a missing stress or strain may be."""
     codes, names = cells.text(stage) if stage else (np.empty(0, int), [])
     codes = np.maximum(filled_down(codes), 0)
-    unknown, in_a_box = [], False
+    unknown = []
     for column in columns:
         if column.name is None and not column.effective and cells.is_numeric(column):
-            said, unit = set(ideas(column.heading.title)), parse_unit(column.unit or "")
+            said, unit = (
+                set(ideas(column.heading.title)),
+                parse_unit(column.unit or unit_at_the_end(column) or ""),
+            )
             values = cells.parse(column).values
-            in_a_box |= "shear" in said and bool(said & {"stress", "force"}) and spread(values) > 0
             counts = not unit and len(values) > 3 and (np.diff(values) == 1).all()
             if not ((said & _RULED_OUT and "void" not in said) or counts or (column.unit and not unit)):
                 unknown.append(
                     Unknown(
-                        column.place, column.key, column.label, column.unit, unit.kind if unit else "", values
+                        column.place,
+                        column.key,
+                        column.label,
+                        column.unit or unit_at_the_end(column),
+                        unit.kind if unit else "",
+                        values,
                     )
                 )
     for test, index in parts:
-        test.apparatus, test.sheared_in_a_box = sheet.apparatus, in_a_box
+        test.apparatus = sheet.apparatus
         test.unknown = [one._replace(values=one.values[index]) for one in unknown]
         if names:
             test.stages, test.stage_names = codes[index], names
@@ -304,7 +261,7 @@ def _set_aside_unfilled(test: Measured) -> None:
 def _changes(test: Measured, column: Column, index: int) -> InputError:
     return test.error(
         f"{column.label} changes at row {test.rows[index]}, but {column.name} is one value a specimen. "
-        "If a new test starts there, name the column that tells tests apart with --columns HEADING=specimen; "
+        "If a new test starts there, name the columns that tell tests apart with --columns HEADING=specimen; "
         f"otherwise correct the cell, or add {remedy(columns={column.key: IGNORE})}."
     )
 
@@ -314,8 +271,8 @@ def _keep_other(column: Column, cells: Cells, parts: Parts, tidy: bool, named: b
     is_text = column.name in ("drainage", "test_type", "origin", "stratum", "location")
     name = column.name if is_text and column.name else column.heading.title.removeprefix("'")
     taken = role(name) not in ("", "extra") or name in ("reading", "row", "branch", "cycle")
-    if not is_text and (taken or role(column.name) in ("channel", "covariate") or column.name == "stage"):
-        return column.name == "stage"
+    if taken and not is_text:
+        return False
     if not name or any(name in test.covariates or name in test.channels for test, _ in parts):
         return False
     if is_text or not cells.is_numeric(column):
@@ -324,16 +281,13 @@ def _keep_other(column: Column, cells: Cells, parts: Parts, tidy: bool, named: b
     if parsed := converted_unit(unit):
         values, unit = values * parsed.factor, OWN_UNIT[parsed.kind]
     constant = all(spread(values[index]) == 0 for _, index in parts)
-    constant &= not (name in BY_STEP and np.isnan(values).any())
-    if not constant and not (tidy and (column.heading.bracketed or column.told)):
+    if not constant and not (column.effective or (tidy and (column.heading.bracketed or column.told))):
         return False
     for test, index in parts:
         if not constant:
             test.add(name, values[index], column.label)
             test.units[name] = unit or "1"
-            test.own_channel |= (
-                column.effective or name in BY_STEP or (named and column.heading.text[-1] == "]")
-            )
+            test.own_channel |= column.effective or (named and column.heading.text[-1] == "]")
         elif np.isfinite(values[index]).any():
             test.covariates[name] = tidy_float(first(values[index]))
     return True

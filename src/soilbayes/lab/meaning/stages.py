@@ -44,7 +44,9 @@ def choose_stage(test: Measured, asked: int | str | None) -> None:
             numbers = " and ".join(names[codes[part.start]] for part in sheared)
             sentence = f"stages {numbers} shear the soil at different pressures, so say which stage to read"
             trial = {"stage": names[codes[following.start]]}
-            raise Question(test.place, f"{sentence} ({_listing(test, codes)})", {"stage": "STAGE"}, trial)
+            choices = {"stage": [names[codes[part.start]] for part in sheared]}
+            sentence += f" ({_listing(test, codes)})"
+            raise Question(test.place, sentence, {"stage": "STAGE"}, trial, choices=choices)
     kept = np.zeros(len(q), bool)
     kept[sheared[0].start : sheared[-1].stop] = True
     for start, stop in pairwise(edges):  # shearing that goes on past the peak
@@ -113,6 +115,11 @@ def join_steps(test: Measured) -> None:
         return
     values = test.channels[name]
     starts = np.flatnonzero(np.diff(test.channels["time"][:-1]) < 0) + 1
+    if any(
+        spread(step[len(step) // 2 :]) > 0.2 * np.nanmax(np.abs(step), initial=0)
+        for step in np.split(stress, starts)
+    ):
+        return  # the load is not held, so the clock starts again for another test
     starts = starts[values[starts - 1] != 0]
     dummy = starts[(values[starts] == 0) & (np.abs(values[starts + 1]) > 0.8 * np.abs(values[starts - 1]))]
     if len(starts) and len(dummy) == np.sum(values[starts] == 0) > 0:

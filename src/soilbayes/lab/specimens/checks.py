@@ -4,6 +4,8 @@ import numpy as np
 
 from soilbayes.lab.meaning.measured import Measured, first, levels_off, spread, together
 from soilbayes.lab.meaning.missing import ask_for, ask_for_sigma3
+from soilbayes.lab.meaning.questions import Question
+from soilbayes.lab.meaning.restarts import next_test
 
 _IF_OEDOMETER = "; if it is an oedometer test after all, add only --covariates test_type=oedometer"
 
@@ -19,12 +21,23 @@ def check(test: Measured, kind: str, branch: np.ndarray, stated: bool) -> None:
             f"the void ratio falls to {np.nanmin(test.channels['e']):.3g}, by {test.origins['e']}. "
             "Check e0, and the unit of the strain."
         )
-    if not stated:
-        _check_one_test(test)
+    if not test.apparatus:
+        _check_one_test(test, kind, stated)
     if kind == "shear":
         _check_shear(test)
     elif not stated and test.has("sigma1") and not test.any("G", "K_bulk"):
         _check_compression(test, branch)
+    elif "test_type" in test.asked and test.has("sigma1", "eps1") and not test.has("q"):
+        loading = branch == "loading"
+        if levels_off(test.channels["sigma1"][loading], test.channels["eps1"][loading]):
+            test.doubt("shape", "the stress levels off as the strain grows, as in a shear test")
+    if (
+        kind == "isotropic"
+        and test.has("q", "eps1")
+        and "q" in test.labels
+        and spread(test.channels["q"]) > 5
+    ):
+        test.unlikely("size", "q changes, but is far below sigma3; check their units")
     _check_sizes(test)
 
 
@@ -54,24 +67,40 @@ def _check_shear(test: Measured) -> None:
             raise ask_for_sigma3(
                 test, "q is negative, and only the cell pressure can tell if this is extension"
             )
-        test.doubt(
-            "extension", "q is negative, as in an extension test; if it is not one, check the stresses"
-        )
-    elif test.has("sigma3") and spread(strain) > 0.01 and spread(q) < 0.02 * first(channels["sigma3"]):
-        test.doubt("size", f"q is at most {np.nanmax(q):.3g} kPa, far below sigma3; check their units")
+        report = test.doubt if np.nanmean(strain) < 0 and first(q) > -0.2 * spread(q) else test.unlikely
+        report("extension", "q is negative, as in an extension test; if it is not one, check the stresses")
+    elif test.has("sigma3") and np.nanmax(q) > 60 * np.nanmax(channels["sigma3"]) > 0:
+        test.unlikely("size", f"q reaches {np.nanmax(q):.3g} kPa, far above sigma3; check their units")
+    elif test.has("sigma3") and spread(strain) > 0.01 and np.nanmax(q) < 0.06 * first(channels["sigma3"]):
+        test.unlikely("size", f"q is at most {np.nanmax(q):.3g} kPa, far below sigma3; check their units")
     elif spread(strain) < 0.004 and levels_off(q, strain):
-        test.doubt(
+        test.unlikely(
             "size", f"q levels off within {100 * spread(strain):.2g} % of strain; check the strain's unit"
         )
+    elif (
+        "q" in test.named
+        and not test.has("sigma3")
+        and "sigma3" not in test.covariates
+        and _stiffens(q, strain)
+    ):
+        test.unlikely("shape", "q rises ever faster with the strain, as the stress in an oedometer does")
     unused = [
         one.label for one in test.unknown if one.kind in ("ratio", "volume", "stress") and spread(one.values)
     ]
-    if unused and "drainage" not in test.covariates:
+    if unused and "drainage" not in test.covariates and not test.any("u", "u_excess"):
         test.doubt(
             "column-not-known",
             f"neither volume change nor pore pressure was found. If one is in {', '.join(unused[:5])}, "
             "name it epsv, volume_change or u with --columns",
         )
+
+
+def _stiffens(stress: np.ndarray, strain: np.ndarray) -> bool:
+    stress, strain = together(stress, strain)
+    stress, strain = (own[: stress.argmax() + 1] - own[0] for own in (stress, strain))
+    return len(stress) > 3 and bool(
+        np.interp(strain[-1] / 2, np.maximum.accumulate(strain), stress) < 0.48 * stress[-1]
+    )
 
 
 def _check_compression(test: Measured, branch: np.ndarray) -> None:
@@ -97,7 +126,7 @@ def _check_compression(test: Measured, branch: np.ndarray) -> None:
         why = f"the stress falls from row {test.rows[np.argmax(branch == 'unloading')]} as the strain rises"
     elif test.has("q"):
         return _check_path(test, loading)
-    elif _springs_back(strain[loading]):
+    elif _springs_back(strain[loading]) or _swells_under_a_step(stress, strain):
         raise test.error(
             f"{name} goes back and forth while the stress rises. Put the rows in the order of the test, one "
             f"test at a time{_IF_OEDOMETER}."
@@ -123,6 +152,14 @@ def _springs_back(strain: np.ndarray) -> bool:
     return bool(back.sum() > 0.05 * len(strain))
 
 
+def _swells_under_a_step(stress: np.ndarray, strain: np.ndarray) -> bool:
+    """Soil that has begun to compress does not swell again when its load is raised by half."""
+    stress, strain = together(stress, strain)
+    begun = np.maximum.accumulate(strain)[:-1] - strain[:1] > 0.3 * spread(strain)
+    highest = stress[1:] > 1.5 * np.maximum.accumulate(stress)[:-1]
+    return bool((begun & highest & (np.diff(strain) < -0.1 * spread(strain))).any())
+
+
 def _check_path(test: Measured, loading: np.ndarray) -> None:
     """In compression the radial stress follows the axial one smoothly; in stages of shear it does not."""
     axial, radial = together(test.channels["sigma1"][loading], test.channels["sigma3"][loading])
@@ -140,26 +177,39 @@ def _check_sizes(test: Measured) -> None:
     for name in filter(test.has, ("sigma1", "p", "sigma3", "q")):
         values = test.channels[name]
         if name != "q" and np.nanmin(values) < -max(10.0, 0.1 * np.nanmax(values)):
-            return test.doubt(
+            return test.unlikely(
                 "tension",
                 f"{name} is {np.nanmin(values):g} kPa in row {test.rows[np.nanargmin(values)]}, but soil "
                 "carries no tension. If that marks a missing reading, empty the cell",
             )
         if np.nanmax(values) > 200_000:
-            return test.doubt("size", f"{name} reaches {np.nanmax(values) / 1000:.0f} MPa; check its unit")
+            return test.unlikely("size", f"{name} reaches {np.nanmax(values) / 1000:.0f} MPa; check its unit")
+    highest = max(
+        (np.nanmax(test.channels[name]) for name in ("sigma1", "p", "q") if test.has(name)), default=2
+    )
+    if highest <= 1 and len(test.rows) > 3:
+        test.unlikely("size", f"no stress is above {highest:.2g} kPa; check the unit")
+    for name in filter(test.has, ("G", "K_bulk")):
+        if np.nanmedian(test.channels[name]) <= 0 or np.mean(test.channels[name] < 0) > 0.2:
+            raise test.error(
+                f"{name} is negative, by {test.origins[name]}. If it is no modulus, ignore it with --columns."
+            )
     return None
 
 
-def _check_one_test(test: Measured) -> None:
-    """Soil does not spring back to its first length in one step: that is the next test beginning."""
-    if test.has("eps1"):
-        strain, rows = together(test.channels["eps1"] - first(test.channels["eps1"]), test.rows)
-        top = np.maximum.accumulate(strain)[:-3]
-        back = (strain[:-3] > 0.8 * top) & (strain[1:-2] < 0.05 * top) & (strain[2:-1] < 0.5 * top)
-        back &= (top > 0.3 * strain.max()) & (strain[3:] > strain[1:-2])
-        stress = test.channels.get("q", test.channels.get("sigma1"))
-        if back.any() and stress is not None:
-            raise test.error(
-                f"the strain starts again at row {rows[back.argmax() + 1]}. If another test begins there, "
-                f"name the column that tells them apart with --columns HEADING=specimen{_IF_OEDOMETER}."
+def _check_one_test(test: Measured, kind: str, stated: bool) -> None:
+    name = "eps1" if test.has("eps1") or kind == "shear" else "epsv"
+    if test.has(name) and test.any("q", "sigma1"):
+        start = next_test(test.channels[name], None if kind == "shear" else test.channels.get("sigma1"))
+        if start is not None and stated:
+            test.doubt(
+                "restart", f"the strain starts again at row {test.rows[start]}, as if another test began"
+            )
+        elif start is not None:
+            sentence = (
+                f"the strain starts again at row {test.rows[start]}, so another test seems to begin there "
+                "(columns that tell the tests apart can also be named, with --columns HEADING=specimen)"
+            )
+            raise Question(
+                test.place, sentence + ("" if test.has("q") else _IF_OEDOMETER), {"tests": "stacked"}
             )

@@ -7,9 +7,8 @@ import numpy as np
 from soilbayes.errors import InputError
 from soilbayes.lab.meaning.measured import Measured, first, spread, together
 from soilbayes.lab.meaning.measured import radial as radial_stress
-from soilbayes.lab.meaning.scales import tidy_float
+from soilbayes.lab.meaning.scales import drainage_in, tidy_float
 from soilbayes.lab.specimen import Covariates
-from soilbayes.lab.words.headings import squeeze
 
 
 def density(covariates: Covariates, doubt: Callable[[str, str], None], place: str) -> None:
@@ -52,10 +51,10 @@ def drainage_evidence(test: Measured) -> None:
     stress = next((abs(first(channels[name])) for name in ("sigma3", "p") if test.has(name)), 0.0)
     pressed = pore is not None and spread(pore) > max(0.1 * stress, 2.0)
     changed = volume is not None and volume > max(0.005 * axial, 1e-4)
-    stated = squeeze(str(test.covariates.get("test_type", "")))
-    if stated in ("cu", "ciu") or (not changed and (pressed or (volume == 0 and axial > 0 and pore is None))):
+    stated = drainage_in(str(test.covariates.get("test_type", "")))
+    if stated == "undrained" or (not changed and (pressed or (volume == 0 and axial > 0 and pore is None))):
         test.covariates["drainage"] = "undrained"
-    elif stated in ("cd", "cid") or (changed and not pressed):
+    elif stated == "drained" or (changed and not pressed):
         test.covariates["drainage"] = "drained"
 
 
@@ -97,10 +96,10 @@ def path_covariates(test: Measured, kind: str, loading: np.ndarray) -> None:
 def _settle(test: Measured, name: str, found: float, tolerance: float) -> None:
     stated = test.covariates.setdefault(name, tidy_float(found))
     if isinstance(stated, float) and abs(stated - found) > tolerance:
-        test.doubt(
-            "contradiction",
-            f"{name} is given as {stated:g}, but the stresses give {found:.4g}; {stated:g} is kept",
-        )
+        # One value for all cannot be right where this very column tells the specimens apart.
+        kept = test.covariates[name] = tidy_float(found) if name in test.naming else stated
+        sentence = f"{name} is given as {stated:g}, but the stresses give {found:.4g}; {kept:g} is kept"
+        test.doubt("contradiction", sentence)
 
 
 def unloading_covariates(test: Measured, kind: str, cycle: np.ndarray) -> None:

@@ -5,19 +5,28 @@ import math
 import numpy as np
 import xarray as xr
 
+from soilbayes.lab.meaning.increments import join_increments
 from soilbayes.lab.meaning.measured import Measured, first, levels_off, radial, rises_with, spread, together
 from soilbayes.lab.meaning.missing import require_columns
 from soilbayes.lab.meaning.questions import Question
+from soilbayes.lab.meaning.scales import drainage_in
 from soilbayes.lab.specimen import Specimen
+from soilbayes.lab.specimens.account import account_for_the_rest
 from soilbayes.lab.specimens.branches import compression_branches, shear_branches
 from soilbayes.lab.specimens.checks import check
+from soilbayes.lab.specimens.constant_rate import is_constant_rate, read_constant_rate
 from soilbayes.lab.specimens.covariates import (
     density,
     drainage_evidence,
     path_covariates,
     unloading_covariates,
 )
-from soilbayes.lab.specimens.stresses import compare, complete_stresses, make_effective
+from soilbayes.lab.specimens.stresses import (
+    ask_about_other_stresses,
+    compare,
+    complete_stresses,
+    make_effective,
+)
 from soilbayes.lab.words.headings import squeeze
 from soilbayes.lab.words.vocabulary import BY_STEP, CHANNELS, TERMS
 from soilbayes.quantities import attributes
@@ -26,19 +35,27 @@ _TEST_TYPES = {
     "oedometer": ("oedometer", "oed", "k0", "1d"),
     "isotropic": ("isotropic", "iso"),
     "compression": ("stresspath",),
-    "shear": ("shear", "cd", "cid", "cu", "ciu"),
+    "shear": ("shear",),
 }
 
 
 def finish(test: Measured) -> Specimen:
+    join_increments(test)
     require_columns(test)
     _from_measurements(test)
-    make_effective(test)
+    ask_about_other_stresses(test)
+    if is_constant_rate(test):
+        read_constant_rate(test)
+    else:
+        make_effective(test)
     given = "drainage" in test.covariates
     drainage_evidence(test)
     complete_stresses(test)
     stated = squeeze(str(test.covariates.get("test_type", test.apparatus)))
-    stated = next((kind for kind, words in _TEST_TYPES.items() if stated in words), "")
+    sheared = stated.startswith(("c", "tx")) and drainage_in(stated)
+    stated = next(
+        (kind for kind, words in _TEST_TYPES.items() if stated in words), "shear" if sheared else ""
+    )
     kind = stated or _kind(test)
     channels = test.channels
     if kind == "oedometer" and not test.has("q"):
@@ -52,9 +69,9 @@ def finish(test: Measured) -> Specimen:
     _strains(test, kind, starts_unloading=len(branch) > 1 and branch[1] == "unloading")
     check(test, kind, branch, bool(stated or test.apparatus))
     names = [name for name in CHANNELS if test.has(name)] + [name for name in channels if name not in TERMS]
-    if test.has("time") and kind != "shear":
-        names.append("time")
-        test.units["time"] = test.units.get("time", "s")
+    names += [name for name in (*BY_STEP, "time") if test.has(name) and kind != "shear"]
+    test.units.setdefault("time", "s")
+    account_for_the_rest(test, names)
     path_covariates(test, kind, branch == "loading")
     unloading_covariates(test, kind, cycle)
     variables = {}
@@ -86,7 +103,10 @@ def _from_measurements(test: Measured) -> None:
     channels = test.channels
     if test.has("porosity"):
         test.add(
-            "e", channels["porosity"] / (1 - channels["porosity"]), test.origins["porosity"] + " (porosity)"
+            "e",
+            channels["porosity"] / (1 - channels["porosity"]),
+            test.origins["porosity"] + " (porosity)",
+            "porosity",
         )
     # The ram of a triaxial cell carries only the deviator load; a ring's load is the whole vertical stress.
     cell = radial(test)
@@ -100,17 +120,16 @@ def _from_measurements(test: Measured) -> None:
             test.notes.append(f"{name} is that after consolidation")
     if test.has("displacement") and not test.has("eps1") and (not test.has("e") or sheared):
         moved = channels["displacement"]
-        stress = next((channels[name] for name in ("sigma1", "load") if test.has(name)), None)
-        # Under a first load the reading is already a settlement; otherwise it is the dial's zero.
-        loaded = (
-            not sheared and stress is not None and first(stress) > 0 and 0 <= first(moved) < spread(moved)
-        )
+        loaded = not sheared and _is_a_settlement(test, moved)
         strain = (moved - (0 if loaded else first(moved))) / _size(test, "height", "strain from displacement")
         if np.nanmax(np.abs(strain)) >= 1:
             raise test.error("the displacement exceeds the height. Check the units of both.")
-        test.add("eps1", strain, "displacement and height" + ("" if loaded else ", from the first reading"))
+        origin = (
+            f"displacement and height, from {'a displacement of zero' if loaded else 'the first reading'}"
+        )
+        test.add("eps1", strain, origin, "displacement")
     if test.has("volume_change") and not spread(channels["volume_change"]):
-        test.add("epsv", np.zeros(len(test.rows)), test.origins["volume_change"])
+        test.add("epsv", np.zeros(len(test.rows)), test.origins["volume_change"], "volume_change")
     if test.has("volume_change") and not test.has("epsv") and not test.has("e"):
         height, diameter = (_size(test, name, "strain from volume change") for name in ("height", "diameter"))
         strain = (channels["volume_change"] - first(channels["volume_change"])) / (
@@ -120,20 +139,35 @@ def _from_measurements(test: Measured) -> None:
             raise test.error(
                 "the volume change exceeds the volume. Check its unit, the height and the diameter."
             )
-        test.add("epsv", strain, "volume change and size")
+        test.add("epsv", strain, "volume change and size", "volume_change")
     if test.has("eps1", "eps3"):
         volume = channels["eps1"] + 2 * channels["eps3"]
         exact = 1 - (1 - channels["eps1"]) * (1 - channels["eps3"]) ** 2  # that of a right cylinder
         unchanged = min(spread(volume), spread(exact)) < 0.005 * spread(channels["eps1"])
         test.add("epsv", 0 * volume if unchanged else volume, "eps1 and eps3")
+        test.used.add("eps3")  # if epsv is given, it is checked against them
     if test.has("load") and not any(test.has(name) for name in ("q", "sigma1", "sigma1_total")):
         stress = channels["load"] / (math.pi / 4 * _size(test, "diameter", "stress from load") ** 2)
         if sheared and test.has("eps1"):
             with np.errstate(divide="ignore", invalid="ignore"):
                 growth = (1 - channels.get("epsv", 0.0)) / (1 - channels["eps1"])
-            test.add("q", stress / growth, "load, over the area of a right cylinder")
+            test.add("q", stress / growth, "load, over the area of a right cylinder", "load")
         else:
-            test.add("sigma1", stress, "load and diameter")
+            test.add("sigma1", stress, "load and diameter", "load")
+
+
+def _is_a_settlement(test: Measured, moved: np.ndarray) -> bool:
+    """Whether the first reading is what the first load caused, and not the zero of the dial.
+
+    It is not, if it is several times what any later load causes for the same stress.
+    """
+    name = next((name for name in ("sigma1", "sigma1_total", "load") if test.has(name)), None)
+    stress, moved = together(test.channels[name], moved) if name else (moved[:0], moved)
+    if not len(stress) or stress[0] <= 0 or not 0 <= moved[0] < spread(moved):
+        return False
+    later = stress > 1.2 * stress[0]
+    softest = ((moved[later] - moved[0]) / (stress[later] - stress[0])).max() if later.any() else np.inf
+    return bool(moved[0] <= 5 * softest * stress[0])
 
 
 def _kind(test: Measured) -> str:
@@ -177,7 +211,8 @@ def _strains(test: Measured, kind: str, starts_unloading: bool) -> None:
                     f"e0 is given as {stated:g}, but shearing starts at {start:.4g}, which is used",
                 )
         if measured and len(e) > 1 and not spread(e) and spread(strain) > 0.01:
-            del channels["e"]  # only the void ratio at the start, written in every row
+            del channels["e"]
+            test.notes.append("the void ratio is the same in every row, and is taken as e0")
     density(test.covariates, test.doubt, test.place)
     e0 = test.number("e0")
     if e0 is not None and test.has("e"):

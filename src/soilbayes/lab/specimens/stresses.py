@@ -2,13 +2,17 @@
 
 import numpy as np
 
-from soilbayes.lab.meaning.measured import Measured, first, levels_off, radial, spread, together
-from soilbayes.lab.meaning.questions import Question
+from soilbayes.lab.meaning.measured import Measured, Unknown, first, levels_off, radial, spread, together
+from soilbayes.lab.meaning.missing import ask_about
+from soilbayes.lab.meaning.questions import Options, Question
+from soilbayes.lab.meaning.scales import usual_units
 from soilbayes.lab.options import remedy
+from soilbayes.lab.words.units import parse_unit
 from soilbayes.lab.words.vocabulary import NORMAL
 
 # Each stress as a sum of sigma1 and sigma3.
 _WEIGHTS = {"sigma3": (0.0, 1.0), "q": (1.0, -1.0), "sigma1": (1.0, 0.0), "p": (1 / 3, 2 / 3)}
+_PORE = ("u", "u_excess", "u_back")
 
 
 def make_effective(test: Measured) -> None:
@@ -19,10 +23,13 @@ def make_effective(test: Measured) -> None:
     if pore is not None and np.nanmax(np.abs(pore)) > 0:
         if "sigma3" in test.covariates and "sigma3" in test.origins and not test.any(*NORMAL):
             test.add("sigma3", np.full(len(pore), test.covariates.pop("sigma3")), test.origins["sigma3"])
-        # An effective stress cannot be constant here, and a total one cannot be below the pore pressure.
-        held = first(channels["sigma3"]) if test.has("sigma3") and not spread(channels["sigma3"]) else np.inf
-        if spread(pore) > 0.05 * held and ("sigma3" in test.effective or held <= first(pore)):
-            _only_the_start(test)
+        _check_claims(test, pore)
+        cell = radial(test)
+        tiny = cell is not None and spread(pore) and np.nanmax(np.abs(pore)) < 0.005 * np.nanmax(cell)
+        if tiny and test.answered & {"u", "u_excess"} and not test.any("epsv", "e"):
+            test.unlikely(
+                "size", "the pore pressure is next to nothing, with no change of volume; check its unit"
+            )
         for name in NORMAL:
             if test.has(name) and name not in test.effective and _is_total(test, name, pore):
                 total = channels.pop(name)
@@ -32,16 +39,23 @@ def make_effective(test: Measured) -> None:
                     name,
                     channels[f"{name}_total"] - pore,
                     f"{test.origins[f'{name}_total']}, less pore pressure",
+                    f"{name}_total",
+                    *_PORE,
                 )
                 test.effective.add(name)
         if (start := test.number("sigma3")) is not None and not test.has("sigma3") and not test.has("p"):
             test.add(
-                "sigma3", start - (pore - first(pore)), "sigma3 at the start, less the rise of pore pressure"
+                "sigma3",
+                start - (pore - first(pore)),
+                "sigma3 at the start, less the rise of pore pressure",
+                *_PORE,
             )
     elif sum(test.has(name) for name in _WEIGHTS) < 2:
         for name in NORMAL:
             if test.has(f"{name}_total") and not test.has(name):
-                test.add(name, channels[f"{name}_total"], test.origins[f"{name}_total"])
+                test.add(
+                    name, channels[f"{name}_total"], test.origins[f"{name}_total"], f"{name}_total", *_PORE
+                )
                 if pore is None:
                     key = test.keys[f"{name}_total"]
                     test.doubt(
@@ -49,6 +63,115 @@ def make_effective(test: Measured) -> None:
                         f"there is no pore or back pressure, so {test.origins[name].rpartition(', ')[0]} is "
                         f"taken as effective; {remedy(columns={key: name})} confirms it",
                     )
+
+
+def ask_about_other_stresses(test: Measured) -> None:
+    """A column that is not known may be the pore pressure or the cell pressure that a stress is missing."""
+    name = next(
+        (name for name in ("sigma1_total", "sigma3_total", "p_total", "sigma1") if test.has(name)), None
+    )
+    if name is None or test.apparatus or any(test.has(one) and one in test.effective for one in NORMAL):
+        return
+    stress, is_total = test.channels[name], name != "sigma1"
+    if test.any(*_PORE):
+        steady = [
+            x for x in test.unknown if x.kind in ("stress", "") and spread(x.values) < 0.02 * first(x.values)
+        ]
+        if (
+            radial(test) is None
+            and not test.any("q", "p")
+            and (alike := [x for x in steady if _in_step(x, stress)])
+        ):
+            raise ask_about(
+                test, alike, "there is a pore pressure, and a steady column may be the cell pressure"
+            )
+        return
+    others = [one for one in test.unknown if one.kind == "stress" and np.nan_to_num(one.values).any()]
+    if not is_total:  # only under a load that rises smoothly is a pore pressure kept up
+        with np.errstate(divide="ignore", invalid="ignore"):
+            steps = stress[1:] / stress[:-1]
+        smooth = len(stress) > 7 and 1 < np.nanmedian(steps) < 1.5 and not test.any("q", "p", "sigma3")
+        others = [
+            x for x in others if smooth and spread(x.values) and spread(_in_kpa(x)) < 0.6 * spread(stress)
+        ]
+    if others:
+        raise ask_about(
+            test, others, f"no pore pressure was found, and without it {name} would be taken as effective"
+        )
+
+
+def _in_kpa(column: Unknown) -> np.ndarray:
+    return column.values * (unit.factor if (unit := parse_unit(column.unit or "")) else 1.0)
+
+
+def _in_step(column: Unknown, stress: np.ndarray) -> bool:
+    """Whether the axial stress starts at this column's value, as it does at the cell pressure."""
+    factors = (
+        [1.0] if column.unit else [unit.factor for x in usual_units("stress") if (unit := parse_unit(x))]
+    )
+    return any(0.6 < factor * first(_in_kpa(column)) / (first(stress) or np.inf) < 1.05 for factor in factors)
+
+
+def _lateral(test: Measured, name: str) -> np.ndarray | None:
+    """The radial stress that follows from one normal stress, total or effective, and q."""
+    stress = name.removesuffix("_total")
+    if stress == "sigma3" or not test.has(name):
+        return test.channels.get(name)
+    return test.channels[name] - _WEIGHTS[stress][0] * test.channels["q"] if test.has("q") else None
+
+
+def _is_steady(stress: np.ndarray | None, pore: np.ndarray) -> bool:
+    """Whether a stress stays as it is while the pore pressure changes."""
+    return stress is not None and spread(pore) > max(5 * spread(stress), 0.05 * abs(first(stress)))
+
+
+def _check_claims(test: Measured, pore: np.ndarray) -> None:
+    """The cell pressure is held, so as the pore pressure changes it is the total stress that is steady.
+
+    That holds whether a heading or the user calls a stress total or effective.
+    """
+    channels = test.channels
+    drains = any(spread(channels[name]) > 0.002 for name in ("epsv", "e") if test.has(name))
+    if _is_steady(channels.get("sigma3"), pore):
+        level = first(channels["sigma3"])
+        other = next((own for name in ("p", "sigma1") if (own := _lateral(test, name)) is not None), None)
+        agrees = other is not None and not _is_steady(other, pore) and abs(first(other) - level) < 0.1 * level
+        # It is the effective stress at the start if it cannot be total, or if that comes to the same.
+        is_start = level <= first(pore) or "sigma3" in test.asked
+        if "sigma3" in test.effective:
+            is_start |= agrees or test.origins["sigma3"].startswith("'") or abs(first(pore)) < 0.02 * level
+            is_start |= drains or level < 0.9 * np.nanmax(pore) or test.has("sigma3_total")
+        if is_start and not (drains and spread(channels["sigma3"])):
+            _only_the_start(test)
+    claimed = [name for name in NORMAL if name in test.effective and test.has(name) and not drains]
+    if any(_is_steady(_lateral(test, name), pore) for name in claimed) and spread(pore) > 2:
+        level = first(channels["sigma3"]) if test.has("sigma3") else 0.0
+        otherwise = {"it is only the effective stress at the start": {"covariates": {"sigma3": level}}}
+        why = "is given as effective, but the radial stress is steady while the pore pressure changes"
+        raise _total_or_effective(test, claimed, why, otherwise if level else {})
+    for name in (f"{name}_total" for name in NORMAL if test.has(f"{name}_total") and not test.has(name)):
+        own, lowest = _lateral(test, name), np.nanmin(channels[name] - pore)
+        if lowest < -max(10.0, 0.1 * np.nanmax(channels[name])):
+            raise _total_or_effective(
+                test, [name], f"is given as total, but the pore pressure is {-lowest:.4g} kPa above it"
+            )
+        if own is not None and spread(pore) > 2 and _is_steady(own + pore, pore):
+            raise _total_or_effective(test, [name], "is given as total, but falls as the pore pressure rises")
+
+
+def _total_or_effective(
+    test: Measured, names: list[str], why: str, otherwise: dict[str, Options] | None = None
+) -> Question:
+    keys = {test.keys.get(name, name): name.removesuffix("_total") for name in names}
+    label, stress = test.labels.get(names[0], names[0]), names[0].removesuffix("_total")
+    return Question(
+        test.place,
+        f"{label} {why}: NAME is {stress}_total if total, and {stress} if effective",
+        {"columns": dict.fromkeys(keys, "NAME")},
+        {"columns": {key: f"{own}_total" if own in test.effective else own for key, own in keys.items()}},
+        choices={key: (f"{own}_total", own) for key, own in keys.items()},
+        otherwise=otherwise,
+    )
 
 
 def _find_deviator(test: Measured) -> None:
@@ -90,14 +213,8 @@ def _only_the_start(test: Measured) -> None:
 
 def _is_total(test: Measured, name: str, pore: np.ndarray) -> bool:
     """Judge by a stress known to be effective, else by the cell pressure, which is held constant."""
-
-    def lateral(stress: str) -> np.ndarray | None:
-        if stress == "sigma3":
-            return test.channels[stress]
-        return test.channels[stress] - _WEIGHTS[stress][0] * test.channels["q"] if test.has("q") else None
-
-    own = lateral(name)
-    references = [lateral(other) for other in NORMAL if other in test.effective and test.has(other)]
+    own = _lateral(test, name)
+    references = [_lateral(test, other) for other in NORMAL if other in test.effective and test.has(other)]
     if test.has("sigma3_total"):
         references.append(test.channels["sigma3_total"] - pore)
     reference = next((values for values in references if values is not None), None)
@@ -115,12 +232,9 @@ def _is_total(test: Measured, name: str, pore: np.ndarray) -> bool:
     ):
         total = False
     else:
-        sentence = (
-            f"there is a pore pressure, and the file does not say whether {name} is total or effective: "
-            f"NAME is {name}_total if total, and {name} if effective"
+        raise _total_or_effective(
+            test, [name], "stands beside a pore pressure, and may be total or effective"
         )
-        key = test.keys.get(name, name)
-        raise Question(test.place, sentence, {"columns": {key: "NAME"}}, {"columns": {key: name}})
     test.effective.add(name)
     return total
 
@@ -146,6 +260,7 @@ def complete_stresses(test: Measured) -> None:
         axial[np.isinf(axial)] = np.nan
         origin = f"{'K0' if test.has('K0') else 'the stress ratio'} and {known[0]}"
         test.add("sigma1", axial, origin)
+        test.used |= {"stress_ratio", "eta"}
         test.add("sigma3", axial * ratio, origin)
     present = [name for name in _WEIGHTS if test.has(name)]
     if present == ["p"]:
@@ -206,8 +321,9 @@ def compare(test: Measured, name: str, expected: np.ndarray, basis: str, toleran
     gap = np.nan_to_num(np.abs(test.channels[name] - expected))
     if gap.max() > tolerance:
         worst = int(gap.argmax())
-        test.doubt(
+        report = test.unlikely if np.median(gap) > tolerance else test.doubt
+        report(
             "contradiction",
             f"{name} contradicts {basis}: row {test.rows[worst]} has {test.channels[name][worst]:.5g} "
-            f"where {expected[worst]:.5g} follows. Both are kept; check their units and signs",
+            f"where {expected[worst]:.5g} follows. Check their units and signs",
         )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from soilbayes.lab.words.languages import ideas, squeeze
 from soilbayes.lab.words.units import parse_unit
-from soilbayes.lab.words.vocabulary import BY_UNIT, TERMS
+from soilbayes.lab.words.vocabulary import BY_STEP, BY_UNIT, TERMS
 
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(([^()]*)\)|【([^【】]*)】|\{([^{}]*)\}")
 _EFFECTIVE = re.compile(
@@ -38,10 +38,14 @@ def _listed(entries: str, name: str) -> dict[str, Meaning]:
     return dict.fromkeys(exact.split(), (name, False)) | dict.fromkeys(vague.split(), (name, True))
 
 
+# The words "stress ratio" are vague, and k alone is the stress ratio K unless its unit is a velocity.
+_NO_SYMBOL = ("stress_ratio", "k")
 _SYMBOLS = {
     symbol: meaning
     for name, term in TERMS.items()
-    for symbol, meaning in _listed(f"{squeeze(name) * (name != 'stress_ratio')} {term.symbols}", name).items()
+    for symbol, meaning in _listed(
+        f"{'' if name in _NO_SYMBOL else squeeze(name)} {term.symbols}", name
+    ).items()
 }
 _PHRASES = {
     frozenset(phrase.split("+")): meaning
@@ -60,7 +64,7 @@ def parse_heading(text: str) -> Heading:
     bare = title
     if unit is None and (title.endswith(("%", "‰", " -")) or _meaning(title) is None):
         bare, unit = _take_suffix(title)
-    meaning = (text, False) if text in TERMS else _meaning(bare)
+    meaning = (text, False) if text in TERMS and text != "k" else _meaning(bare)
     if meaning is None:
         return Heading(text, title, None, unit if bracketed else None, bracketed)
     name, vague = meaning
@@ -69,7 +73,8 @@ def parse_heading(text: str) -> Heading:
     # A short symbol has many uses: E [MPa] is no void ratio, and k [m/s] no stress ratio.
     if unit and (parsed.kind if parsed else "") != TERMS[name].kind != "text":
         letter = len(squeeze(bare)) == 1 and name not in ("p", "q")
-        if letter or TERMS[name].role == "extra" or (parsed and (vague or len(squeeze(bare)) <= 2)):
+        extra = TERMS[name].role == "extra" and name not in BY_STEP
+        if letter or extra or (parsed and (vague or len(squeeze(bare)) <= 2)):
             return Heading(text, title, None, unit, bracketed)
     lower = text.casefold()
     if _TOTAL.search(lower) and f"{name}_total" in TERMS:
@@ -117,10 +122,11 @@ def _meaning(title: str) -> Meaning | None:
             return None  # "settlement_m" ends in a unit
         if not symbol:
             return words if len(squeeze(start)) > 3 and len(end) == 1 and end.isalpha() else None
-        if words[0] == symbol[0] or {words[0], symbol[0]} in _ALIKE:
+        in_words = squeeze(start) not in _SYMBOLS  # sigma_p is a symbol of its own
+        if words[0] == symbol[0] or (in_words and {words[0], symbol[0]} in _ALIKE):
             return words
         narrower = words[1] or (words[0], symbol[0]) == ("e", "e0")
-        if narrower and None in ideas(end) and TERMS[words[0]].kind == TERMS[symbol[0]].kind:
+        if in_words and narrower and None in ideas(end) and TERMS[words[0]].kind == TERMS[symbol[0]].kind:
             return symbol
     return None
 

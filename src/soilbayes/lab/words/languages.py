@@ -30,13 +30,13 @@ _STEMS = {
     "应力 應力 压力 壓力 压强 壓強 压 壓",
     "strain": "strain dehnung stauchung rek töjning deformación deformação deformazione odkształceni "
     "деформаци 应变 應變",
-    "movement": "displacement disp displ deformation deform def verformung verschiebung weg verplaatsing "
+    "movement": "displacement dis disp displ deformation deform def verformung verschiebung weg verplaatsing "
     "vervorming déplacement desplazamiento deslocamento spostamento przemieszczeni перемещени "
     "stroke travel dial lvdt compression shortening 位移 变形 變形",
     "settlement": "settlement setzung zetting zakking sättning tassement asentamiento asiento recalque "
     "assentamento cedimento osiadani осадк 沉降 沉陷",
-    "force": "load force kraft last auflast belastung kracht belasting charge carga fuerza forza carico "
-    "força siła obciążeni нагрузк сил 荷载 荷載 荷重 载荷 力",
+    "force": "load loading force kraft last auflast belastung kracht belasting charge carga fuerza "
+    "forza carico força siła obciążeni нагрузк сил 荷载 荷載 荷重 载荷 力",
     "change": "change delta excess über änderung verandering over variation variación variação variazione "
     "exceso excesso eccesso sovra sur изменени избыточн 变化 變化 超静 超靜 超",
     "void": "void vide vacío hueco vazio vuoti porenzahl poriëngetal portal porowatości пористости 孔隙比",
@@ -55,7 +55,11 @@ _STEMS = {
     "time": "time elapsed zeit tijd tid temps tiempo tempo czas время day tag dag jour 时间 時間 历时 天数",
     "date": "date datum fecha дата 日期",
     "fill": "fill embankment ophoging remblai schüttung 填土",
-    "other": "rate speed velocity temp temperature modulus content saturation peak max min final area",
+    "final": "final finale конечн 最终",
+    "base": "base bottom",
+    "hole": "hole borehole bh boring bohrung sondage sondeo forage скважин 钻孔 鑽孔",
+    "depth": "depth tiefe diepte djup profondeur profundidad profundidade profondità głębokość глубин 深度",
+    "other": "rate speed velocity temp temperature modulus content saturation peak max min area",
     "": "of the in в at de des du d del della dei di da do der van principal haupt unitari specific "
     "относительн derived measured calculated calc corrected corr average avg current cumulative "
     "reading gauge value true natural engineering thickness 主 量 值",
@@ -76,7 +80,14 @@ _TAILS = {"", *map(squeeze, _ENDINGS.split())}
 def ideas(text: str) -> list[str | None]:
     """What the words of `text` say, compounds taken apart; None stands for a word that is not known."""
     words = map(squeeze, re.findall(r"[\u4e00-\u9fff]+|[^\W_\u4e00-\u9fff]+", text))
-    return [idea for word in words for idea in _parts(word) or [None] if idea != ""]
+    return [idea for word in words for idea in _parts(word) or _cut_short(word) if idea != ""]
+
+
+@lru_cache(maxsize=8192)
+def _cut_short(word: str) -> tuple[str | None]:
+    """A logger cuts its headings to fit the columns, so that "vertical" becomes "vertica"."""
+    found = {idea for stem, idea in _IDEAS.items() if len(word) >= 7 and stem.startswith(word)}
+    return (found.pop() if len(found) == 1 else None,)
 
 
 @lru_cache(maxsize=8192)

@@ -52,6 +52,7 @@ _TABLE: dict[str, dict[str, float]] = {
     "angle": {"deg degree degrees °": 1.0, "rad": 180 / math.pi},
     "time": {
         "s sec secs second seconds sek seg 秒": 1.0,
+        "ms msec": 1e-3,
         "min mins minute minutes мин 分": 60.0,
         "h hr hrs hour hours std uur": 3600.0,
         "d day days tag tage dag dagen jour jours сут 天": DAY,

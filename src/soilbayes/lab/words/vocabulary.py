@@ -28,7 +28,7 @@ TERMS = {
         "channel",
         "stress",
         _spell(_SIGMA, "1 a ax axial v vert z") + "s1 sv | sigma",
-        "axial+stress | stress consolidation+stress axial+consolidation+stress",
+        "axial+stress | stress consolidation+stress axial+consolidation+stress force+stress",
     ),
     "sigma3": Term(
         "channel",
@@ -46,12 +46,18 @@ TERMS = {
     "sigma1_total": Term("channel", "stress"),
     "sigma3_total": Term("channel", "stress", "radialpressure", "cell+stress"),
     "p_total": Term("channel", "stress"),
-    "u": Term("channel", "stress", "pwp uw", "pore+stress pore+water+stress water+stress"),
+    "u": Term(
+        "channel",
+        "stress",
+        "pwp uw ub",
+        "pore+stress pore+water+stress water+stress base+pore+stress base+pore+water+stress | base+stress",
+    ),
     "u_excess": Term(
         "channel",
         "stress",
         "du deltau excesspwp",
-        "change+pore+stress change+pore+water+stress change+water+stress",
+        "change+pore+stress change+pore+water+stress change+water+stress change+base+pore+stress "
+        "change+base+pore+water+stress change+base+stress",
     ),
     "u_back": Term("channel", "stress", "", "back+stress"),
     "eps1": Term(
@@ -68,6 +74,13 @@ TERMS = {
     ),
     "eps3": Term("channel", "ratio", _spell(_EPS, "3 r rad h"), "radial+strain | radial+movement"),
     "e": Term("channel", "ratio", "", "void void+ratio"),
+    "e_before": Term("channel", "ratio", "", "initial+stage+void+ratio initial+stage+void"),
+    "e_after": Term(
+        "channel",
+        "ratio",
+        "ef efinal eend",
+        "final+void+ratio final+void after+void+ratio after+stage+void+ratio after+stage+void",
+    ),
     "porosity": Term("channel", "ratio", "porositat porosite porosidad porosidade porosita 孔隙率 | n"),
     "K0": Term("channel", "ratio", "ko 静止侧压力系数 静止土压力系数"),
     "G": Term("channel", "stress", "shearmodulus elasticshearmodulus schubmodul 剪切模量"),
@@ -84,7 +97,14 @@ TERMS = {
         "extra", "ratio", "sigma1/sigma3 sig1/sig3 s1/s3 sigmaa/sigmar principalstressratio", "| ratio+stress"
     ),
     "eta": Term("extra", "ratio", "q/p"),
-    "time": Term("extra", "time", "| t", "time stage+time | sample+time initial+sample+time"),
+    "time": Term("extra", "time", "| t", "time stage+time | sample+time initial+sample+time mean+time"),
+    "cv": Term(
+        "extra",
+        "diffusivity",
+        "coefficientofconsolidation consolidationcoefficient consolidatiecoefficient 固结系数 固結係數",
+    ),
+    "C_alpha": Term("extra", "ratio"),
+    "k": Term("extra", "velocity", "permeability hydraulicconductivity durchlassigkeit 渗透系数 滲透係數"),
     "date": Term("extra", "text", "", "date date+time"),
     "fill": Term("extra", "length", "", "fill fill+height"),
     "Dr": Term(
@@ -126,11 +146,40 @@ TERMS = {
 # What a specimen's readings hold, in the order in which they are shown.
 CHANNELS = ("sigma1", "sigma3", "q", "p", "eps1", "epsv", "e", "K0", "G", "K_bulk")
 NORMAL = ("sigma3", "sigma1", "p")  # the stresses that a pore pressure acts on
-BY_STEP = ("cv", "C_alpha")  # given for some load steps of an oedometer test
+BY_STEP = ("cv", "C_alpha", "k")  # given for some load steps of an oedometer test
+
+# The names that a question may offer, in words.
+MEANINGS = {
+    "sigma1": "effective axial (vertical) stress",
+    "sigma1_total": "total axial (vertical) stress",
+    "sigma3": "effective radial stress",
+    "sigma3_total": "total radial stress: the cell pressure",
+    "q": "deviator stress",
+    "p": "effective mean stress",
+    "p_total": "total mean stress",
+    "u": "pore pressure",
+    "u_excess": "excess pore pressure",
+    "u_back": "back pressure",
+    "load": "axial force",
+    "eps1": "axial strain",
+    "epsv": "volumetric strain",
+    "eps3": "radial strain",
+    "e": "void ratio",
+    "e_before": "void ratio at the start of a load step",
+    "e_after": "void ratio at the end of a load step",
+    "displacement": "axial displacement, or a plate's settlement",
+    "settlement": "settlement of the plate",
+    "fill": "thickness of the fill",
+    "time": "elapsed time",
+}
+# Headings, squeezed, that a table of index tests has.
+INDEX_TESTS = {"w", "wn", "mc", "watercontent", "moisturecontent", "ll", "wl", "liquidlimit", "pl", "wp"}
+INDEX_TESTS |= {"plasticlimit", "pi", "ip", "plasticityindex", "cc", "cr", "cs", "gs", "unitweight", "e0"}
 
 # The same words name another quantity when the unit is of another kind.
 BY_UNIT = {
     ("K", "stress"): "K_bulk",
+    ("K", "velocity"): "k",
     ("load", "stress"): "sigma1",
     ("p", "force"): "load",
     ("displacement", "ratio"): "eps1",
