@@ -12,6 +12,7 @@ from soilbayes.inference.density import CHAINS, STATISTICS, Density, Draws, Effo
 from soilbayes.inference.problem import Problem
 from soilbayes.inference.start import restart
 from soilbayes.posterior.likelihood import context
+from soilbayes.posterior.records import named_draws
 
 log = logging.getLogger("soilbayes")
 
@@ -149,10 +150,9 @@ def best_attempt(
 def _posterior(problem: Problem, positions: np.ndarray, names: list[str]) -> tuple[xr.Dataset, np.ndarray]:
     """The draws under their names, with each specimen's own parameters; and its coordinates."""
     model = problem.model
-    variables: dict[str, Any] = {
-        name: (("chain", "draw"), x) for name, x in model.named(problem.unknowns(positions)).items()
-    }
-    coords: dict[str, Any] = {"chain": np.arange(positions.shape[0]), "draw": np.arange(positions.shape[1])}
+    population = named_draws(model, problem.unknowns(positions))
+    variables: dict[str, Any] = {}
+    coords: dict[str, Any] = {}
     coordinates = np.stack([problem.specimens(chain)[0] for chain in positions])
     if model.channels:
         columns = list(np.moveaxis(coordinates, -1, 0))
@@ -165,4 +165,4 @@ def _posterior(problem: Problem, positions: np.ndarray, names: list[str]) -> tup
                     own[p.name],
                     {"units": p.unit},
                 )
-    return xr.Dataset(variables, coords), coordinates
+    return population.assign_coords(coords).assign(variables), coordinates

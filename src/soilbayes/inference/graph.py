@@ -8,6 +8,7 @@ from pytensor.gradient import disconnected_grad
 
 from soilbayes.inference.kernels import departures, markov_log_density
 from soilbayes.inference.loops import march
+from soilbayes.inference.problem import uncentred
 from soilbayes.laws.arrays import Array, Values
 from soilbayes.model.hierarchy import Model
 from soilbayes.posterior.likelihood import LOG_ROOT_2PI, centres, log_scatter, residuals
@@ -24,8 +25,8 @@ def log_density(model: Model, data: Values, v: Array, z: Array | None = None) ->
     bend = pt.sqrt(1 + v**2)
     skewed = v + data["skew"] * (bend - 1)
     shift, stretch, inner = ((data["basis"][i] * skewed).sum(-1) for i in range(3))
-    u = data["origin"] + shift + pt.exp(stretch) * inner
-    total = stretch.sum() + pt.log1p(data["skew"] * v / bend).sum()
+    u, total = uncentred(XP, data["origin"] + shift + pt.exp(stretch) * inner, data)
+    total += stretch.sum() + pt.log1p(data["skew"] * v / bend).sum()
     total -= (0.5 * ((u - data["prior_mean"]) * data["prior_weight"]) ** 2 + LOG_ROOT_2PI).sum()
     spreads = pt.exp(u[: len(model.spreads)])
     coordinates = centres(XP, model, u, data)

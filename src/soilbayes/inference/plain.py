@@ -18,7 +18,7 @@ from soilbayes.model.hierarchy import HEAVY_TAILS, Model
 from soilbayes.model.links import Column, Link
 from soilbayes.model.scales import Scale
 from soilbayes.posterior import laplace
-from soilbayes.posterior.arrays import pack
+from soilbayes.posterior.arrays import pack, stratum_of
 from soilbayes.posterior.likelihood import context, residuals
 
 
@@ -66,6 +66,8 @@ def build(model: Model, tests: Sequence[Any]) -> pm.Model:
         linked = [_link(link, named, covariates, len(tests)) for link in model.links]
         conditions = context(model, data, trailing=False)
         coordinates = model.centre(XP, linked, conditions)
+        for name, offset in _strata(model, tests, named).items():
+            coordinates[model.scattered.index(name)] += offset
         if not model.channels:
             _table(model, coordinates, named, arrays)
             return graph
@@ -92,7 +94,9 @@ def _population(model: Model, data: Values) -> Values:
     """The spreads, and the coefficients. Those follow from `_raw` variables, which carry the priors."""
     named, u = {}, []
     for name, mean, sd in zip(model.names, model.prior_mean, model.prior_sd, strict=True):
-        if name not in model.spreads:
+        if name in model.effects:
+            u.append(pt.constant(0.0, dtype="float64"))
+        elif name not in model.spreads:
             u.append(mean + sd * pm.Normal(f"{name}_raw") if sd else pt.constant(mean, dtype="float64"))
         else:
             named[name] = pm.LogNormal(name, mean, sd) if sd else pm.Data(name, np.exp(mean))
@@ -108,6 +112,20 @@ def _population(model: Model, data: Values) -> Values:
     return named
 
 
+def _strata(model: Model, tests: Sequence[Any], named: Values) -> Values:
+    """For each parameter, how far each specimen's stratum lies from the link, on the scale of its scatter."""
+    if not model.effects:
+        return {}
+    strata = list(model.tested.strata)
+    pm.modelcontext(None).add_coord("stratum", strata)
+    rows = np.array([strata.index(str(stratum_of(model, test))) for test in tests])
+    found = {}
+    for name in model.between:
+        offset = named[f"between_{name}"] * pm.Normal(f"stratum_{name}_raw", dims="stratum")
+        found[name] = pm.Deterministic(f"stratum_{name}", offset, dims="stratum")[rows]
+    return found
+
+
 def _covariates(model: Model, tests: Sequence[Any]) -> Values:
     """Numbers are the model's data, and categories stay arrays of text."""
     found = {}
@@ -121,8 +139,7 @@ def _covariates(model: Model, tests: Sequence[Any]) -> Values:
 def _term(column: Column, covariates: Values) -> Array:
     if column.level is not None:
         return column(covariates)
-    x = covariates[str(column.on)]
-    return pt.log(x / column.reference) if column.log else x**column.degree
+    return column.of(pt, covariates[str(column.on)])
 
 
 def _link(link: Link, named: Values, covariates: Values, count: int) -> Array:
@@ -142,10 +159,7 @@ def _own(model: Model, arrays: Values) -> tuple[np.ndarray, np.ndarray]:
     count, u = len(model.scattered), model.prior_mean.copy()
     u[:count] += 2 * model.prior_sd[:count]
     own = laplace.best_coordinates(model, u, arrays, laplace.first_guess(model, arrays)[1])
-    prior = np.exp(-2 * u[:count])
-    curvature = laplace.derivatives(model, own, u, arrays)[1][:, :count, :count]
-    variance = np.diagonal(np.linalg.inv(curvature + np.diag(prior)), axis1=1, axis2=2)
-    return own, np.maximum(1 / variance - prior, 0.0)
+    return own, laplace.own_precision(model, own, u, arrays)
 
 
 def _scattered(model: Model, name: str, centre: Array, named: Values, **options: Any) -> Array:

@@ -2,15 +2,40 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from soilbayes.cache import digest
-from soilbayes.laws.arrays import Values
+from soilbayes.laws.arrays import Array, Namespace, Values
 from soilbayes.laws.identity import identity
 from soilbayes.model.hierarchy import Model
 from soilbayes.posterior import laplace
 from soilbayes.posterior.likelihood import LOG_ROOT_2PI, centres, log_likelihood, log_scatter
+
+
+class Centring(NamedTuple):
+    """How far each unknown is sampled as its stratum's own mean, and not as a standard effect.
+
+    That suits a well-tested stratum, whose mean stays put as the link and the spread between strata
+    change. `link` and `spread` are the places of those two, and the transform is the identity `about`.
+    """
+
+    share: np.ndarray
+    lean: np.ndarray
+    link: np.ndarray
+    spread: np.ndarray
+    about: np.ndarray
+
+
+def uncentred(xp: Namespace, y: Array, arrays: Values) -> tuple[Array, Array]:
+    """The unknowns, from the variables of a `Centring`; and the log Jacobian."""
+    if "centring_share" not in arrays:
+        return y, 0.0
+    moved = y - arrays["centring_about"]
+    link, spread = (moved[..., arrays[f"centring_{name}"].astype("int64")] for name in ("link", "spread"))
+    log_factor = -arrays["centring_share"] * spread
+    return (y - arrays["centring_lean"] * link) * xp.exp(log_factor), log_factor.sum(-1)
 
 
 @dataclass(frozen=True)
@@ -22,7 +47,9 @@ class Problem:
     specimens a link is known only as well as the scatter is small. Before that, `skew` shortens
     each entry's steps on the side where the posterior ends in a wall, as that of a small noise does.
 
-    Any `origin`, `basis` and `near` give the same posterior; good ones make it standard normal.
+    With strata, a `centring` comes last.
+
+    Any `origin`, `basis`, `near` and `centring` give the same posterior; good ones make it standard normal.
     """
 
     model: Model
@@ -31,6 +58,7 @@ class Problem:
     basis: np.ndarray
     near: laplace.Quadratic | None
     skew: np.ndarray | float = 0.0
+    centring: Centring | None = None
 
     @cached_property
     def arrays(self) -> Values:
@@ -38,6 +66,7 @@ class Problem:
         sd = self.model.prior_sd
         arrays = self.tests | self.model.anchor_arrays | (self.near._asdict() if self.near else {})
         arrays |= {"origin": self.origin, "basis": self.basis, "prior_mean": self.model.prior_mean}
+        arrays |= {f"centring_{name}": x for name, x in (self.centring._asdict() if self.centring else {}).items()}
         arrays["skew"] = np.broadcast_to(self.skew, self.free)
         arrays["prior_weight"] = np.divide(1, sd, out=np.zeros_like(sd), where=sd > 0)
         return {
@@ -54,7 +83,7 @@ class Problem:
             (model.coordinates, model.spreads),
             [(link.parameter, link.scale) for link in model.links],
             [link.anchors and (link.anchors.parameter, link.anchors.positive) for link in model.links],
-            any(link.anchors for link in model.links) and model.slices,
+            any(link.anchors for link in model.links) and (model.slices, bool(model.effects)),
             [(name, channel.form) for name, channel in model.channels.items()],
             [(name, x.ndim) for name, x in self.arrays.items()],
         )
@@ -72,9 +101,13 @@ class Problem:
         bend = np.sqrt(1 + v**2)
         return v + self.skew * (bend - 1), np.log1p(self.skew * v / bend).sum(-1)
 
-    def unknowns(self, position: np.ndarray) -> np.ndarray:
+    def centred(self, position: np.ndarray) -> np.ndarray:
+        """The unknowns as `origin` and `basis` have them."""
         shift, stretch, inner = (self._skewed(position)[0] @ matrix.T for matrix in self.basis)
         return self.origin + shift + np.exp(stretch) * inner
+
+    def unknowns(self, position: np.ndarray) -> np.ndarray:
+        return uncentred(np, self.centred(position), self.arrays)[0]
 
     def specimens(self, position: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each specimen's coordinates, its departure from the population, and the log Jacobian."""
@@ -90,11 +123,12 @@ class Problem:
 
     def log_density(self, position: np.ndarray) -> np.ndarray:
         """The twin of `graph.build` in NumPy, against which compiled code is checked before use."""
-        model, arrays, u = self.model, self.arrays, self.unknowns(position)
+        model, arrays = self.model, self.arrays
+        u, log_jacobian = uncentred(np, self.centred(position), arrays)
         standard = (u - model.prior_mean) * arrays["prior_weight"]
         prior = (-0.5 * standard**2 - LOG_ROOT_2PI).sum(-1)
         skewed, log_slope = self._skewed(position)
-        prior = prior + log_slope + skewed @ self.basis[1].sum(0)
+        prior = prior + log_jacobian + log_slope + skewed @ self.basis[1].sum(0)
         at, departure, log_volume = self.specimens(position)
         if not model.channels:
             departure = arrays["observed"] - at[..., : len(model.scattered)]

@@ -8,9 +8,10 @@ from scipy.optimize import minimize
 from soilbayes.errors import InputError
 from soilbayes.inference.density import Density
 from soilbayes.inference.engines import compiled
-from soilbayes.inference.problem import Problem
+from soilbayes.inference.problem import Centring, Problem
 from soilbayes.laws.arrays import Values
 from soilbayes.model.hierarchy import Model
+from soilbayes.model.scales import Scale
 from soilbayes.posterior import laplace
 from soilbayes.posterior.likelihood import log_likelihood
 
@@ -32,12 +33,18 @@ def start(model: Model, tests: Values, engine: str = "auto") -> tuple[Density, l
             f"the law '{model.law.name}' has no value for these tests at the medians of the priors. "
             "Check the data's units, and the links and priors of the model file."
         )
+    problem = replace(problem, centring=_centring(problem, at))
     density, notes = compiled(_expanded(problem, at), engine)
-    for _ in range(ROUNDS):
+    for turn in range(ROUNDS):
         position = _peak(density)
+        if problem.centring and not turn:
+            # Only now are the spreads known well enough to say how well each stratum is tested.
+            problem = replace(density.problem, origin=density.problem.unknowns(position))
+            density = density.of(replace(problem, centring=_centring(problem, at)))
+            position = _peak(density)
         problem = _whitened(density, position)
         if at is not None:
-            at = laplace.best_coordinates(model, problem.origin, problem.arrays, at)
+            at = laplace.best_coordinates(model, problem.unknowns(np.zeros(problem.size)), problem.arrays, at)
         density = density.of(_expanded(problem, at))
         if np.abs(position[: problem.free]).max() < 0.3:
             break
@@ -48,7 +55,7 @@ def restart(density: Density, positions: np.ndarray) -> Density:
     """Variables fitted to draws that are already at hand."""
     problem, model = density.problem, density.problem.model
     positions = positions.reshape(-1, problem.size)[::4]
-    u, free = problem.unknowns(positions), model.prior_sd > 0
+    u, free = problem.centred(positions), model.prior_sd > 0
     basis = np.zeros((len(free), problem.free))
     covariance = np.atleast_2d(np.cov(u[:, free].T))
     basis[free] = np.linalg.cholesky(covariance + np.diag(1e-6 * np.diag(covariance) + 1e-20))
@@ -64,6 +71,28 @@ def restart(density: Density, positions: np.ndarray) -> Density:
         near = laplace.quadratic(model, at.mean(0), moved.origin, problem.arrays)
         moved = replace(moved, near=near._replace(pull=pull, curvature=curvature))
     return _skewed(_stretched(density.of(moved)))
+
+
+def _centring(problem: Problem, at: np.ndarray | None) -> Centring | None:
+    """Each effect is centred by the share that its stratum's tests, and not the prior, have in it."""
+    model, u, arrays = problem.model, problem.origin, problem.arrays
+    if not model.effects:
+        return None
+    scatter = np.exp(2 * u[: len(model.scattered)])
+    if at is None:
+        weight = arrays["seen"] / scatter
+    else:
+        weight = 1 / (scatter + 1 / (laplace.own_precision(model, at, u, arrays) + 1e-12))
+    share, lean, link, spread = np.zeros((4, len(u)))
+    plain = [one.parameter.name for one in model.links if not one.anchors and one.scale == Scale.of(one.parameter)]
+    for first in map(model.first_effect, model.tested.strata):
+        precision = weight[arrays["first_effect"] == first].sum(0)
+        for i, name in enumerate(model.between, first):
+            spread[i] = place = model.spreads.index(f"between_{name}")
+            share[i] = 1 - 1 / (1 + np.exp(2 * u[place]) * precision[model.scattered.index(name)])
+            if name in plain:
+                link[i], lean[i] = model.slices[name].start, share[i] * np.exp(-u[place])
+    return Centring(share, lean, link, spread, u)
 
 
 def _linear(matrix: np.ndarray) -> np.ndarray:
@@ -104,7 +133,7 @@ def _whitened(density: Density, position: np.ndarray) -> Problem:
     problem = density.problem
     basis = np.zeros_like(problem.basis[0])
     basis[problem.model.prior_sd > 0] = np.linalg.cholesky(_covariance(density, position))
-    return replace(problem, origin=problem.unknowns(position), basis=_linear(basis))
+    return replace(problem, origin=problem.centred(position), basis=_linear(basis))
 
 
 def _stretched(density: Density) -> Density:

@@ -12,7 +12,7 @@ from soilbayes.laws.base import Law
 from soilbayes.laws.registry import law_from
 from soilbayes.laws.trust import check_local
 
-FORMAT = 2
+FORMAT = 3
 
 
 def _as_range(value: Any) -> Any:
@@ -24,7 +24,7 @@ def _as_range(value: Any) -> Any:
 
 
 Range = Annotated[tuple[float, float], BeforeValidator(_as_range)]
-type Form = Literal["constant", "proportional", "linear", "quadratic", "power", "categorical"]
+type Form = Literal["constant", "proportional", "linear", "quadratic", "power", "porosity", "categorical"]
 
 
 class Term(Section):
@@ -36,6 +36,7 @@ class Term(Section):
     coefficients: list[str] | None = None
     slope: Range | None = None
     curvature: Range | None = None
+    about: float | None = None
 
     @model_validator(mode="after")
     def _has_covariate(self) -> "Term":
@@ -45,6 +46,10 @@ class Term(Section):
             raise ValueError(f"a {self.link} link has no slope of its own. Remove slope, or change link.")
         if self.curvature and self.link != "quadratic":
             raise ValueError('only link = "quadratic" has a curvature. Remove it, or change link.')
+        if self.about is not None and self.link in ("constant", "proportional", "categorical"):
+            raise ValueError(f"a {self.link} link is not written about a value. Remove about.")
+        if self.about is not None and self.about <= 0 and self.link in ("power", "porosity"):
+            raise ValueError(f"about must be above zero in a {self.link} link.")
         if self.link != "constant" and not self.on:
             raise ValueError(f'a {self.link} link needs its covariate, such as on = "Dr".')
         return self
@@ -104,21 +109,42 @@ class Undrained(Section):
     scatter: dict[str, Range] = Field(default_factory=dict)
 
 
+class Seen(Section):
+    """A covariate in the tests that priors were learnt from: its range, and evenly likely values."""
+
+    range: Range
+    usual: list[float] = Field(min_length=1)
+
+
+class Learnt(Section):
+    """What the priors were learnt from. Each of `stresses` is e0, and the range that such soil was loaded over."""
+
+    sources: str
+    sites: int
+    tests: int
+    covariates: dict[str, Seen] = Field(default_factory=dict)
+    stresses: list[tuple[float, float, float]] = Field(default_factory=list)
+
+
 class Description(Section):
     """A model file, checked key by key. docs/models.md explains the keys."""
 
-    format: Literal[1, 2] = 2
+    format: Literal[1, 2, 3] = 3
     law: str
     module: str | None = None
     drop_covariates: bool = True
+    drop_constant: bool = False
+    strata: bool = True
     tails: Literal["normal", "heavy"] = "normal"
     data: DataSection = Field(default_factory=DataSection)
     constants: dict[str, float] = Field(default_factory=dict)
     parameters: dict[str, ParameterSection]
     scatter: dict[str, Range] = Field(default_factory=dict)
     scatter_unless: dict[str, dict[str, Range]] = Field(default_factory=dict)
+    between: dict[str, Range] = Field(default_factory=dict)
     undrained: Undrained | None = None
     channels: dict[str, ChannelSection] = Field(default_factory=dict)
+    learnt: Learnt | None = None
 
     def find_law(self) -> Law:
         return law_from(self.module, self.law)

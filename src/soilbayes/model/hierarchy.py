@@ -1,8 +1,8 @@
 """A model file bound to a set of tests: every unknown of the population, with its prior.
 
 The unknowns form one vector `u`, with an independent normal prior on each entry: the logarithms of
-the scatters, then those of each channel's noise, misfit and correlation length, then the links'
-weights. A specimen's `coordinates` are its parameters, on their own scales, in the set (the law's
+the scatters, then those of each channel's noise, misfit and correlation length, then those of the
+deviations between strata, then the links' weights, and last each stratum's standard effects. A specimen's `coordinates` are its parameters, on their own scales, in the set (the law's
 own or the working one) in which scatter is given.
 
 A law with a state is fitted to several kinds of test at once. On each kind the model has a `view`:
@@ -29,6 +29,8 @@ from soilbayes.quantities import STRAINS
 HEAVY_TAILS = 4.0
 # A noise or misfit that the file sets to zero.
 NOTHING = 1e-9
+# Unless the file says otherwise, the ends of the prior between strata are these multiples of the scatter's.
+BETWEEN = (2.0, 3.0)
 
 
 class Model:
@@ -69,9 +71,7 @@ class Model:
         for name in (name for name in linked if name not in self.fixed):
             anchor = self._anchor(name, sections[name], working)
             section = self._informed(name, sections[name])
-            link, lost = bind_link(
-                self.known[name], section, anchor, self.tested, description.drop_covariates
-            )
+            link, lost = bind_link(self.known[name], section, anchor, self.tested, description)
             self.links.append(link)
             dropped |= dict.fromkeys(lost)
         if not self.links:
@@ -80,7 +80,7 @@ class Model:
             why = "is the same in every test" if name in self.tested.covariates else "is not in the data"
             self.notes.append(f"{name} {why}, so it drops out of the links.")
 
-        for name in set(self.open_covariates) & set(self.covariates):
+        for name in self._stand_ins:
             self.notes.append(f"The links follow {name} instead.")
 
         self.scattered = [name for name in description.scatter if name not in self.fixed]
@@ -88,6 +88,12 @@ class Model:
         if not set(self.scattered) <= set(space) or not set(self.fixed) <= set(space):
             raise InputError(f"scatter: with these parameters, give it for some of {', '.join(linked)}.")
         self.scatter_is_working = set(space) == set(working)
+        for name in set(description.between) - set(description.scatter):
+            raise InputError(f"between.{name}: only a parameter under [scatter] can differ between strata.")
+        in_strata = description.strata and (self.tested.strata or description.between)
+        # The parameters that differ between strata.
+        self.between = [name for name in self.scattered if name in (description.between or self.scattered)]
+        self.between = self.between if in_strata else []
         # Those that scatter come first.
         rest = [name for name in space if name not in self.fixed and name not in self.scattered]
         self.coordinates = [self.known[name] for name in (*self.scattered, *rest)]
@@ -196,16 +202,21 @@ class Model:
             if low < high and self.channels[name].form != "proportional":
                 error = step / np.sqrt(12)
                 spreads[f"noise_{name}"] = (max(low, 0.7 * error), max(high, 1.4 * error)), key
+        for name in self.between:
+            usual = (BETWEEN[0] * scatter[name][0], BETWEEN[1] * scatter[name][1])
+            spreads[f"between_{name}"] = (description.between.get(name, usual), f"between.{name}")
         self.spreads = list(spreads)
+        # By stratum, and within it by parameter.
+        self.effects = [f"{name} in {stratum}" for stratum in self.tested.strata for name in self.between]
         priors = [
             LOG.normal((NOTHING, NOTHING) if ends == (0, 0) else ends, key) for ends, key in spreads.values()
         ]
-        self.prior_mean = np.concatenate([[p[0] for p in priors], *(link.prior_mean for link in self.links)])
-        self.prior_sd = np.concatenate([[p[1] for p in priors], *(link.prior_sd for link in self.links)])
+        priors += [prior for link in self.links for prior in zip(link.prior_mean, link.prior_sd, strict=True)]
+        self.prior_mean, self.prior_sd = np.array(priors + [(0.0, 1.0)] * len(self.effects)).T.copy()
         ends = np.cumsum([len(self.spreads), *(len(link.columns) for link in self.links)]).tolist()
         self.slices = {link.parameter.name: slice(*ends[i : i + 2]) for i, link in enumerate(self.links)}
         self.coefficients = [column.coefficient for link in self.links for column in link.columns]
-        self.names = [*self.spreads, *self.coefficients]
+        self.names = [*self.spreads, *self.coefficients, *self.effects]
         for name in self.coefficients:
             if self.names.count(name) > 1 or name in ("chain", "draw", "specimen") or not name or "/" in name:
                 raise InputError(f"parameters: '{name}' cannot name a coefficient, or names two. Rename it.")
@@ -253,13 +264,26 @@ class Model:
         linked = (name for link in self.links for name in link.covariates)
         return list(dict.fromkeys((*linked, *self.law.conditions)))
 
-    @cached_property
-    def open_covariates(self) -> list[str]:
-        """Those that a prediction may leave out: a stand-in for another, and q at the start of shear."""
+    @property
+    def _stand_ins(self) -> list[str]:
+        """The covariates that the links follow only for want of another."""
         terms = [term for part in self.sections.values() for term in (part, *part.terms)]
         needed = {*self.law.conditions, *(term.on for term in terms if not term.unless)}
+        return [name for name in self.covariates if name not in needed]
+
+    @cached_property
+    def open_covariates(self) -> list[str]:
+        """Those that a prediction may leave out: a stand-in for another, and q at the start of shear.
+
+        With learnt priors, it may leave out any that the law itself does not need.
+        """
         started = [name for name in self.law.defaults if name == "q_start" and name in self.tested.covariates]
-        return [name for name in self.covariates if name not in needed] + started
+        linked = [name for name in self.covariates if name not in self.law.conditions]
+        return (linked if self.description.learnt else self._stand_ins) + started
+
+    def first_effect(self, stratum: str) -> int:
+        """The place in `u` of a tested stratum's effect on the first parameter in `between`."""
+        return len(self.names) - len(self.effects) + list(self.tested.strata).index(stratum) * len(self.between)
 
     @property
     def heavy(self) -> bool:
@@ -314,16 +338,17 @@ class Model:
                 v |= {condition: arrays[f"anchor_{name}_{condition}"] for condition in self.law.working.given}
                 v |= self.law.working.to_law(xp, v)
             pieces.append(link.anchors.through(xp, link.scale.forward(xp, v[name])))
+        pieces += [u[..., len(self.names) - len(self.effects) :]] if self.effects else []
         return xp.concatenate(pieces, axis=-1) if any(link.anchors for link in self.links) else u
 
     def named(self, u: np.ndarray) -> Values:
-        """The spreads and coefficients, by the names and in the units that users see."""
+        """The spreads and coefficients, by the names and in the units that users see; and the effects."""
         with np.errstate(all="ignore"):
             weights = self.weights(np, u, self.anchor_arrays)
             values = {name: np.exp(u[..., i]) for i, name in enumerate(self.spreads)}
             for link in self.links:
                 values |= link.coefficients(weights[..., self.slices[link.parameter.name]])
-        return values
+        return values | {name: u[..., i] for i, name in enumerate(self.effects, -len(self.effects))}
 
     def centre(self, xp: Namespace, linked: list[Array], context: Values) -> list[Array]:
         """The population's coordinates, from each link's value. `context`: settings and conditions."""

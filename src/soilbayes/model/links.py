@@ -13,7 +13,7 @@ import numpy as np
 from soilbayes.errors import InputError, unknown
 from soilbayes.laws.arrays import Array, Namespace, Values
 from soilbayes.laws.base import Parameter
-from soilbayes.model.description import ParameterSection, Term
+from soilbayes.model.description import Description, ParameterSection, Term
 from soilbayes.model.scales import NATURAL, Scale
 from soilbayes.model.tested import Tested, level_of
 from soilbayes.quantities import QUANTITIES, quantity
@@ -24,7 +24,10 @@ REFERENCE_STRESS = 100.0
 
 @dataclass(frozen=True)
 class Column:
-    """One term of a link's formula: x^degree, ln x, or 1 for one category. With no `on` it is 1."""
+    """One term of a link's formula: x^degree, ln x, or 1 for one category. With no `on` it is 1.
+
+    With `porosity`, x is a void ratio and the logarithm is that of x / (1 + x), which levels off in peat.
+    """
 
     coefficient: str
     sign: float = 1.0
@@ -32,6 +35,7 @@ class Column:
     degree: int = 1
     log: bool = False
     level: str | None = None
+    porosity: bool = False
 
     def __call__(self, covariates: Values) -> Array:
         if self.on is None:
@@ -39,7 +43,13 @@ class Column:
         x = covariates[self.on]
         if self.level is not None:
             return np.vectorize(lambda value: float(level_of(value) == self.level))(x)
-        return np.log(np.divide(x, self.reference)) if self.log else np.asarray(x, float) ** self.degree
+        return self.of(np, np.asarray(x, float))
+
+    def of(self, xp: Namespace, x: Array) -> Array:
+        """The term at numbers `x`."""
+        if not self.log:
+            return x**self.degree
+        return xp.log(x / (1 + x if self.porosity else self.reference))
 
     @property
     def reference(self) -> float:
@@ -50,6 +60,8 @@ class Column:
             return ""
         if self.level is not None:
             return f" [{self.on} = {self.level}]"
+        if self.porosity:
+            return f" ln({self.on} / (1 + {self.on}))"
         if self.log:
             return f" ln({self.on} / {self.reference:g} kPa)" if self.reference != 1 else f" ln({self.on})"
         return f" {self.on}" + "²" * (self.degree == 2)
@@ -129,18 +141,21 @@ def _basis(columns: tuple[Column, ...], covariates: Values) -> np.ndarray:
 
 
 def bind_link(
-    parameter: Parameter, section: ParameterSection, anchor: Parameter | None, tested: Tested, drop: bool
+    parameter: Parameter, section: ParameterSection, anchor: Parameter | None, tested: Tested, file: Description
 ) -> tuple[Link, list[str]]:
     """The link of one section of a model file, and the covariates that dropped out of it."""
     key = f"parameters.{parameter.name}"
     terms = [term for term in (section, *section.terms) if term.link != "constant"]
-    kept = [term for term in terms if _applies(term, tested, drop, key)]
+    kept = [term for term in terms if _applies(term, tested, file, key)]
     if any(term.link == "proportional" for term in kept) and (len(kept) > 1 or kept[0] is not section):
         raise InputError(f"{key}: a proportional link takes no further terms. Use a linear one.")
     scale = _scale(parameter, section, kept, key)
     prior_scale = Scale.of(anchor) if anchor else scale
     assert section.prior
     level = prior_scale.normal(section.prior, f"{key}.prior")
+
+    lost = [term for term in terms if term not in kept and not term.unless]
+    level = level[0], float(np.hypot.reduce([level[1], *(_unexplained(term, file) for term in lost)]))
 
     through_zero = section.link == "proportional" and section in kept
     names = list(section.coefficients or [])
@@ -163,11 +178,23 @@ def bind_link(
     from_weights = np.linalg.inv(_basis_at(tuple(columns), anchors)) if anchors else centring
     mean, sd = np.array(priors).T
     link = Link(parameter, scale, tuple(columns), from_weights, mean, sd, anchors)
-    return link, [str(term.on) for term in terms if term not in kept and not term.unless]
+    return link, [str(term.on) for term in lost]
 
 
-def _applies(term: Term, tested: Tested, drop: bool, key: str) -> bool:
-    name = str(term.on)
+def _unexplained(term: Term, file: Description) -> float:
+    """The deviation that a learnt term would have explained, by which its loss widens the prior."""
+    if not (file.learnt and term.slope and term.on in file.learnt.covariates):
+        return 0.0
+    column = _column("", on=term.on, **_shape(term))
+    return float(abs(np.mean(term.slope)) * column.of(np, np.array(file.learnt.covariates[term.on].usual)).std())
+
+
+def _shape(term: Term) -> dict[str, bool]:
+    return {"log": term.link in ("power", "porosity"), "porosity": term.link == "porosity"}
+
+
+def _applies(term: Term, tested: Tested, file: Description, key: str) -> bool:
+    name, drop = str(term.on), file.drop_covariates
     if term.unless and (term.unless in tested.covariates or not tested.in_every_test(name)):
         return False
     if name not in tested.covariates:
@@ -178,9 +205,10 @@ def _applies(term: Term, tested: Tested, drop: bool, key: str) -> bool:
         return False
     if term.link != "categorical" and tested.is_text(name):
         raise InputError(f'{key}: {name} holds text. Use link = "categorical", or correct the data.')
-    if term.link == "power" and tested.span(name)[0] <= 0:
-        raise InputError(f"{key}: a power link needs {name} above zero in every test.")
-    return not (tested.is_constant(name) and (drop or term.link == "categorical"))
+    if _shape(term)["log"] and tested.span(name)[0] <= 0:
+        raise InputError(f"{key}: a {term.link} link needs {name} above zero in every test.")
+    patchy = drop and not tested.in_every_test(name)
+    return not (tested.is_constant(name) and (file.drop_constant or patchy or term.link == "categorical"))
 
 
 def _scale(parameter: Parameter, section: ParameterSection, terms: list[Term], key: str) -> Scale:
@@ -205,7 +233,7 @@ def _columns(parameter: Parameter, term: Term, names: list[str], tested: Tested)
     elif term.link == "quadratic":
         kinds = {on: {}, f"{on}2": {"degree": 2}}
     else:
-        kinds = {on: {"log": term.link == "power"}}
+        kinds = {on: _shape(term)}
     if term.coefficients and len(names) != len(kinds):
         raise InputError(
             f"parameters.{parameter.name}.coefficients: {term.coefficients} does not suit a {term.link} "
@@ -225,9 +253,14 @@ def _reach(name: str, tested: Tested) -> tuple[float, float]:
 def _slope_priors(
     term: Term, columns: list[Column], level_sd: float, tested: Tested, key: str
 ) -> list[tuple[float, float]]:
-    """Unless the file says otherwise, a parameter may cross half its prior range within the tests."""
+    """Unless the file says otherwise, a parameter may cross half its prior range within the tests.
+
+    Where they all have one value, it may do so from half that value to one and a half times it.
+    """
     if term.link == "categorical":
         width = 2.0
+    elif tested.is_constant(str(term.on)):
+        width = float(np.ptp(columns[0].of(np, np.array([0.5, 1.5]) * (tested.middle(str(term.on)) or 1.0))))
     else:
         width = float(np.ptp(columns[0]({str(term.on): np.array(_reach(str(term.on), tested))})))
     slope = NATURAL.normal(term.slope, f"{key}.slope") if term.slope else (0.0, level_sd / width)
@@ -238,10 +271,11 @@ def _slope_priors(
 
 
 def _centring(columns: list[Column], terms: list[tuple[Term, list[Column]]], tested: Tested) -> np.ndarray:
-    """The matrix from the value at the middle of the tests, and slopes there, to the columns' factors."""
+    """The matrix from the value and slopes at `about`, or in the middle of the tests, to the columns' factors."""
     matrix = np.eye(len(columns))
     for term, own in terms:
-        values = {str(term.on): np.array(tested.covariates[str(term.on)], dtype=object)}
+        centre = tested.covariates[str(term.on)] if term.about is None else [term.about]
+        values = {str(term.on): np.array(centre, dtype=object)}
         for column in own:
             at = columns.index(column)
             tests = values if column.level else {name: x.astype(float) for name, x in values.items()}

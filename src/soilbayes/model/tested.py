@@ -1,20 +1,24 @@
 """What the tests covered: it centres the links, and bounds where predictions need no warning."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from soilbayes.lab.specimen import Covariates, Curve, TableRow, channels_of
 from soilbayes.laws.base import Law
+from soilbayes.model.description import Description
 from soilbayes.quantities import STRAINS
 
 # A covariate that varies by less than this share of its size counts as constant.
 CONSTANT = 0.02
 # Covariates that say nothing of a test of another kind.
 OF_THE_TEST = ("sigma1_start", "e_start", "K_start", "K", "drainage", "path")
+STRATUM = "stratum"
+# The stratum of tests that name none.
+UNNAMED = "unnamed"
 
 
 @dataclass(frozen=True)
@@ -22,7 +26,8 @@ class Tested:
     """Each covariate's value in every test that has it, and the range of the driving stress or strain.
 
     `channels` are those that were measured; a parameter table has none. For a law with a state, `kinds`
-    has the same of each kind of test, and a channel's name starts with its kind.
+    has the same of each kind of test, and a channel's name starts with its kind. `strata` has the places
+    of each stratum's tests, where the stratum is a level of the model.
     """
 
     __test__ = False
@@ -34,6 +39,7 @@ class Tested:
     # How many tests there are, and the step to which each channel was rounded, where one shows.
     count: int = 0
     rounding: dict[str, float] = field(default_factory=dict)
+    strata: dict[str, list[int]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.kinds.update({kind: Tested(**one) for kind, one in self.kinds.items() if isinstance(one, dict)})
@@ -82,7 +88,39 @@ class Tested:
         """What the tests of one kind covered; of a covariate that they lack, what all the tests did."""
         own = self.kinds.get(kind, Tested({}))
         shared = {name: x for name, x in self.covariates.items() if name not in OF_THE_TEST}
-        return Tested(shared | own.covariates, own.drive, own.channels)
+        return Tested(shared | own.covariates, own.drive, own.channels, strata=self.strata)
+
+    def under(self, file: Description, rows: Sequence[Covariates]) -> "Tested":
+        """With the strata of the tests, whose covariates are `rows`; and with what the priors were learnt on.
+
+        A learnt model knows every channel, and with no test at all it has the usual soils of other sites.
+        """
+        strata: dict[str, list[int]] = {}
+        for i, row in enumerate(rows):
+            name = level_of(row.get(STRATUM, UNNAMED))
+            strata.setdefault(spelt_as(name, strata) or name, []).append(i)
+        linked = any(term.on == STRATUM for part in file.parameters.values() for term in (part, *part.terms))
+        wanted = file.strata and not linked and (len(strata) > 1 or bool(file.between))
+        tested = replace(self, strata=strata if wanted else {})
+        if not file.learnt or self.kinds or (rows and not self.channels):
+            return tested
+        tested = replace(tested, channels=list(file.channels))
+        if rows:
+            return tested
+        ends = [end for _, *both in file.learnt.stresses for end in both]
+        usual = {name: seen.usual for name, seen in file.learnt.covariates.items()}
+        return replace(tested, covariates=usual, drive=(min(ends), max(ends)) if ends else None)
+
+    def stratum(self, name: Any) -> str | None:
+        """The tested stratum of this name, in any letter case. Without a name, the only one."""
+        if name is None:
+            return next(iter(self.strata)) if len(self.strata) == 1 else None
+        return spelt_as(level_of(name), self.strata)
+
+    def within(self, stratum: str) -> "Tested":
+        """The covariates of one stratum's tests."""
+        count, own = sum(map(len, self.strata.values())), self.strata[stratum]
+        return Tested({name: [x[i] for i in own] for name, x in self.covariates.items() if len(x) == count})
 
     def density_limits(self) -> dict[str, float]:
         """The limiting void ratios, where they gave Dr from e0."""
@@ -150,6 +188,10 @@ def _rounding(curves: list[Curve], name: str) -> float:
             if changes.min() > step / 2 and np.allclose(changes / step, np.round(changes / step), 0, 1e-3):
                 return float(step / np.median(factors))
     return 0.0
+
+
+def spelt_as(name: str, names: Iterable[str]) -> str | None:
+    return next((other for other in names if other.casefold() == name.casefold()), None)
 
 
 def level_of(value: Any) -> str:

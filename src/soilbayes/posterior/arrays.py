@@ -9,6 +9,7 @@ from soilbayes.lab.specimen import Curve, TableRow
 from soilbayes.laws.arrays import Values
 from soilbayes.laws.paths import refined
 from soilbayes.model.hierarchy import Model
+from soilbayes.model.tested import STRATUM, UNNAMED
 from soilbayes.quantities import STRAINS
 
 # A "scaled" misfit of a law driven by strain is a share of the law's value at this strain.
@@ -44,6 +45,10 @@ def pack(model: Model, tests: Sequence[Curve | TableRow]) -> Values:
     arrays |= {
         f"given_{name}": covariates[name].astype(float) for name in model.law.conditions if name not in along
     }
+    if model.effects:
+        strata = [stratum_of(model, test) for test in tests]
+        arrays["first_effect"] = np.array([model.first_effect(name) if name else 0 for name in strata], float)
+        arrays["in_stratum"] = np.array([name is not None for name in strata], float)
     curves = [test for test in tests if isinstance(test, Curve)]
     rows = [test for test in tests if isinstance(test, TableRow)]
     if not curves:
@@ -57,6 +62,10 @@ def pack(model: Model, tests: Sequence[Curve | TableRow]) -> Values:
                 for name in view.law.conditions:
                     arrays[f"{view.prefix}given_{name}"] = _covariate(name, own, view).astype(float)
     return arrays
+
+
+def stratum_of(model: Model, test: Curve | TableRow) -> str | None:
+    return model.tested.stratum(test.covariates.get(STRATUM, UNNAMED))
 
 
 def _covariate(name: str, tests: Sequence[Curve | TableRow], model: Model) -> np.ndarray:

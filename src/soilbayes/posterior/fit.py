@@ -27,7 +27,7 @@ from soilbayes.posterior.overview import summary_text
 from soilbayes.posterior.population import Population
 from soilbayes.posterior.records import from_groups, to_groups
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def few_specimens(tests: list[Any]) -> list[Caution]:
@@ -155,6 +155,9 @@ class Fit:
     @cached_property
     def model(self) -> Model:
         description = validated(Description, self.record("model"), self.label)
+        if int(self.tree.attrs["format_version"]) < 3:
+            # Until then, a covariate that was the same in every test dropped out as an absent one does.
+            description.drop_constant = description.drop_covariates
         if is_built_in(description.law):
             description.module = None
         elif description.module:
@@ -172,12 +175,23 @@ class Fit:
     @cached_property
     def population(self) -> Population:
         posterior = self.tree["posterior"].dataset
-        return Population(self.model, {name: posterior[name].values.ravel() for name in self.model.names})
+        model = self.model
+        values = {name: posterior[name].values.ravel() for name in (*model.spreads, *model.coefficients)}
+        effects = {name: self.unknowns[:, i] for i, name in enumerate(model.effects, -len(model.effects))}
+        return Population(model, values | effects)
 
     @property
     def unknowns(self) -> np.ndarray:
         """The vector `u` of `Model` in every draw: (draw, unknown)."""
         return self.tree["unconstrained_posterior"].dataset["u"].values.reshape(-1, len(self.model.names))
+
+    def need_tests(self, purpose: str) -> None:
+        """Refuse work that is about the tests, if the fit has none."""
+        if not self.tests:
+            raise InputError(
+                f"{self.label}: the fit has no tests, only priors learnt on other sites, so there is nothing "
+                f"to {purpose}. It serves for summary, predict, simulate and settle."
+            )
 
     def specimen_parameters(self, name: str) -> Values:
         """The draws of one tested specimen's own parameters; from a table, its published values."""
@@ -204,6 +218,7 @@ class Fit:
         """
         from soilbayes.posterior.arviz import with_groups
 
+        self.need_tests("check in ArviZ")
         return with_groups(_unchanged(self), np.random.default_rng(seed))
 
     def __repr__(self) -> str:

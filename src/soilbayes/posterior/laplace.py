@@ -40,6 +40,15 @@ def derivatives(model: Model, at: np.ndarray, u: np.ndarray, arrays: Values) -> 
     return gradient, both @ both.mT
 
 
+def own_precision(model: Model, at: np.ndarray, u: np.ndarray, arrays: Values) -> np.ndarray:
+    """How precisely each specimen's readings alone give each of its scattered coordinates."""
+    count = len(model.scattered)
+    prior = np.exp(-2 * u[:count])
+    curvature = derivatives(model, at, u, arrays)[1][:, :count, :count]
+    variance = np.diagonal(np.linalg.inv(curvature + np.diag(prior)), axis1=1, axis2=2)
+    return np.maximum(1 / variance - prior, 0.0)
+
+
 def best_coordinates(
     model: Model, u: np.ndarray, arrays: Values, start: np.ndarray | None = None, rounds: int = 25
 ) -> np.ndarray:
@@ -80,7 +89,7 @@ def first_guess(model: Model, arrays: Values) -> tuple[np.ndarray, np.ndarray | 
 
 def quadratic(model: Model, at: np.ndarray, u: np.ndarray, arrays: Values) -> Quadratic:
     """Expand each specimen's likelihood about the coordinates `at`."""
-    errors = slice(len(model.scattered), len(model.spreads))
+    errors = slice(len(model.scattered), len(model.spreads) - len(model.between))
     # All in one pass, so that the law is run only once.
     gradients, curvatures = derivatives(model, at, np.vstack([u, u + 0.1 * np.eye(len(u))[errors]]), arrays)
     gradient, curvature = gradients[0], curvatures[0]

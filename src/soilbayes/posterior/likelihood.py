@@ -77,7 +77,7 @@ def context(model: Model, arrays: Values, trailing: bool) -> Values:
 
 
 def centres(xp: Namespace, model: Model, u: Array, arrays: Values) -> Array:
-    """The population's coordinates at each specimen's covariates: (..., specimen, coordinate)."""
+    """The coordinates at each specimen's covariates, in its stratum: (..., specimen, coordinate)."""
     weights = model.weights(xp, u, arrays)
     if xp is np:
         linked = np.tensordot(weights, arrays["design"], (-1, -1))
@@ -85,6 +85,10 @@ def centres(xp: Namespace, model: Model, u: Array, arrays: Values) -> Array:
         linked = (arrays["design"] * weights).sum(-1)
     columns = [linked[..., i] for i in range(len(model.links))]
     centre = model.centre(xp, columns, context(model, arrays, trailing=False))
+    for j, name in enumerate(model.between if model.effects else ()):
+        i, between = model.scattered.index(name), u[..., model.spreads.index(f"between_{name}"), None]
+        effect = u[..., (arrays["first_effect"] + j).astype("int64")] * arrays["in_stratum"]
+        centre[i] = centre[i] + xp.exp(between) * effect
     if all(a is b for a, b in zip(centre, columns, strict=True)):
         return linked
     return xp.stack(centre, axis=-1)

@@ -1,21 +1,44 @@
 """Draws of the population, and the specimens and curves that they generate."""
 
-from dataclasses import dataclass, field
+import zlib
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from soilbayes.lab.specimen import TableRow
-from soilbayes.laws.arrays import Values
+from soilbayes.laws.arrays import Array, Values
 from soilbayes.laws.paths import refined
 from soilbayes.model.hierarchy import HEAVY_TAILS, NOTHING, Model
 from soilbayes.model.scales import LOG
+from soilbayes.model.tested import STRATUM, UNNAMED, level_of
 from soilbayes.posterior.arrays import REFERENCE_STRAIN, steps
 from soilbayes.posterior.likelihood import misfit_process, yardstick
 from soilbayes.quantities import STRAINS
 
 # Points added between the stresses asked for, so that a band does not depend on which those are.
 REFINEMENT = 40
+# An untested stratum has so many different effects.
+UNTESTED = 8192
+SQUEEZED = ("eps1", "epsv")
+
+
+@lru_cache(maxsize=32)
+def _untested(stratum: str, count: int) -> np.ndarray:
+    """Standard effects, (draw, parameter), that follow from the name alone: one name is one soil."""
+    return np.random.default_rng(zlib.crc32(stratum.casefold().encode())).standard_normal((UNTESTED, count))
+
+
+def _possible(out: Values, voids: Array, counted: bool) -> Values:
+    """No soil is squeezed past its `voids`, a share of its height. `counted` strain starts at the first point."""
+    start = {name: out[name][:, :1] if counted else 0.0 for name in SQUEEZED if name in out}
+    room = dict.fromkeys(start, voids)
+    if counted and "e" in out:
+        room = dict.fromkeys(start, np.clip(out["e"][:, :1] * (1 - voids), 0.0, voids))
+    # In shear a specimen bulges, so only its volume is bounded.
+    found = {name: np.minimum(out[name], start[name] + room[name]) for name in start if counted or name == "epsv"}
+    return out | found | ({"e": np.maximum(out["e"], 0.0)} if "e" in out else {})
 
 
 def _bounded(out: Values, drive: str) -> Values:
@@ -31,14 +54,18 @@ class Population:
     """Joint draws of every name in `model.names`, each an array of one dimension.
 
     Results have the draws on their first axis. An array in `given` must broadcast against them.
-    Each draw also has in `soils` one tested specimen's value of each covariate that may be left open.
+    Each draw also has in `soils` one tested specimen's value of each covariate that may be left open,
+    and in `numbers` its place among the first draws, which settles its effects in an untested stratum.
     """
 
     model: Model
     values: Values
     soils: Values = field(default_factory=dict)
+    numbers: Any = None
 
     def __post_init__(self) -> None:
+        if self.numbers is None:
+            object.__setattr__(self, "numbers", np.arange(len(self)))
         for name in self.model.open_covariates:
             self.soils.setdefault(name, np.resize(self.model.tested.covariates[name], len(self)))
 
@@ -50,9 +77,8 @@ class Population:
         return len(self.values[self.model.names[0]])
 
     def take(self, draws: np.ndarray) -> "Population":
-        return Population(
-            self.model, *({name: x[draws] for name, x in part.items()} for part in (self.values, self.soils))
-        )
+        values, soils = ({name: x[draws] for name, x in part.items()} for part in (self.values, self.soils))
+        return Population(self.model, values, soils, self.numbers[draws])
 
     def view(self, kind: str) -> "Population":
         """The same draws on one kind of test. Misfit and noise that no test informed come from the prior."""
@@ -62,7 +88,7 @@ class Population:
                 if (key := f"{part}_{model.prefix}{name}") not in values:
                     ends = (max(end, NOTHING) for end in getattr(channel, part))
                     values[key] = np.exp(rng.normal(*LOG.normal((next(ends), next(ends)), key), len(self)))
-        return Population(model, model.own_spreads(values)) if model.prefix else self
+        return replace(self, model=model, values=model.own_spreads(values), soils={}) if model.prefix else self
 
     def shaped(self, ndim: int) -> Values:
         """The values, as arrays of `ndim` dimensions."""
@@ -73,11 +99,20 @@ class Population:
         size = (len(self), *shape, len(self.model.scattered))
         return rng.standard_t(HEAVY_TAILS, size) if self.model.heavy else rng.standard_normal(size)
 
+    def offsets(self, stratum: Any) -> Values:
+        """How far a stratum's mean lies from the links, on each parameter's scale. It need not be tested."""
+        model = self.model
+        if tested := model.tested.stratum(stratum):
+            standard = np.array([self.values[f"{name} in {tested}"] for name in model.between])
+        else:
+            standard = _untested(level_of(stratum or ""), len(model.between))[self.numbers % UNTESTED].T
+        return {name: self.values[f"between_{name}"] * z for name, z in zip(model.between, standard, strict=True)}
+
     def parameters(self, given: Values, effects: np.ndarray | None = None, ndim: int = 1) -> Values:
         """What `model.law.evaluate` takes but the drive, as arrays of `ndim` dimensions.
 
-        Without `effects` this is the population's own curve. A parameter is NaN in the draws in
-        which a link leaves the law's domain.
+        Without `effects` this is the mean curve: of the `stratum` in `given`, or of the only tested one, or
+        else of all strata. A parameter is NaN in the draws in which a link leaves the law's domain.
         """
         model, values = self.model, self.shaped(ndim)
         given = {name: x.reshape(-1, *[1] * (ndim - 1)) for name, x in self.soils.items()} | given
@@ -85,6 +120,10 @@ class Population:
         context |= {name: given[name] for name in (*model.law.defaults, "K_start") if name in given}
         with np.errstate(all="ignore"):
             coordinates = model.centre(np, [link.value(values, given) for link in model.links], context)
+            if model.between and (STRATUM in given or effects is not None or len(model.tested.strata) == 1):
+                for name, offset in self.offsets(given.get(STRATUM)).items():
+                    i = model.scattered.index(name)
+                    coordinates[i] = coordinates[i] + offset.reshape(-1, *[1] * (ndim - 1))
             for i, name in enumerate(model.scattered if effects is not None else ()):
                 coordinates[i] = coordinates[i] + values[f"scatter_{name}"] * effects[..., i]  # type: ignore[index]
             return model.parameters(np, coordinates, context)
@@ -99,12 +138,14 @@ class Population:
         misfit: bool = True,
         noise: bool = True,
         bounded: bool = True,
+        e0: Array = None,
     ) -> Values:
         """Every output at `x`, (draw, point), as a test would show it; strain is counted from `start`.
 
         `parameters` has two dimensions, but for a condition that varies along `x`, which has one.
         The random numbers drawn do not depend on `misfit` and `noise`. With `bounded`, a draw of q, or
-        of the strain under first loading, that would fall below zero is zero.
+        of the strain under first loading, that would fall below zero is zero. No draw is squeezed past the voids
+        of a soil of `e0`, or where that is not known past its whole height.
         """
         law = self.model.law
         grid, where = self.grid(x, start)
@@ -133,7 +174,9 @@ class Population:
                 out[name] = out[name] * np.exp(path) if channel.form == "proportional" else f + path
             return _bounded(out, law.drive) if bounded and rising else out
 
-        out = law.evaluate(v, departures)
+        e0 = v.get("e0", e0)
+        voids = 1.0 if e0 is None else np.nan_to_num(e0 / (1 + e0), nan=1.0)
+        out = _possible(law.evaluate(v, departures), voids, law.by_stress)
         return {
             name: value[:, where] - (value[:, :1] if law.by_stress and name in STRAINS else 0.0)
             for name, value in out.items()
@@ -142,13 +185,14 @@ class Population:
     def replicate(self, test: Any, rng: np.random.Generator) -> Values:
         """New specimens with this one's covariates, read where it was: (draw, reading)."""
         law, effects = self.model.law, self.effects(rng, 1)
-        given = dict.fromkeys(law.conditions, np.nan) | test.covariates
+        given = dict.fromkeys(law.conditions, np.nan) | {STRATUM: UNNAMED} | test.covariates
         if isinstance(test, TableRow):
             return self.parameters(given, effects, ndim=2)
         along = {name: test.values[name] for name in law.given if name in test.values and not law.stepped}
         middle = {name: self.model.tested.middle(name) for name in along}
         parameters = self.parameters(given | middle, effects, ndim=2) | along
-        return self.curves(parameters, test.values[law.drive], given.get("sigma1_start", 0.0), rng)
+        start = given.get("sigma1_start", 0.0)
+        return self.curves(parameters, test.values[law.drive], start, rng, e0=given.get("e0"))
 
     def grid(self, x: np.ndarray, start: float) -> tuple[np.ndarray, np.ndarray]:
         """The points that a test would pass, in its order, and where `x` is among them."""

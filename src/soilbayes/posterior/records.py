@@ -1,16 +1,32 @@
-"""The tests of a fit as groups of its DataTree, and back."""
+"""The draws and the tests of a fit as groups of its DataTree, and back."""
 
+import json
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from soilbayes.lab.specimen import Covariates, Curve, TableRow
+from soilbayes.model.hierarchy import Model
 from soilbayes.quantities import attributes
+
+
+def named_draws(model: Model, u: np.ndarray) -> xr.Dataset:
+    """The population in `u` (chain, draw, unknown). `stratum_NAME` is each stratum's offset from the link."""
+    named, axes = model.named(u), ("chain", "draw")
+    variables: dict[str, Any] = {name: (axes, named[name]) for name in (*model.spreads, *model.coefficients)}
+    coords: dict[str, Any] = {name: np.arange(size) for name, size in zip(axes, u.shape, strict=False)}
+    for name in model.between if model.effects else ():
+        coords["stratum"] = list(model.tested.strata)
+        offsets = [named[f"between_{name}"] * named[f"{name} in {stratum}"] for stratum in coords["stratum"]]
+        variables[f"stratum_{name}"] = ((*axes, "stratum"), np.stack(offsets, -1))
+    return xr.Dataset(variables, coords)
 
 
 def to_groups(tests: list[Any]) -> dict[str, xr.Dataset]:
     """`observed_data` has the readings or parameters, `constant_data` the covariates, `sources` the rest."""
+    if not tests:
+        return {}
     coords = {"specimen": [test.name for test in tests]}
     covariates = {}
     for name in dict.fromkeys(name for test in tests for name in test.covariates):
@@ -41,6 +57,8 @@ def to_groups(tests: list[Any]) -> dict[str, xr.Dataset]:
 
 
 def from_groups(tree: xr.DataTree) -> list[Any]:
+    if "sources" not in tree and not json.loads(tree.attrs["tested"]).get("count", 1):
+        return []
     observed, constant, sources = (
         {str(name): data.values for name, data in tree[group].dataset.items()}
         for group in ("observed_data", "constant_data", "sources")
