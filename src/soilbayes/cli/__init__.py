@@ -10,6 +10,7 @@ from importlib import import_module
 from cyclopts import App, CycloptsError, Parameter
 
 from soilbayes.cli.messages import reporting
+from soilbayes.cli.shell import command_line
 from soilbayes.errors import InputError
 
 # Each command, and the module of this folder that defines it.
@@ -64,7 +65,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command: 0 for success, 2 for bad input, 3 for a saved fit that did not converge."""
     if arguments is None:
         _sweep_less()
-    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    arguments = command_line() if arguments is None else list(arguments)
     verbose = "--verbose" in arguments
     arguments = [word for word in arguments if word != "--verbose"]
     try:

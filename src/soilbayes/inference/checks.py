@@ -114,7 +114,9 @@ def uninformed(model: Model, u: np.ndarray) -> list[str]:
     """The unknowns that come out as they went in."""
     wide = u.std(0) > UNINFORMED * model.prior_sd
     unmoved = np.abs(u.mean(0) - model.prior_mean) < model.prior_sd
-    return [name for name, both in zip(model.names, wide & unmoved, strict=True) if both]
+    # What a learnt model owes to its priors is said for each stratum.
+    told = model.names if model.description.learnt else model.effects
+    return [name for name, both in zip(model.names, wide & unmoved, strict=True) if both and name not in told]
 
 
 def prior_conflicts(model: Model, u: np.ndarray) -> list[Caution]:
@@ -122,8 +124,8 @@ def prior_conflicts(model: Model, u: np.ndarray) -> list[Caution]:
     distance = (u.mean(0) - model.prior_mean) / np.where(model.prior_sd > 0, model.prior_sd, np.inf)
     count = len(model.spreads)
     # A spread far below its prior only means clean data.
-    far = np.concatenate([distance[:count] > 3.5, np.abs(distance[count:]) > 2.5])
-    names = [name for name, is_far in zip(model.names, far, strict=True) if is_far]
+    far = np.concatenate([distance[:count] > 3.5, np.abs(distance[count:]) > (3.5 if model.description.learnt else 2.5)])
+    names = [name for name, is_far in zip(model.names, far, strict=True) if is_far and name not in model.effects]
     if not names:
         return []
     return [
@@ -141,6 +143,8 @@ def poor_fits(model: Model, coordinates: np.ndarray, u: np.ndarray, arrays: Valu
     warnings, spreads = [], spreads_of(model, u)
     for name, (residual, _) in residuals(np, model, coordinates, spreads, arrays).items():
         form, seen = model.channels[name].form, arrays[f"seen_{name}"] > 0
+        if not seen.any():
+            continue
         if form == "walk":
             miss, limit = spreads[f"misfit_{name}"].item(), POOR_STEPS
             # Only a law of first loading that has no knee of its own is helped by a higher window.
@@ -157,6 +161,10 @@ def poor_fits(model: Model, coordinates: np.ndarray, u: np.ndarray, arrays: Valu
             # A channel that the model expects to be rough, as cv is, is allowed for.
             rough = 5 * model.channels[name].noise[0] if form == "proportional" else 0.0
             limit, how = max(POOR_FIT, rough), "of the readings' size. Try"
+        if model.description.learnt:
+            # Its priors say how far the law misses on other sites.
+            section = model.channels[name]
+            limit = max(limit, np.hypot(section.misfit[1], section.noise[1]))
         if miss > limit:
             view, output = model.channel(name)
             warnings.append(

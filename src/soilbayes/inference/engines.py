@@ -32,6 +32,8 @@ def import_pytensor() -> None:
             tempfile.TemporaryFile(dir=Path.home() / ".pytensor").close()
         except (OSError, RuntimeError):
             os.environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={tempfile.mkdtemp()}".lstrip(",")
+    if "pytensor" not in sys.modules:
+        logging.getLogger("pytensor.configdefaults").addFilter(lambda record: "g++" not in record.getMessage())
     import_module("pytensor.tensor")
 
 

@@ -13,6 +13,7 @@ from soilbayes.cautions import Caution, doubt, noting, remark, warn
 from soilbayes.errors import InputError, unknown
 from soilbayes.files import PathLike, decode, read_bytes, validated
 from soilbayes.inference.engines import check_engine, import_pytensor, on_pytensor
+from soilbayes.inference.learnt import filled_in, in_own_terms, table_columns
 from soilbayes.lab.curves import Window, select_curves
 from soilbayes.lab.options import ReadOptions
 from soilbayes.lab.read import read_specimens
@@ -40,7 +41,7 @@ DRAWS = 1000
 @working("Fitting")
 def fit(
     model: PathLike,
-    data: Any,
+    data: Any = None,
     *,
     output: PathLike | None = None,
     force: bool = False,
@@ -58,7 +59,7 @@ def fit(
     """Calibrate `model`, a built-in name or a TOML file, on tests or on a table of their parameters.
 
     `data` is a path, a glob, a campaign file, a DataFrame, what `inspect` or `simulate` returned, or
-    a list of them; `reading` takes the options of `inspect`. `lowest` and `highest` replace the
+    a list of them. With none, a model with learnt priors gives those. `reading` takes the options of `inspect`. `lowest` and `highest` replace the
     model's window on the stress or strain. `heavy_tails` lets a specimen lie far from the rest
     without dragging them. `draws` is for each of four chains, and `progress` draws their bars in a
     terminal. `engine` is "native", "pymc", or "auto" for the first of these that works. After
@@ -117,6 +118,8 @@ def pymc_model(
     specimen's own parameters, and each measured channel is an observed variable.
     """
     bound, tests, _, cautions, _ = bind(model, data, exclude, lowest, highest, heavy_tails, reading)
+    if not tests:
+        raise InputError("a PyMC model needs tests. With none, `fit` gives the learnt priors.")
     warn(*cautions)
     import_pytensor()
     from soilbayes.inference.plain import build
@@ -159,9 +162,17 @@ def prepare(
     """Read the data and bind the model to it: all that can be refused before sampling."""
     law = description.find_law()
     options = validated(ReadOptions, reading, "the reading options")
-    items = data if isinstance(data, list | tuple) else [data]
+    items = data if isinstance(data, list | tuple) else [] if data is None else [data]
+    if not items:
+        if not description.learnt:
+            raise InputError(
+                f"give the tests to calibrate '{source}' on. Only a model with learnt priors, such as "
+                "natural-clay, needs none."
+            )
+        model = Model(description, Tested({}).under(description, []), source)
+        return model, [], {"notes": [], "simulated": 0, "reading": {}}, []
     data = [tidy(x) if isinstance(x, xr.Dataset) and "law" in x.attrs else x for x in items]
-    table = read_table(data, {p.name: p.unit for p in law.parameters}, options)
+    table = read_table(data, table_columns(law), options)
     found: list[Any] = table if table is not None else read_specimens(data, options)
     names = [test.name for test in found]
     # A text with commas is a list of names, unless it is one specimen's name.
@@ -190,6 +201,7 @@ def bound_to(
     law, wanted, is_table = description.find_law(), description.data, isinstance(found[0], TableRow)
     window = Window(wanted.lowest, wanted.upper, wanted.points, wanted.unloading is not False)
     notes: list[str] = []
+    found, patched = filled_in(description, law, [in_own_terms(test, law) for test in found])
     if is_table:
         tests, cautions = found, _flags(found)
     elif not description.channels:
@@ -201,6 +213,7 @@ def bound_to(
         "tests in a fit", len(tests), "the data", "Fit one soil at a time, with --select or --stratum"
     )
     tested = Tested.of(tests, law, list(description.channels))
+    tested = tested.under(description, [test.covariates for test in tests])
     if is_table and description.data.highest:
         tested = replace(tested, drive=(window.lowest, window.highest))
     model = Model(description, tested, source)
@@ -214,7 +227,7 @@ def bound_to(
                 f"No test measured {' or '.join(missing)}, so predictions of it rest on the prior alone.",
             )
         )
-    return model, tests, notes, few_specimens(tests) + cautions
+    return model, tests, notes, ([] if description.learnt else few_specimens(tests)) + patched + cautions
 
 
 def _blanks(model: Model, rows: list[TableRow], seen: Any) -> list[Caution]:

@@ -132,6 +132,7 @@ class Description(Section):
     format: Literal[1, 2, 3] = 3
     law: str
     module: str | None = None
+    soils: list[str] = Field(default_factory=list)
     drop_covariates: bool = True
     drop_constant: bool = False
     strata: bool = True

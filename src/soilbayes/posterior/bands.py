@@ -16,10 +16,12 @@ from soilbayes.laws.curve import check_above_zero, check_start, describe_points,
 from soilbayes.laws.paths import refined
 from soilbayes.limits import LIMITS, check_count
 from soilbayes.model.hierarchy import Model
-from soilbayes.posterior.conditions import complete, outside
+from soilbayes.model.tested import STRATUM, UNNAMED
+from soilbayes.posterior.conditions import complete, implied, outside
 from soilbayes.posterior.fit import Fit
 from soilbayes.posterior.intervals import BAND, band
-from soilbayes.posterior.population import Population
+from soilbayes.posterior.like import tested_range
+from soilbayes.posterior.population import DENSEST, Population
 from soilbayes.posterior.views import asked, whole
 from soilbayes.quantities import STRAINS, attributes
 
@@ -103,13 +105,16 @@ def predictive_draws(
         parameters["sigma1_start"] = start
         if min(start, x.min()) <= 0 and law.singular_at_zero(parameters):
             check_above_zero(law, start, x)
-    out = draws.curves(parameters, x, start, rng, misfit=not population, noise=not population)
+    e0 = _void_ratio(model, draws, conditions)
+    out = draws.curves(parameters, x, start, rng, misfit=not population, noise=not population, e0=e0)
 
     counted = law.by_stress and bool(set(STRAINS) & set(out))
     # A start that the user did not choose is no question of theirs.
     points = np.append(x, start) if counted and "sigma1_start" in given else x
-    if model.tested.drive:
-        cautions += outside(name, points, model.tested.drive)
+    if span := tested_range(fit, conditions):
+        cautions += outside(name, points, span, "" if span == model.tested.drive else " for a like soil")
+    cautions += [one for one in fit.own_cautions if one.subject and one.subject == conditions.get(STRATUM)]
+    cautions += _squeezed(out, e0, name, x) if law.by_stress else []
     cautions += _invalid_states(model, out)
     cautions += limit_warnings(law, parameters | conditions, name, x) if limits else []
     if counted and start == 0 and law.singular_at_zero(parameters):
@@ -137,6 +142,33 @@ def predictive_draws(
     )
 
 
+def _void_ratio(model: Model, draws: Population, conditions: Values) -> Any:
+    """The e0 that bounds the strain, whether or not the model follows it: at most that of the loosest test."""
+    tested = model.tested
+    if "e0" in conditions:
+        return conditions["e0"]
+    if "e0" in draws.soils:
+        return draws.soils["e0"][:, None]
+    if tie := implied("e0", tested, {key: x for key, x in conditions.items() if key != STRATUM}):
+        return tie[0]
+    return tested.span("e0")[1] if "e0" in tested.covariates and not tested.is_text("e0") else np.nan
+
+
+def _squeezed(out: Values, e0: Any, name: str, x: np.ndarray) -> list[Caution]:
+    """A warning where the law would squeeze all the voids out of many draws."""
+    if "e" not in out and "eps1" not in out:
+        return []
+    room = np.nan_to_num((e0 - DENSEST) / (1 + e0), nan=1 - DENSEST)
+    share = (out["e"] <= DENSEST if "e" in out else out["eps1"] >= room - 1e-9).mean(0)
+    if share.max() <= NOTICEABLE:
+        return []
+    sentence = (
+        f"At {name} = {describe_points(x[share > NOTICEABLE])}, the law leaves the soil no voids in up to "
+        f"{share.max():.0%} of the draws. They stop there; the law does not hold so far."
+    )
+    return [doubt("limit", sentence, "the law leaves the soil no voids")]
+
+
 def _affordable(population: Population, x: np.ndarray, start: float, among: int) -> np.ndarray:
     """The draws for which there is room along the whole path of the test."""
     law, path = population.model.law, population.grid(x, start)[0]
@@ -154,6 +186,7 @@ def _conditions_of(fit: Fit, specimen: str, x: np.ndarray) -> dict[str, Any]:
         raise InputError(unknown("specimen", specimen, tests))
     test, model = tests[specimen], fit.model
     own = {key: value for key, value in test.covariates.items() if key in model.covariates}
+    own |= {STRATUM: test.covariates.get(STRATUM, UNNAMED)} if model.between else {}
     if isinstance(test, Curve) and model.law.memory:
         keys = (*model.law.defaults, "sigma1_start") if test.kind == model.kind else ()
         own |= {key: test.covariates[key] for key in keys if key in test.covariates}

@@ -21,7 +21,8 @@ from soilbayes.quantities import STRAINS
 REFINEMENT = 40
 # An untested stratum has so many different effects.
 UNTESTED = 8192
-SQUEEZED = ("eps1", "epsv")
+# The least void ratio of any draw.
+DENSEST = 0.01
 
 
 @lru_cache(maxsize=32)
@@ -30,15 +31,14 @@ def _untested(stratum: str, count: int) -> np.ndarray:
     return np.random.default_rng(zlib.crc32(stratum.casefold().encode())).standard_normal((UNTESTED, count))
 
 
-def _possible(out: Values, voids: Array, counted: bool) -> Values:
-    """No soil is squeezed past its `voids`, a share of its height. `counted` strain starts at the first point."""
-    start = {name: out[name][:, :1] if counted else 0.0 for name in SQUEEZED if name in out}
-    room = dict.fromkeys(start, voids)
-    if counted and "e" in out:
-        room = dict.fromkeys(start, np.clip(out["e"][:, :1] * (1 - voids), 0.0, voids))
+def _possible(out: Values, e0: Array, by_stress: bool) -> Values:
+    """No soil is squeezed past its voids. Under a stress, strain is counted from the first point."""
+    first = np.minimum(out["e"][:, :1], e0) if "e" in out and by_stress else e0
+    room = np.nan_to_num(np.maximum(first - DENSEST, 0.0) / (1 + e0), nan=1 - DENSEST)
     # In shear a specimen bulges, so only its volume is bounded.
-    found = {name: np.minimum(out[name], start[name] + room[name]) for name in start if counted or name == "epsv"}
-    return out | found | ({"e": np.maximum(out["e"], 0.0)} if "e" in out else {})
+    names = [name for name in ("eps1", "epsv") if name in out and (by_stress or name == "epsv")]
+    found = {name: np.minimum(out[name], room + (out[name][:, :1] if by_stress else 0.0)) for name in names}
+    return out | found | ({"e": np.maximum(out["e"], DENSEST)} if "e" in out else {})
 
 
 def _bounded(out: Values, drive: str) -> Values:
@@ -138,7 +138,7 @@ class Population:
         misfit: bool = True,
         noise: bool = True,
         bounded: bool = True,
-        e0: Array = None,
+        e0: Array = np.nan,
     ) -> Values:
         """Every output at `x`, (draw, point), as a test would show it; strain is counted from `start`.
 
@@ -174,9 +174,7 @@ class Population:
                 out[name] = out[name] * np.exp(path) if channel.form == "proportional" else f + path
             return _bounded(out, law.drive) if bounded and rising else out
 
-        e0 = v.get("e0", e0)
-        voids = 1.0 if e0 is None else np.nan_to_num(e0 / (1 + e0), nan=1.0)
-        out = _possible(law.evaluate(v, departures), voids, law.by_stress)
+        out = _possible(law.evaluate(v, departures), v.get("e0", e0), law.by_stress)
         return {
             name: value[:, where] - (value[:, :1] if law.by_stress and name in STRAINS else 0.0)
             for name, value in out.items()
@@ -192,7 +190,7 @@ class Population:
         middle = {name: self.model.tested.middle(name) for name in along}
         parameters = self.parameters(given | middle, effects, ndim=2) | along
         start = given.get("sigma1_start", 0.0)
-        return self.curves(parameters, test.values[law.drive], start, rng, e0=given.get("e0"))
+        return self.curves(parameters, test.values[law.drive], start, rng, e0=given.get("e0", np.nan))
 
     def grid(self, x: np.ndarray, start: float) -> tuple[np.ndarray, np.ndarray]:
         """The points that a test would pass, in its order, and where `x` is among them."""

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +21,12 @@ from soilbayes.laws.curve import check_parameters, kind_asked, numbers, read_at,
 from soilbayes.limits import check_count, check_whole
 from soilbayes.model.description import Description, read_description
 from soilbayes.model.hierarchy import Model
-from soilbayes.model.tested import Tested
+from soilbayes.model.tested import STRATUM, Tested
 from soilbayes.outputs import Kind, check_output, writing
 from soilbayes.posterior.bands import generator, starting_stress
 from soilbayes.posterior.conditions import complete
 from soilbayes.posterior.fit import Fit, load
-from soilbayes.posterior.population import Population
+from soilbayes.posterior.population import UNTESTED, Population
 from soilbayes.progress import counted, working
 from soilbayes.quantities import QUANTITIES, attributes, quantity
 
@@ -74,6 +75,7 @@ def simulate(
     else:
         bound = design_model(description, design, x, str(model), kind)
         truth = Population(bound, bound.named(bound.prior_mean[None]))
+        truth.values.update({name: rng.standard_normal(1) for name in bound.effects})
         unset = [name for name in bound.coefficients if name not in values]
         if unset and not _sets_the_law(bound, values):
             warn(
@@ -82,6 +84,8 @@ def simulate(
                     f"No value was set for {', '.join(unset)}; the medians of their priors are used.",
                 )
             )
+    if truth.model.between:
+        truth = replace(truth, numbers=rng.integers(UNTESTED, size=1))
     result = simulated_tests(truth, design, x, rng, values, kind)
     if output is not None:
         table = tidy(result).map(lambda cell: spreadsheet_text(cell) if isinstance(cell, str) else cell)
@@ -133,7 +137,8 @@ def design_model(
         )
     keys = list(description.channels)
     tested = Tested(covariates, (low, float(x.max())), channels_of(kind, keys) if whole.kinds else keys)
-    return Model(description, Tested.of_kinds(covariates, {kind: tested}) if whole.kinds else tested, source)
+    tested = Tested.of_kinds(covariates, {kind: tested}) if whole.kinds else tested
+    return Model(description, tested.under(description, design), source)
 
 
 def _sets_the_law(model: Model, values: Values) -> bool:
@@ -161,18 +166,20 @@ def simulated_tests(
             _about(truth, own, conditions, effects) if own else truth.parameters(conditions, effects, 2)
         )
         start = starting_stress(model, {"sigma1_start": x[0]} | conditions, x)
-        out = truth.curves(parameters, x, start, rng, bounded=False)
+        out = truth.curves(parameters, x, start, rng, bounded=False, e0=conditions.get("e0", np.nan))
         readings = {name: out[name][0] for name in model.channels or law.outputs[:1]}
         if not np.isfinite(list(readings.values())).all():
             raise InputError(
                 f"with these values the law '{law.name}' has no admissible curve{f' at {row}' * bool(row)}."
             )
         conditions.pop("sigma1_start", None)
+        if STRATUM not in row:
+            conditions.pop(STRATUM, None)
         if model.prefix:
             conditions, readings = _as_measured(model.kind, conditions, readings, x)
         specimens.append(conditions | {law.drive: x} | readings)
     columns = {name: np.array([specimen[name] for specimen in specimens]) for name in specimens[0]}
-    used = {name: float(value[0]) for name, value in drawn.items() if not own or name in model.spreads}
+    used = {name: float(drawn[name][0]) for name in (*model.spreads, *(() if own else model.coefficients))}
     return xr.Dataset(
         {name: (("specimen", "reading")[: x.ndim], x, attributes(name)) for name, x in columns.items()},
         {"specimen": [f"simulated-{i + 1}" for i in range(len(design))]},
@@ -203,7 +210,7 @@ def _with_values(truth: Population, values: Values) -> tuple[Population, Values]
             raise InputError(unknown("name", name, allowed))
         if name in model.spreads and value < 0:
             raise InputError(f"{name} = {value:g} cannot be negative.")
-    return Population(model, truth.values | {name: np.array([x]) for name, x in named.items()}), own
+    return replace(truth, values=truth.values | {name: np.array([x]) for name, x in named.items()}), own
 
 
 def _about(truth: Population, own: Values, conditions: Values, effects: np.ndarray) -> Values:
@@ -215,6 +222,8 @@ def _about(truth: Population, own: Values, conditions: Values, effects: np.ndarr
             raise InputError(f"these parameters put {parameter.name} outside its domain, {parameter.domain}.")
     scatter = np.array([truth.values[f"scatter_{name}"][0] for name in model.scattered])
     centre[: len(scatter)] += scatter * effects.ravel()
+    for name, offset in truth.offsets(conditions[STRATUM]).items() if len(model.tested.strata) > 1 else ():
+        centre[model.scattered.index(name)] += offset[0]
     context = model.constants | model.fixed | {name: conditions[name] for name in model.law.conditions}
     context |= {name: conditions[name] for name in (*model.law.defaults, "K_start") if name in conditions}
     return model.parameters(np, list(centre), context)

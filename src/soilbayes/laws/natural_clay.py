@@ -1,0 +1,89 @@
+"""A clay, silt, till or peat from the ground: its compression, and how fast it consolidates and creeps."""
+
+import math
+
+from soilbayes.laws.arrays import Array, Namespace, Values, ramp, safe_log
+from soilbayes.laws.base import Law, Parameter, Working, real
+from soilbayes.laws.preconsolidated import SIGMA_P, no_knee
+
+LN10 = math.log(10)
+B = Parameter("b", "slope of the virgin line, natural strain against ln stress")
+CV_REF = Parameter("cv_ref", "coefficient of consolidation at sigma_ref", "m2/year")
+CV_POWER = real("cv_power", "exponent of the stress in cv")
+
+
+def _past_knee(xp: Namespace, v: Values, stress: Array) -> Array:
+    """ln(stress / sigma_p) above the knee, and zero below it."""
+    return ramp(xp, safe_log(xp, stress / v["sigma_p"]), v["rounding"] * LN10)
+
+
+def natural_clay(xp: Namespace, v: Values) -> Values:
+    """An oedometer test on natural ground, from stiff till to peat: isotache compression, cv and creep.
+
+    -ln(1 - eps1) = a ln(sigma1 / sigma_seat) + (b - a) ln(s / sigma_p)
+    s is the greatest of sigma_p and every stress so far; the void ratio is e0 at sigma_seat
+    cv = cv_ref (sigma1 / sigma_ref)^cv_power, in m²/year
+    C_alpha = c ln 10 on the virgin line, and a / b of that below the knee
+    """
+    a, b, log = v["a"], v["b"], safe_log(xp, v["sigma1"])
+    yielded = _past_knee(xp, v, v["sigma_max"]) - _past_knee(xp, v, v["sigma_seat"])
+    natural = a * (log - safe_log(xp, v["sigma_seat"])) + (b - a) * yielded
+    # The share of the knee's rounding that lies behind.
+    turned = 0.5 + (log - safe_log(xp, v["sigma_p"])) / (2 * v["rounding"] * LN10 + 1e-9)
+    slope = a + (b - a) * xp.minimum(xp.maximum(turned, 0.0), 1.0)
+    return {
+        "eps1": 1 - xp.exp(-natural),
+        "cv": v["cv_ref"] * xp.exp(v["cv_power"] * (log - safe_log(xp, v["sigma_ref"]))),
+        "C_alpha": LN10 * v["c"] * slope / b,
+    }
+
+
+NATURAL_CLAY = Law(
+    name="natural-clay",
+    source="Den Haan (1996), Géotechnique 46(1), 1-16, for a, b and c",
+    drive="sigma1",
+    parameters=(
+        Parameter("a", "slope of recompression and swelling, natural strain against ln stress"),
+        B,
+        Parameter("c", "creep on the virgin line, natural strain against ln time"),
+        SIGMA_P,
+        CV_REF,
+        CV_POWER,
+    ),
+    outputs=("eps1", "e", "cv", "C_alpha", "epsv"),
+    equations=natural_clay,
+    given=("e0",),
+    constants={"rounding": 0.0, "sigma_seat": 10.0, "sigma_ref": 100.0},
+    memory=True,
+    working=Working(
+        (
+            B,
+            Parameter("a_ratio", "a over b", upper=1.0),
+            SIGMA_P,
+            Parameter("c_ratio", "c over b", upper=1.0),
+            CV_REF,
+            CV_POWER,
+        ),
+        lambda xp, v: {"a": v["a_ratio"] * v["b"], "c": v["c_ratio"] * v["b"]},
+        lambda xp, v: {"a_ratio": v["a"] / v["b"], "c_ratio": v["c"] / v["b"]},
+    ),
+    quoted=Working(
+        (
+            Parameter("Cc", "compression index, e against lg stress"),
+            Parameter("Cr", "recompression and swelling index, e against lg stress"),
+            Parameter("cv", CV_REF.meaning, CV_REF.unit),
+        ),
+        lambda xp, v: {"b": v["Cc"] / (LN10 * (1 + v["e0"])), "a": v["Cr"] / (LN10 * (1 + v["e0"]))}
+        | {"cv_ref": v["cv"]},
+        lambda xp, v: {"Cc": LN10 * v["b"] * (1 + v["e0"]), "Cr": LN10 * v["a"] * (1 + v["e0"])},
+    ),
+    cautious={"Cc": "high", "Cr": "high", "sigma_p": "low"},
+    derived=lambda xp, v: {"e": v["e0"] - (1 + v["e0"]) * v["eps1"], "epsv": v["eps1"]},
+    limits=lambda v: {
+        "a line in log stress has no value at zero stress": v["sigma1"] <= 0,
+        "the void ratio is negative": v["e"] < 0,
+        "a is not below b": v["a"] >= v["b"],
+    },
+    undetermined=no_knee,
+    virgin={"sigma_p": 1e-3},
+)
