@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from soilbayes.export.sets import export
     from soilbayes.ground.settle import settle
     from soilbayes.inference.fitting import fit, pymc_model
+    from soilbayes.inference.learning.learn import learn
     from soilbayes.lab.indices import relative_breakage, relative_density
     from soilbayes.lab.inspection import inspect
     from soilbayes.laws.arrays import safe_log, safe_power
@@ -50,6 +51,7 @@ _HOMES = {
     "export": "export.sets",
     "fit": "inference.fitting",
     "inspect": "lab.inspection",
+    "learn": "inference.learning.learn",
     "list_laws": "laws.curve",
     "load": "posterior.fit",
     "plot_bands": "plots.curves",
@@ -90,6 +92,7 @@ __all__ = [
     "export",
     "fit",
     "inspect",
+    "learn",
     "list_laws",
     "load",
     "plot_bands",

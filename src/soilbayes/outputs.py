@@ -38,6 +38,7 @@ class Kind(Enum):
     TABLE = "a table of a report"
     CAMPAIGN = "a campaign file"
     SITE = "a site file"
+    MODEL = "a file of learnt priors"
 
 
 # The variables and attributes by which a netCDF file is known; the first that match.

@@ -23,6 +23,7 @@ COMMANDS = {
     "simulate": "fitting",
     "fit": "fitting",
     "summary": "fitting",
+    "learn": "fitting",
     "predict": "predict",
     "settle": "ground",
     "compare": "assess",

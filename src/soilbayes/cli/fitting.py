@@ -95,7 +95,7 @@ def fit(
     model
         A built-in model (each law has one of its name) or a model file.
     data
-        Files, globs or a campaign file.
+        Files, globs or a campaign file. With none, a model with learnt priors gives those.
     exclude
         Specimens to leave out, as in S1,S2.
     lowest
@@ -130,6 +130,46 @@ def fit(
     _print_summary(result, 0.9, json)
     wrote(result.path)
     return 0 if result.converged else NOT_CONVERGED
+
+
+def learn(
+    model: str,
+    /,
+    *data: str,
+    output: Annotated[Path, Parameter(name=["--output", "-o"], help="The model file to write.")],
+    credit: str = "",
+    sweeps: int = 3000,
+    force: Force = False,
+    seed: Seed = 0,
+    json: Json = False,
+    reading: ReadFlags | None = None,
+) -> None:
+    """Learn a model's priors from an archive of sites.
+
+    Parameters
+    ----------
+    model
+        A built-in model, such as natural-clay, or a model file. Its priors are the start.
+    data
+        Files, globs or campaign files, of tests or of tables of their parameters.
+    credit
+        Whose tests these are, to be written in the file.
+    sweeps
+        Steps of the sampler; more make the priors steadier.
+    """
+    from soilbayes.model.description import read_description
+
+    options = (reading or ReadFlags()).options()
+    path = soilbayes.learn(
+        model, list(data), output=output, credit=credit, sweeps=sweeps, force=force, seed=seed, **options
+    )
+    learnt = read_description(path).learnt
+    assert learnt
+    if json:
+        print_json({"model": str(path), **learnt.model_dump(mode="json")})
+    else:
+        print(f"The priors rest on {learnt.tests} tests from {learnt.sites} sites. Use them as: soilbayes fit {path}")
+    wrote(path)
 
 
 def summary(fit: Path, /, *, level: Level = 0.9, json: Json = False) -> None:

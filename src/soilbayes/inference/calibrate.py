@@ -12,7 +12,7 @@ from soilbayes.inference import checks
 from soilbayes.inference.attempts import best_attempt
 from soilbayes.inference.density import CHAINS
 from soilbayes.inference.grouping import two_soils
-from soilbayes.inference.learnt import against_other_sites
+from soilbayes.inference.learning.on_site import against_other_sites
 from soilbayes.inference.steps import coarse_steps, start_resolved
 from soilbayes.lab.specimen import Curve, TableRow
 from soilbayes.model.hierarchy import Model

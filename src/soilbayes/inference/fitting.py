@@ -1,6 +1,5 @@
 """The public `fit` and `pymc_model`: from a model's name and the laboratory's files to a checked fit."""
 
-import itertools
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,7 +12,7 @@ from soilbayes.cautions import Caution, doubt, noting, remark, warn
 from soilbayes.errors import InputError, unknown
 from soilbayes.files import PathLike, decode, read_bytes, validated
 from soilbayes.inference.engines import check_engine, import_pytensor, on_pytensor
-from soilbayes.inference.learnt import filled_in, in_own_terms, table_columns
+from soilbayes.inference.learning.on_site import filled_in, in_own_terms, table_columns
 from soilbayes.lab.curves import Window, select_curves
 from soilbayes.lab.options import ReadOptions
 from soilbayes.lab.read import read_specimens
@@ -25,7 +24,7 @@ from soilbayes.limits import check_count, check_whole
 from soilbayes.model.description import DataSection, Description, model_path, read_description
 from soilbayes.model.hierarchy import Model
 from soilbayes.model.tested import Tested
-from soilbayes.outputs import Kind, check_netcdf
+from soilbayes.outputs import Kind, check_netcdf, free_name
 from soilbayes.posterior.arrays import pack
 from soilbayes.posterior.bands import generator
 from soilbayes.posterior.fit import Fit, few_specimens
@@ -97,7 +96,8 @@ def fit(
         cautions=cautions + said,
     )
     if output is not None:
-        result.save(_spare(Path(output)) if result.record("checks")["stopped"] else output, force=force)
+        spare = result.record("checks")["stopped"] and Path(output).exists()
+        result.save(free_name(Path(output), "unfinished") if spare else output, force=force)
     warn(*(caution for caution in result.own_cautions if caution not in said))
     return result
 
@@ -126,12 +126,6 @@ def pymc_model(
 
     with on_pytensor(bound.law.name):
         return build(bound, tests)
-
-
-def _spare(output: Path) -> Path:
-    """`output`, or if that exists the first free name beside it."""
-    others = (output.with_stem(f"{output.stem}-unfinished{f'-{i}' * (i > 1)}") for i in itertools.count(1))
-    return next(path for path in itertools.chain([output], others) if not path.exists())
 
 
 def bind(

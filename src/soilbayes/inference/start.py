@@ -11,7 +11,6 @@ from soilbayes.inference.engines import compiled
 from soilbayes.inference.problem import Centring, Problem
 from soilbayes.laws.arrays import Values
 from soilbayes.model.hierarchy import Model
-from soilbayes.model.scales import Scale
 from soilbayes.posterior import laplace
 from soilbayes.posterior.likelihood import log_likelihood
 
@@ -84,7 +83,7 @@ def _centring(problem: Problem, at: np.ndarray | None) -> Centring | None:
     else:
         weight = 1 / (scatter + 1 / (laplace.own_precision(model, at, u, arrays) + 1e-12))
     share, lean, link, spread = np.zeros((4, len(u)))
-    plain = [one.parameter.name for one in model.links if not one.anchors and one.scale == Scale.of(one.parameter)]
+    plain = [one.parameter.name for one in model.links if one.is_plain]
     for first in map(model.first_effect, model.tested.strata):
         precision = weight[arrays["first_effect"] == first].sum(0)
         for i, name in enumerate(model.between, first):

@@ -8,7 +8,7 @@ import numpy as np
 
 from soilbayes.cautions import Caution, doubt, remark
 from soilbayes.errors import InputError, some
-from soilbayes.lab.rates import RATES, with_rates
+from soilbayes.lab.rates import RATES, rates_at, with_rates
 from soilbayes.lab.specimen import Covariates, Curve, Specimen, channels_of
 from soilbayes.laws.base import Law
 from soilbayes.quantities import STRAINS, quantity
@@ -155,9 +155,10 @@ def _curves_of(
         from soilbayes.lab.specimens.moduli import unloading_moduli
 
         specimen = unloading_moduli(specimen)
-    if RATES & set(channels):
+    alone = set(channels) <= RATES
+    if alone:
         specimen = with_rates(specimen)
-    columns = _columns(specimen, law, channels)
+    columns = _columns(specimen, law, channels if alone else [x for x in channels if x not in RATES])
     x = columns[law.drive]
     first = next(columns[name] for name in channels if name in columns)
     # With several kinds of test, the window is on the stress of those in compression.
@@ -181,6 +182,8 @@ def _curves_of(
             continue
         kept = kept[::-1] if law.branch == "unloading" else kept
         values = {name: column[kept] for name, column in columns.items()}
+        if RATES & set(channels) and not alone:
+            values = {name: y for name, y in values.items() if name not in RATES} | rates_at(specimen, kept)
         covariates = turn | specimen.covariates
         if specimen.readings.attrs.get("test") == "isotropic":
             covariates["test_type"] = "isotropic"

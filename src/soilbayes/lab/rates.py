@@ -50,6 +50,18 @@ def step_rates(step: LoadStep, height: float) -> tuple[float, float]:
     return cv, creep if creep > 0 and t[-1] > 4 * scales[best] else np.nan
 
 
+def rates_at(specimen: Specimen, kept: np.ndarray) -> dict[str, np.ndarray]:
+    """cv and C_alpha at the readings `kept`: those of first loading, and NaN at any other."""
+    readings, steps = specimen.readings, with_rates(specimen).readings
+    stress, found = readings["sigma1"].values[kept], {}
+    places = kept if steps is readings else np.abs(steps["sigma1"].values - stress[:, None]).argmin(1)
+    first = (readings["branch"].values[kept] == "loading") & np.isclose(steps["sigma1"][places], stress, 0.05)
+    for name in sorted(RATES & set(steps)):
+        values = np.where(first & (steps[name].values[places] > 0), steps[name].values[places], np.nan)
+        found |= {name: values} if np.isfinite(values).any() else {}
+    return found
+
+
 def with_rates(specimen: Specimen) -> Specimen:
     """A specimen that was read against time, as one reading of both for each step of first loading."""
     steps = [

@@ -84,6 +84,8 @@ class Law:
     takes. `virgin` has the values that make the soil normally consolidated; by default, a yield stress of
     almost nothing. With `natural_strain`, it is -ln(1 - eps1) that adds up from one load to the next.
 
+    `quoted` has parameters that engineers quote in place of the law's own, such as Cc. A table may give them.
+
     For `export`, `unusable(v)` maps a reason to the mask of the sets that no program could take, and
     `subroutine` is a sentence, with the parameters in braces, that lists them as the law's usual user
     subroutine takes them.
@@ -114,6 +116,7 @@ class Law:
     subroutine: str = ""
     yield_stress: str = ""
     natural_strain: bool = False
+    quoted: Working | None = None
 
     def __post_init__(self) -> None:
         names = [p.name for p in self.parameters] if isinstance(self.parameters, tuple | list) else []

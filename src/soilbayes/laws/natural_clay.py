@@ -4,10 +4,10 @@ import math
 
 from soilbayes.laws.arrays import Array, Namespace, Values, ramp, safe_log
 from soilbayes.laws.base import Law, Parameter, Working, real
-from soilbayes.laws.preconsolidated import SIGMA_P, no_knee
+from soilbayes.laws.isotache import ISOTACHE, B
+from soilbayes.laws.preconsolidated import SIGMA_P, unseen_yield
 
 LN10 = math.log(10)
-B = Parameter("b", "slope of the virgin line, natural strain against ln stress")
 CV_REF = Parameter("cv_ref", "coefficient of consolidation at sigma_ref", "m2/year")
 CV_POWER = real("cv_power", "exponent of the stress in cv")
 
@@ -40,7 +40,7 @@ def natural_clay(xp: Namespace, v: Values) -> Values:
 
 NATURAL_CLAY = Law(
     name="natural-clay",
-    source="Den Haan (1996), Géotechnique 46(1), 1-16, for a, b and c",
+    source=ISOTACHE.source,
     drive="sigma1",
     parameters=(
         Parameter("a", "slope of recompression and swelling, natural strain against ln stress"),
@@ -77,13 +77,13 @@ NATURAL_CLAY = Law(
         | {"cv_ref": v["cv"]},
         lambda xp, v: {"Cc": LN10 * v["b"] * (1 + v["e0"]), "Cr": LN10 * v["a"] * (1 + v["e0"])},
     ),
-    cautious={"Cc": "high", "Cr": "high", "sigma_p": "low"},
     derived=lambda xp, v: {"e": v["e0"] - (1 + v["e0"]) * v["eps1"], "epsv": v["eps1"]},
     limits=lambda v: {
         "a line in log stress has no value at zero stress": v["sigma1"] <= 0,
         "the void ratio is negative": v["e"] < 0,
         "a is not below b": v["a"] >= v["b"],
     },
-    undetermined=no_knee,
-    virgin={"sigma_p": 1e-3},
+    undetermined=unseen_yield,
+    yield_stress="sigma_p",
+    natural_strain=True,
 )

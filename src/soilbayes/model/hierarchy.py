@@ -29,8 +29,11 @@ from soilbayes.quantities import STRAINS
 HEAVY_TAILS = 4.0
 # A noise or misfit that the file sets to zero.
 NOTHING = 1e-9
-# Unless the file says otherwise, the ends of the prior between strata are these multiples of the scatter's.
-BETWEEN = (2.0, 3.0)
+
+
+def usual_between(scatter: tuple[float, float]) -> tuple[float, float]:
+    """The prior of the deviation between strata, from that of the scatter, unless the file has one."""
+    return 2 * scatter[0], 3 * scatter[1]
 
 
 class Model:
@@ -203,8 +206,8 @@ class Model:
                 error = step / np.sqrt(12)
                 spreads[f"noise_{name}"] = (max(low, 0.7 * error), max(high, 1.4 * error)), key
         for name in self.between:
-            usual = (BETWEEN[0] * scatter[name][0], BETWEEN[1] * scatter[name][1])
-            spreads[f"between_{name}"] = (description.between.get(name, usual), f"between.{name}")
+            prior = description.between.get(name, usual_between(scatter[name]))
+            spreads[f"between_{name}"] = (prior, f"between.{name}")
         self.spreads = list(spreads)
         # By stratum, and within it by parameter.
         self.effects = [f"{name} in {stratum}" for stratum in self.tested.strata for name in self.between]

@@ -104,6 +104,11 @@ class Link:
     def covariates(self) -> list[str]:
         return list(dict.fromkeys(column.on for column in self.columns if column.on))
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether the first weight is the parameter itself, on the scale on which it scatters."""
+        return not self.anchors and not self.columns[0].on and self.scale == Scale.of(self.parameter)
+
     def design(self, covariates: Values) -> np.ndarray:
         """What each weight is multiplied by, along the last axis."""
         return _basis(self.columns, covariates) @ self.from_weights
