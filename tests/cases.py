@@ -97,6 +97,11 @@ CASES = {
         {"a": 0.02, "b": 0.14, "sigma_p": 70.0},
         spreads={"scatter_b": 0.07, "scatter_sigma_p": 0.15, "misfit_eps1": 0.17},
     ),
+    "natural-clay": Case(
+        LOOP,
+        {"a": 0.012, "b": 0.11, "c": 0.005, "sigma_p": 90.0, "cv_ref": 2.0, "cv_power": -0.3, "rounding": 0.55},
+        {"e0": [1.6]},
+    ),
     "power-rebound": Case(LOOP, {"A": 801.64, "B": 1.253} | REBOUND),
     "power-csr-rebound": Case(LOOP, {"A": 1545.8, "B": 1.41, "C": 1.28, "D": 0.36} | REBOUND, {"K": [0.4]}),
     "power-k0-rebound": Case(

@@ -190,4 +190,13 @@ def _print_summary(fit: "Fit", level: float, json: bool) -> None:
     for part, dimension in PARTS.items():
         if part in result:
             content[part] = {row[dimension].item(): by_band(row) for row in result[part]}
+    if "characteristic" in result:
+        content["characteristic"] = {
+            stratum["stratum"].item(): {
+                one["quantity"].item(): dict(zip(one["estimate"].values.tolist(), one.values, strict=True))
+                | {"unit": one["unit"].item(), "unsafe": one["unsafe"].item()}
+                for one in stratum.dropna("quantity")
+            }
+            for stratum in result["characteristic"]
+        }
     print_json(content, result)

@@ -10,11 +10,37 @@ from soilbayes.laws.preconsolidated import SIGMA_P, unseen_yield
 LN10 = math.log(10)
 CV_REF = Parameter("cv_ref", "coefficient of consolidation at sigma_ref", "m2/year")
 CV_POWER = real("cv_power", "exponent of the stress in cv")
+ROUNDING = Parameter("rounding", "decades of stress to each side of sigma_p over which the knee bends")
 
 
 def _past_knee(xp: Namespace, v: Values, stress: Array) -> Array:
     """ln(stress / sigma_p) above the knee, and zero below it."""
     return ramp(xp, safe_log(xp, stress / v["sigma_p"]), v["rounding"] * LN10)
+
+
+def _bonded(xp: Namespace, v: Values) -> Array:
+    """b over b_ref. Of two soils at one void ratio, that which yields later is then the more compressible."""
+    return xp.exp(v["b_power"] * xp.log(v["sigma_p"] / v["sigma_ref"]))
+
+
+def _to_law(xp: Namespace, v: Values) -> Values:
+    b = v["b_ref"] * _bonded(xp, v)
+    return {"a": v["a_ratio"] * b, "b": b, "c": v["c_ratio"] * b}
+
+
+def _from_law(xp: Namespace, v: Values) -> Values:
+    """A table that gives no yield stress is taken to have sigma_ref."""
+    b_ref = v["b"] / xp.where(xp.isnan(v["sigma_p"]), 1.0, _bonded(xp, v))
+    return {"b_ref": b_ref, "a_ratio": v["a"] / v["b"], "c_ratio": v["c"] / v["b"]}
+
+
+def _slope(index: Array, e0: Array) -> Array:
+    """A slope in natural strain from one in void ratio, in the middle of a tenfold stress from e0."""
+    return index / (LN10 * (1 + e0 - index / 2))
+
+
+def _index(slope: Array, e0: Array) -> Array:
+    return LN10 * slope * (1 + e0) / (1 + LN10 * slope / 2)
 
 
 def natural_clay(xp: Namespace, v: Values) -> Values:
@@ -28,9 +54,10 @@ def natural_clay(xp: Namespace, v: Values) -> Values:
     a, b, log = v["a"], v["b"], safe_log(xp, v["sigma1"])
     yielded = _past_knee(xp, v, v["sigma_max"]) - _past_knee(xp, v, v["sigma_seat"])
     natural = a * (log - safe_log(xp, v["sigma_seat"])) + (b - a) * yielded
-    # The share of the knee's rounding that lies behind.
+    # The share of the knee that lies behind, in which creep rises smoothly to that of the virgin line.
     turned = 0.5 + (log - safe_log(xp, v["sigma_p"])) / (2 * v["rounding"] * LN10 + 1e-9)
-    slope = a + (b - a) * xp.minimum(xp.maximum(turned, 0.0), 1.0)
+    turned = xp.minimum(xp.maximum(turned, 0.0), 1.0)
+    slope = a + (b - a) * turned**2 * (3 - 2 * turned)
     return {
         "eps1": 1 - xp.exp(-natural),
         "cv": v["cv_ref"] * xp.exp(v["cv_power"] * (log - safe_log(xp, v["sigma_ref"]))),
@@ -49,23 +76,25 @@ NATURAL_CLAY = Law(
         SIGMA_P,
         CV_REF,
         CV_POWER,
+        ROUNDING,
     ),
     outputs=("eps1", "e", "cv", "C_alpha", "epsv"),
     equations=natural_clay,
     given=("e0",),
-    constants={"rounding": 0.0, "sigma_seat": 10.0, "sigma_ref": 100.0},
+    constants={"b_power": 0.0, "sigma_seat": 10.0, "sigma_ref": 100.0},
     memory=True,
     working=Working(
         (
-            B,
+            Parameter("b_ref", "b of a soil that yields at sigma_ref"),
             Parameter("a_ratio", "a over b", upper=1.0),
             SIGMA_P,
             Parameter("c_ratio", "c over b", upper=1.0),
             CV_REF,
             CV_POWER,
+            ROUNDING,
         ),
-        lambda xp, v: {"a": v["a_ratio"] * v["b"], "c": v["c_ratio"] * v["b"]},
-        lambda xp, v: {"a_ratio": v["a"] / v["b"], "c_ratio": v["c"] / v["b"]},
+        _to_law,
+        _from_law,
     ),
     quoted=Working(
         (
@@ -73,9 +102,8 @@ NATURAL_CLAY = Law(
             Parameter("Cr", "recompression and swelling index, e against lg stress"),
             Parameter("cv", CV_REF.meaning, CV_REF.unit),
         ),
-        lambda xp, v: {"b": v["Cc"] / (LN10 * (1 + v["e0"])), "a": v["Cr"] / (LN10 * (1 + v["e0"]))}
-        | {"cv_ref": v["cv"]},
-        lambda xp, v: {"Cc": LN10 * v["b"] * (1 + v["e0"]), "Cr": LN10 * v["a"] * (1 + v["e0"])},
+        lambda xp, v: {"b": _slope(v["Cc"], v["e0"]), "a": _slope(v["Cr"], v["e0"]), "cv_ref": v["cv"]},
+        lambda xp, v: {"Cc": _index(v["b"], v["e0"]), "Cr": _index(v["a"], v["e0"])},
     ),
     derived=lambda xp, v: {"e": v["e0"] - (1 + v["e0"]) * v["eps1"], "epsv": v["eps1"]},
     limits=lambda v: {

@@ -26,7 +26,7 @@ REFERENCE_STRESS = 100.0
 class Column:
     """One term of a link's formula: x^degree, ln x, or 1 for one category. With no `on` it is 1.
 
-    With `porosity`, x is a void ratio and the logarithm is that of x / (1 + x), which levels off in peat.
+    With `porosity`, x is a void ratio and the term is x / (1 + x), which levels off in till and in peat.
     """
 
     coefficient: str
@@ -47,9 +47,9 @@ class Column:
 
     def of(self, xp: Namespace, x: Array) -> Array:
         """The term at numbers `x`."""
-        if not self.log:
-            return x**self.degree
-        return xp.log(x / (1 + x if self.porosity else self.reference))
+        if self.porosity:
+            return x / (1 + x)
+        return xp.log(x / self.reference) if self.log else x**self.degree
 
     @property
     def reference(self) -> float:
@@ -61,7 +61,7 @@ class Column:
         if self.level is not None:
             return f" [{self.on} = {self.level}]"
         if self.porosity:
-            return f" ln({self.on} / (1 + {self.on}))"
+            return f" {self.on} / (1 + {self.on})"
         if self.log:
             return f" ln({self.on} / {self.reference:g} kPa)" if self.reference != 1 else f" ln({self.on})"
         return f" {self.on}" + "²" * (self.degree == 2)
@@ -195,7 +195,7 @@ def _unexplained(term: Term, file: Description) -> float:
 
 
 def _shape(term: Term) -> dict[str, bool]:
-    return {"log": term.link in ("power", "porosity"), "porosity": term.link == "porosity"}
+    return {"log": term.link == "power", "porosity": term.link == "porosity"}
 
 
 def _applies(term: Term, tested: Tested, file: Description, key: str) -> bool:
@@ -210,7 +210,7 @@ def _applies(term: Term, tested: Tested, file: Description, key: str) -> bool:
         return False
     if term.link != "categorical" and tested.is_text(name):
         raise InputError(f'{key}: {name} holds text. Use link = "categorical", or correct the data.')
-    if _shape(term)["log"] and tested.span(name)[0] <= 0:
+    if any(_shape(term).values()) and tested.span(name)[0] <= 0:
         raise InputError(f"{key}: a {term.link} link needs {name} above zero in every test.")
     patchy = drop and not tested.in_every_test(name)
     return not (tested.is_constant(name) and (file.drop_constant or patchy or term.link == "categorical"))

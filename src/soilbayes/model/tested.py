@@ -67,7 +67,7 @@ class Tested:
             return cls.of_kinds(covariates, kinds)
         x = np.concatenate([curve.values[law.drive] for curve in curves])
         measured = [name for name in channels if any(name in curve.values for curve in curves)]
-        rounding = {name: step for name in measured if (step := _rounding(curves, name))}
+        rounding = {name: step for name in measured if (step := rounding_of(curves, name))}
         return cls(
             covariates,
             (float(x.min()) if law.by_stress else 0.0, float(x.max())),
@@ -95,10 +95,7 @@ class Tested:
 
         A learnt model knows every channel, and with no test at all it has the usual soils of other sites.
         """
-        strata: dict[str, list[int]] = {}
-        for i, row in enumerate(rows):
-            name = level_of(row.get(STRATUM, UNNAMED))
-            strata.setdefault(spelt_as(name, strata) or name, []).append(i)
+        strata = by_stratum(rows)
         linked = any(term.on == STRATUM for part in file.parameters.values() for term in (part, *part.terms))
         wanted = file.strata and not linked and (len(strata) > 1 or bool(file.between))
         tested = replace(self, strata=strata if wanted else {})
@@ -177,10 +174,14 @@ class Tested:
         return {"sigma_ref": float(rounded), "sigma_seat": max(self.middle("sigma1_start"), low)}
 
 
-def _rounding(curves: list[Curve], name: str) -> float:
+def rounding_of(curves: list[Curve], name: str) -> float:
     """The largest power of ten of which all changes are multiples: of the channel, or of void ratio."""
     curves = [curve for curve in curves if name in curve.values]
     voids = [1 + float(curve.covariates.get("e0", 0.0)) for curve in curves]
+    if name in STRAINS and curves and all("e" in c.values and "e0" in c.covariates for c in curves):
+        hundredths = 100 * np.concatenate([curve.values["e"] for curve in curves])
+        if np.allclose(hundredths, np.round(hundredths), 0, 1e-6):
+            return float(0.01 / np.median(voids))
     for factors in ([1.0] * len(curves), voids)[: 1 + (name in STRAINS)]:
         changes = np.concatenate([np.diff(c.values[name]) * x for c, x in zip(curves, factors, strict=True)])
         changes = np.abs(changes[np.abs(changes) > 1e-12])
@@ -188,6 +189,15 @@ def _rounding(curves: list[Curve], name: str) -> float:
             if changes.min() > step / 2 and np.allclose(changes / step, np.round(changes / step), 0, 1e-3):
                 return float(step / np.median(factors))
     return 0.0
+
+
+def by_stratum(rows: Sequence[Covariates]) -> dict[str, list[int]]:
+    """The places of each stratum's rows. Letter case makes no other stratum."""
+    strata: dict[str, list[int]] = {}
+    for i, row in enumerate(rows):
+        name = level_of(row.get(STRATUM, UNNAMED))
+        strata.setdefault(spelt_as(name, strata) or name, []).append(i)
+    return strata
 
 
 def spelt_as(name: str, names: Iterable[str]) -> str | None:

@@ -46,6 +46,7 @@ def pack(model: Model, tests: Sequence[Curve | TableRow]) -> Values:
         f"given_{name}": covariates[name].astype(float) for name in model.law.conditions if name not in along
     }
     if model.effects:
+        arrays["design"] = arrays["design"][..., : -len(model.effects)]
         strata = [stratum_of(model, test) for test in tests]
         arrays["first_effect"] = np.array([model.first_effect(name) if name else 0 for name in strata], float)
         arrays["in_stratum"] = np.array([name is not None for name in strata], float)

@@ -79,6 +79,7 @@ def context(model: Model, arrays: Values, trailing: bool) -> Values:
 def centres(xp: Namespace, model: Model, u: Array, arrays: Values) -> Array:
     """The coordinates at each specimen's covariates, in its stratum: (..., specimen, coordinate)."""
     weights = model.weights(xp, u, arrays)
+    weights = weights[..., : arrays["design"].shape[-1]] if model.effects else weights
     if xp is np:
         linked = np.tensordot(weights, arrays["design"], (-1, -1))
     else:

@@ -9,7 +9,9 @@ import xarray as xr
 
 from soilbayes.cautions import as_attributes
 from soilbayes.laws.arrays import Values
+from soilbayes.model.tested import UNNAMED
 from soilbayes.posterior import strength
+from soilbayes.posterior.characteristic import are_strata, characteristic_values
 from soilbayes.posterior.intervals import BAND, band
 from soilbayes.quantities import QUANTITIES, STRAINS, quantity
 
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 # Each variable of a summary, and the dimension that names its entries.
 PARTS = {"parameters": "coefficient", "spreads": "spread", "typical": "parameter", "undrained": "strength"}
 PLACES = ("depth", "sigma_v0")
+MOST_COLUMNS = 6
 
 
 def typical_conditions(fit: Fit) -> Values:
@@ -58,7 +61,10 @@ def overview(fit: Fit, level: float) -> xr.Dataset:
             **as_attributes(fit.own_cautions),
         },
     )
-    return result.merge(_specimens(fit, level)) if model.law.memory and model.channels else result
+    if are_strata(fit) and (values := characteristic_values(fit)).size:
+        result["characteristic"] = values
+    with_own = model.law.memory and model.channels and fit.tests
+    return result.merge(_specimens(fit, level)) if with_own else result
 
 
 def _specimens(fit: Fit, level: float) -> xr.Dataset:
@@ -74,7 +80,7 @@ def _specimens(fit: Fit, level: float) -> xr.Dataset:
 
 def _specimen_lines(fit: Fit, result: xr.Dataset) -> list[str]:
     """A table of the parameters that differ between specimens; none for a law with many."""
-    if "specimens" not in result or fit.model.law.kinds:
+    if "specimens" not in result or result.sizes["parameter"] > MOST_COLUMNS or fit.model.law.kinds:
         return []
     places = [key for key in PLACES if key in result.coords]
     rows = [["", *(quantity(key).heading(key) for key in places), *result["parameter"].values]]
@@ -82,15 +88,32 @@ def _specimen_lines(fit: Fit, result: xr.Dataset) -> list[str]:
         one = result.sel(specimen=name)
         cells = [f"{mid:.3g} ({low:.3g} to {high:.3g})" for low, mid, high in one["specimens"].values]
         rows.append([name, *(f"{one[key].item():g}" for key in places), *cells])
+    return ["", f"Each specimen: median and {result.level * 100:g} % interval", *_table(rows)]
+
+
+def _table(rows: list[list[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    return ["", f"Each specimen: median and {result.level * 100:g} % interval", *lines]
+    return ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def _characteristic_lines(result: xr.Dataset) -> list[str]:
+    if "characteristic" not in result:
+        return []
+    rows = [["", "", "median", "mean", "local", ""]]
+    for stratum in result["characteristic"]:
+        name, count = stratum["stratum"].item(), stratum["tests"].item()
+        label = "" if name == UNNAMED and len(result["stratum"]) == 1 else f"{name} ({count})"
+        for one in stratum.dropna("quantity"):
+            unit = "" if one["unit"] == "1" else one["unit"].item()
+            rows.append([label, one["quantity"].item(), *(f"{x:.4g}" if x > 999 else f"{x:.3g}" for x in one.values), unit])
+            label = ""
+    return ["", "Characteristic values: the cautious 5 % values of the stratum's mean, and at one place", *_table(rows)]
 
 
 def spread_unit(fit: Fit, name: str) -> tuple[float, str]:
     """The factor and unit in which people read a spread."""
     kind, _, of = name.partition("_")
-    if kind == "scatter":
+    if kind in ("scatter", "between"):
         parameter = fit.model.known[of]
         natural = parameter.scale == "natural"
         return 1.0, parameter.unit.replace("1", "") if natural else f"on the {parameter.scale} scale"
@@ -111,6 +134,10 @@ def summary_text(fit: Fit, level: float = 0.9) -> str:
         f"{'Converged' if fit.converged else 'NOT CONVERGED'}: R-hat at most {result.r_hat:.3f}, at least "
         f"{min(result.ess_bulk, result.ess_tail):.0f} effective draws, {result.divergences} divergences.",
     ]
+    if not fit.tests:
+        lines = [f"Law '{model.law.name}' with no tests: these are the learnt priors."]
+    if learnt := model.description.learnt:
+        lines.append(f"The priors were learnt from {learnt.tests} tests on {learnt.sites} sites.")
     links = [f"  {link.formula}" for link in model.links]
     links += [f"  {name} = {value:g} (fixed)" for name, value in (model.constants | model.fixed).items()]
 
@@ -127,9 +154,10 @@ def summary_text(fit: Fit, level: float = 0.9) -> str:
     constants = {
         link.columns[0].coefficient: link.parameter.unit for link in model.links if not link.columns[0].on
     }
-    width = max(map(len, [*model.names, *QUANTITIES]))
+    width = max(map(len, [*model.spreads, *model.coefficients, *QUANTITIES]))
     for part, title in titles.items():
-        lines += [*_specimen_lines(fit, result), "", "Links", *links] if part == "parameters" else []
+        if part == "parameters":
+            lines += [*_characteristic_lines(result), *_specimen_lines(fit, result), "", "Links", *links]
         lines += ["", f"{title}: median and {level * 100:g} % interval"]
         for name, row in zip(result[PARTS[part]].values, result[part].values, strict=True):
             factor, unit = spread_unit(fit, name) if part == "spreads" else (1.0, "")

@@ -31,6 +31,13 @@ def _untested(stratum: str, count: int) -> np.ndarray:
     return np.random.default_rng(zlib.crc32(stratum.casefold().encode())).standard_normal((UNTESTED, count))
 
 
+def _skewed(misfit: np.ndarray, variance: np.ndarray, strain: np.ndarray) -> np.ndarray:
+    """A normal misfit of `strain` as the lognormal one of the same variance, which never undoes the strain."""
+    sd = np.sqrt(np.log1p(variance / strain**2))
+    skewed = strain * np.expm1(sd * misfit / np.sqrt(variance) - sd**2 / 2)
+    return np.where((strain > 0) & (variance > 0), skewed, misfit)
+
+
 def _possible(out: Values, e0: Array, by_stress: bool) -> Values:
     """No soil is squeezed past its voids. Under a stress, strain is counted from the first point."""
     first = np.minimum(out["e"][:, :1], e0) if "e" in out and by_stress else e0
@@ -170,6 +177,8 @@ class Population:
                 path = rng.standard_normal(f.shape) * np.sqrt(process.variance) * misfit
                 for k in range(1, len(grid)):
                     path[:, k] += process.carry[..., k] * path[:, k - 1]
+                if bounded and rising and channel.form == "walk" and name == "eps1":
+                    path = _skewed(path, np.cumsum(process.variance, -1), f - f[:, :1])
                 path += rng.standard_normal(f.shape) * np.sqrt(process.noise) * noise
                 out[name] = out[name] * np.exp(path) if channel.form == "proportional" else f + path
             return _bounded(out, law.drive) if bounded and rising else out

@@ -18,5 +18,7 @@ def summary(fit: Fit | PathLike, *, level: float = 0.9) -> xr.Dataset:
     the consolidation pressure, and the effective friction angle, for a new specimen like them.
     For a law with a memory, `specimens` has each
     tested specimen's own, with its `depth` and in-situ stress `sigma_v0` where these are known.
+    `characteristic` has, for each `stratum` and `quantity`, the `median` of the stratum's mean, and
+    Eurocode 7's cautious 5 % values of that `mean` and of a `local` value, whatever the `level`.
     """
     return overview(load(fit), level)

@@ -13,13 +13,15 @@ from scipy.sparse import csr_array
 
 from soilbayes.lab.specimen import Curve
 from soilbayes.model.hierarchy import Model
+from soilbayes.model.tested import rounding_of
 from soilbayes.posterior import laplace
 from soilbayes.posterior.arrays import pack
 from soilbayes.posterior.likelihood import residuals, whiten
 from soilbayes.progress import counted
 
 # The deviation between sites has a lognormal prior this wide, about 0.7 of the starting prior's own.
-DOUBT = 0.6
+# For a spread it is narrower, since few sites have the tests to show theirs.
+DOUBT, SPREAD_DOUBT = 0.6, 0.2
 # The share of the sweeps that is left out while the chain settles.
 WARM_UP = 0.25
 STILL = 1e-6
@@ -68,6 +70,11 @@ class Archive:
         model, self.curves, parts = self.model, len(curves), []
         if curves:
             self.arrays = pack(model, curves) | model.anchor_arrays
+            for name in model.channels:
+                # Rounding is no property of the next site's tests, so it is kept out of the noise.
+                steps = np.array([[rounding_of([one], name) if name in one.values else 0.0] for one in curves])
+                if model.channels[name].form != "proportional":
+                    self.arrays[f"resolution_{name}"] = self.arrays[f"resolution_{name}"] + steps / np.sqrt(12)
             at = laplace.best_coordinates(model, model.prior_mean, self.arrays)
             curvature = laplace.derivatives(model, at, model.prior_mean, self.arrays)[1]
             parts.append((at, np.diagonal(curvature, axis1=1, axis2=2) > 0, self.arrays["design"]))
@@ -83,6 +90,11 @@ class Archive:
         self.real = np.arange(width) < np.array([len(own) for own in ranges])[:, None]
         self.places = np.array([[*own, *[own[0]] * (width - len(own))] for own in ranges])
         self.design = design[:, np.array(links)[:, None], self.places] * self.real * self.seen[..., None]
+        # A site's slopes turn about its own soils. `shift` takes the common weights there.
+        middle = self.in_site(self.design) / np.maximum(self.in_site(self.seen), 1)[..., None]
+        self.shift = np.tile(np.eye(width), (*middle.shape[:2], 1, 1))
+        self.shift[..., 0, 1:] = middle[..., 1:]
+        self.design[..., 1:] -= (middle[self.site] * self.seen[..., None])[..., 1:]
 
     def _by_site(self, of_curves: np.ndarray) -> np.ndarray:
         return np.bincount(self.site[: self.curves], of_curves, len(self.u))
@@ -118,6 +130,21 @@ class Archive:
             taken = self._accepted(likelihood - self.likelihood) & (self.seen[:n, p] > 0)
             self.x[:n][taken], self.likelihood[taken] = trial[taken], likelihood[taken]
 
+    def _move_sites(self, p: int) -> None:
+        """Shift each site's level with all its specimens, which alone would hold one another in place."""
+        place, rng = self.places[p, 0], self.rng
+        step = self.sd[place] * np.exp(rng.uniform(-2.5, 0.5, len(self.u))) * rng.standard_normal(len(self.u))
+        step[self.site[self.curves :]] = 0.0
+        trial = self.x.copy()
+        trial[:, p] += step[self.site]
+        likelihood = self._likelihood(trial, self.u)
+        off = self.u[:, place] - self.shift[:, p, 0] @ self.mean[self.places[p]]
+        gain = self._by_site(likelihood - self.likelihood) - step * (off + step / 2) / self.sd[place] ** 2
+        taken = self._accepted(gain)
+        self.u[taken, place] += step[taken]
+        self.x[taken[self.site]] = trial[taken[self.site]]
+        self.likelihood = np.where(taken[self.site[: self.curves]], likelihood, self.likelihood)
+
     def _trial(self, places: Any) -> tuple[np.ndarray, np.ndarray]:
         """`u` with some spreads moved, and the gain in their log prior."""
         trial, sd = self.u.copy(), self.sd[places]
@@ -151,7 +178,7 @@ class Archive:
         usual = self.prior_sd[places]
 
         def evidence(sd: np.ndarray) -> np.ndarray:
-            left = (pull - (precision @ mean[..., None])[..., 0]) * sd
+            left = (pull - (precision @ self.shift @ mean[..., None])[..., 0]) * sd
             total = eye + sd[..., None] * precision * sd[..., None, :]
             fit = (left * np.linalg.solve(total, left[..., None])[..., 0]).sum(-1) - np.linalg.slogdet(total)[1]
             return (fit.sum(0) - ((np.log(sd / usual) / DOUBT) ** 2).sum(-1)) / 2
@@ -159,11 +186,11 @@ class Archive:
         sd = self.sd[places]
         trial = sd * np.exp(0.25 * rng.standard_normal(sd.shape) * real)
         sd = np.where(self._accepted(evidence(trial) - evidence(sd))[:, None], trial, sd)
-        fade = np.linalg.inv(eye + precision * sd[..., None, :] ** 2)
-        overall = (fade @ precision).sum(0) + eye / usual[..., None] ** 2
+        fade = self.shift.mT @ np.linalg.inv(eye + precision * sd[..., None, :] ** 2)
+        overall = (fade @ precision @ self.shift).sum(0) + eye / usual[..., None] ** 2
         drawn = (fade @ pull[..., None])[..., 0].sum(0) + self.model.prior_mean[places] / usual**2
         mean = self._normal(overall, drawn)
-        weights = self._normal(precision + eye / sd[..., None] ** 2, pull + mean / sd**2)
+        weights = self._normal(precision + eye / sd[..., None] ** 2, pull + (self.shift @ mean[..., None])[..., 0] / sd**2)
         self.mean[places[real]], self.sd[places[real]] = mean[real], sd[real]
         self.u[:, places[real]] = weights[:, real]
 
@@ -199,7 +226,7 @@ class Archive:
         squares = ((u - mean) ** 2 * votes).sum(0)
 
         def evidence(sd: np.ndarray) -> np.ndarray:
-            return -votes.sum(0) * np.log(sd) - (squares / sd**2 + (np.log(sd / usual) / DOUBT) ** 2) / 2
+            return -votes.sum(0) * np.log(sd) - (squares / sd**2 + (np.log(sd / usual) / SPREAD_DOUBT) ** 2) / 2
 
         trial = sd * np.exp(0.25 * rng.standard_normal(len(sd)))
         sd = np.where(self._accepted(evidence(trial) - evidence(sd)), trial, sd)
@@ -214,6 +241,8 @@ class Archive:
             for place in self.errors[sweep % 3 :: 3]:
                 self._move_error(place)
             self._move_links()
+            for p in range(sweep % 2, self.count if self.curves else 0, 2):
+                self._move_sites(p)
             self._move_strata()
             self._move_spreads()
             kept.append((self.mean.copy(), self.sd.copy()))

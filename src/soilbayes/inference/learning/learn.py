@@ -4,6 +4,7 @@ import os
 import re
 import textwrap
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,12 +15,13 @@ import tomli_w
 from soilbayes.cautions import doubt, noting, remark, warn
 from soilbayes.errors import InputError, some
 from soilbayes.files import PathLike, validated
-from soilbayes.inference.learning.gibbs import Archive
+from soilbayes.inference.learning.gibbs import STILL, Archive
 from soilbayes.inference.learning.on_site import filled_in, in_own_terms, suits, table_columns
 from soilbayes.lab.curves import Window, select_curves
 from soilbayes.lab.options import ReadOptions
 from soilbayes.lab.read import read_specimens
-from soilbayes.lab.specimen import Curve, TableRow
+from soilbayes.lab.sources import sources
+from soilbayes.lab.specimen import Curve, Specimen, TableRow
 from soilbayes.lab.tables import read_table
 from soilbayes.limits import check_whole
 from soilbayes.model.description import FORMAT, Description, Learnt, Seen, model_path, read_description
@@ -32,6 +34,7 @@ from soilbayes.progress import working
 
 SWEEPS = 3000
 FEW_SITES = 5
+LENT = 0.25
 # The two halves of the chain may differ by this share of a learnt prior's deviation.
 STEADY = 0.6
 # The soils are grouped by factors of this in e0, and a group's stresses are those that this share of it passed.
@@ -90,7 +93,7 @@ def archive_tests(description: Description, items: Sequence[Any], options: ReadO
         table = read_table(item, table_columns(law), options)
         rows += table or []
         others += [item] if table is None else []
-    found = [in_own_terms(test, law) for test in (*(read_specimens(others, options) if others else ()), *rows)]
+    found = [in_own_terms(test, law) for test in (*_specimens(others, options), *rows)]
     for why, kept in (
         (f"the soil is none of {', '.join(description.soils)}", lambda test: suits(description, test)),
         (f"there is no {' or '.join(law.conditions)}", lambda test: {*law.conditions} <= {*test.covariates}),
@@ -106,6 +109,26 @@ def archive_tests(description: Description, items: Sequence[Any], options: ReadO
         curves, _, cautions = select_curves(curves, law, list(description.channels), window)
         warn(*cautions)
     return [*curves, *(test for test in found if isinstance(test, TableRow))]
+
+
+def _specimens(items: list[Any], options: ReadOptions) -> list[Specimen]:
+    """An archive always has a file that cannot be read, and one such does not stop the rest."""
+    try:
+        return read_specimens(items, options) if items else []
+    except InputError:
+        if any(source.options != options or source.given for source in sources(items, options)):
+            raise
+    readable, errors = [], []
+    for source in sources(items, options):
+        try:
+            read_specimens(source.item, options)
+            readable.append(source.item)
+        except InputError as error:
+            errors.append(error)
+    if not readable:
+        raise errors[0]
+    warn(*(doubt("left-out", f"Left out {error}") for error in errors))
+    return read_specimens(readable, options)
 
 
 def learnt_from(
@@ -125,6 +148,9 @@ def learnt_from(
     numbers = (np.unique(names, return_inverse=True)[1] for names in (sites, strata))
     means, deviations = Archive(model, tests, next(numbers), next(numbers), rng).sample(sweeps)
     mean, sd = means.mean(0), np.sqrt(means.var(0) + (deviations**2).mean(0))
+    for link in model.links:
+        slopes = range(len(sd))[model.slices[link.parameter.name]][1:]
+        sd[slopes] = means.std(0)[slopes]
     first, second = (half.mean(0) for half in np.array_split(means, 2))
     if shaky := np.array(model.names)[(np.abs(first - second) > STEADY * sd) & (model.prior_sd > 0)].tolist():
         warn(doubt("not-converged", f"The learning of {some(shaky)} has not settled. Ask for more --sweeps."))
@@ -157,8 +183,13 @@ def _bound(file: Description, tests: list[Any], source: str) -> Model:
     law, curves = file.find_law(), [test for test in tests if isinstance(test, Curve)]
     tested = Tested.of(tests, law, list(file.channels))
     tested = replace(tested, channels=list(file.channels) if curves else [], rounding={})
-    file.between = {name: usual_between(ends) for name, ends in file.scatter.items()} | file.between
+    file.between = file.between or {name: usual_between(ends) for name, ends in file.scatter.items()}
+    # The sampler moves a parameter by way of its scatter, so one that has none is lent a little.
     model = Model(file, tested, source)
+    lent = {link.parameter.name: (LENT * max(link.prior_sd[0], STILL),) * 2 for link in model.links}
+    with suppress(InputError):
+        lending = {"scatter": lent | file.scatter, "between": lent | file.between}
+        model = Model(file.model_copy(update=lending), tested, source)
     if (
         law.kinds
         or model.heavy
@@ -168,7 +199,7 @@ def _bound(file: Description, tests: list[Any], source: str) -> Model:
         or not all(link.is_plain and not any(column.level for column in link.columns) for link in model.links)
     ):
         raise InputError(
-            f"{source}: to learn its priors, a model needs normal scatter on every parameter that is not fixed, "
+            f"{source}: to learn its priors, a model needs normal scatter, "
             "and links to numbers, each on the parameter's own scale. natural-clay and preconsolidated have that."
         )
     return model

@@ -29,6 +29,8 @@ def table_columns(law: Law) -> dict[str, str]:
 
 def in_own_terms(test: Any, law: Law) -> Any:
     """The test with e0 from its water content, if it has none; a table's row in the law's own parameters."""
+    if test.covariates.get("sigma_v0") == 0:  # a blank, as spreadsheets write it
+        test = replace(test, covariates={key: x for key, x in test.covariates.items() if key != "sigma_v0"})
     w = test.covariates.get("w")
     if "e0" in law.conditions and "e0" not in test.covariates and isinstance(w, float) and w > 0:
         test = replace(test, covariates=test.covariates | {"e0": float(void_ratio(w))})
