@@ -99,7 +99,15 @@ CASES = {
     ),
     "natural-clay": Case(
         LOOP,
-        {"a": 0.012, "b": 0.11, "c": 0.005, "sigma_p": 90.0, "cv_ref": 2.0, "cv_power": -0.3, "rounding": 0.55},
+        {
+            "a": 0.012,
+            "b": 0.11,
+            "c": 0.005,
+            "sigma_p": 90.0,
+            "cv_ref": 2.0,
+            "cv_power": -0.3,
+            "rounding": 0.55,
+        },
         {"e0": [1.6]},
     ),
     "power-rebound": Case(LOOP, {"A": 801.64, "B": 1.253} | REBOUND),

@@ -168,7 +168,7 @@ def learn(
     if json:
         print_json({"model": str(path), **learnt.model_dump(mode="json")})
     else:
-        print(f"The priors rest on {learnt.tests} tests from {learnt.sites} sites. Use them as: soilbayes fit {path}")
+        print(f"The priors rest on {learnt.tests} tests from {learnt.sites} sites. Give the file to `fit`.")
     wrote(path)
 
 

@@ -79,7 +79,13 @@ def _priors(model: Model, draws: int, record: dict[str, Any]) -> Fit:
     rng = np.random.default_rng(record["seed"])
     u = rng.normal(model.prior_mean, model.prior_sd, (CHAINS, draws, len(model.names)))
     size = float(CHAINS * draws)
-    verdict: dict[str, Any] = {"converged": True, "r_hat": 1.0, "ess_bulk": size, "ess_tail": size, "divergences": 0}
+    verdict: dict[str, Any] = {
+        "converged": True,
+        "r_hat": 1.0,
+        "ess_bulk": size,
+        "ess_tail": size,
+        "divergences": 0,
+    }
     verdict |= {"failing": [], "attempts": 0, "thin": 1, "stopped": "", "uninformed": []}
     groups = {"posterior": named_draws(model, u), "unconstrained_posterior": _unconstrained(model, u)}
     record |= {"engine": "none", "checks": verdict}

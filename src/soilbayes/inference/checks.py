@@ -124,8 +124,12 @@ def prior_conflicts(model: Model, u: np.ndarray) -> list[Caution]:
     distance = (u.mean(0) - model.prior_mean) / np.where(model.prior_sd > 0, model.prior_sd, np.inf)
     count = len(model.spreads)
     # A spread far below its prior only means clean data.
-    far = np.concatenate([distance[:count] > 3.5, np.abs(distance[count:]) > (3.5 if model.description.learnt else 2.5)])
-    names = [name for name, is_far in zip(model.names, far, strict=True) if is_far and name not in model.effects]
+    far = np.concatenate(
+        [distance[:count] > 3.5, np.abs(distance[count:]) > (3.5 if model.description.learnt else 2.5)]
+    )
+    names = [
+        name for name, is_far in zip(model.names, far, strict=True) if is_far and name not in model.effects
+    ]
     if not names:
         return []
     return [

@@ -33,7 +33,9 @@ def import_pytensor() -> None:
         except (OSError, RuntimeError):
             os.environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={tempfile.mkdtemp()}".lstrip(",")
     if "pytensor" not in sys.modules:
-        logging.getLogger("pytensor.configdefaults").addFilter(lambda record: "g++" not in record.getMessage())
+        logging.getLogger("pytensor.configdefaults").addFilter(
+            lambda record: "g++" not in record.getMessage()
+        )
     import_module("pytensor.tensor")
 
 

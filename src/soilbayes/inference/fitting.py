@@ -58,9 +58,10 @@ def fit(
     """Calibrate `model`, a built-in name or a TOML file, on tests or on a table of their parameters.
 
     `data` is a path, a glob, a campaign file, a DataFrame, what `inspect` or `simulate` returned, or
-    a list of them. With none, a model with learnt priors gives those. `reading` takes the options of `inspect`. `lowest` and `highest` replace the
-    model's window on the stress or strain. `heavy_tails` lets a specimen lie far from the rest
-    without dragging them. `draws` is for each of four chains, and `progress` draws their bars in a
+    a list of them. With none, a model with learnt priors gives those. `reading` takes the options of
+    `inspect`. `lowest` and `highest` replace the model's window on the stress or strain. `heavy_tails`
+    lets a specimen lie far from the rest without dragging them.
+    `draws` is for each of four chains, and `progress` draws their bars in a
     terminal. `engine` is "native", "pymc", or "auto" for the first of these that works. After
     `time_limit` seconds of sampling, or Ctrl-C, the best finished attempt is kept, and is saved beside
     an earlier `output` and not over it. `force` lets `output` replace a file that is not a fit.

@@ -37,7 +37,9 @@ def two_soils(model: Model, tests: Sequence[Any], coordinates: np.ndarray, array
         links = [i for i, link in enumerate(model.links) if link.parameter.name == name] or slice(None)
         design = np.column_stack([np.ones(len(y)), arrays["design"][:, links].reshape(len(y), -1)])
         if model.effects:
-            design = np.column_stack([design, arrays["first_effect"][:, None] == np.unique(arrays["first_effect"])])
+            design = np.column_stack(
+                [design, arrays["first_effect"][:, None] == np.unique(arrays["first_effect"])]
+            )
         rest = y - design @ np.linalg.lstsq(design, y)[0]
         # A cut made by looking at the values is one of all the subsets of its size.
         cuts = [("", np.where(rest >= x, "high", "low")) for x in np.sort(rest)[2:-1]]

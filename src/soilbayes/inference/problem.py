@@ -66,7 +66,9 @@ class Problem:
         sd = self.model.prior_sd
         arrays = self.tests | self.model.anchor_arrays | (self.near._asdict() if self.near else {})
         arrays |= {"origin": self.origin, "basis": self.basis, "prior_mean": self.model.prior_mean}
-        arrays |= {f"centring_{name}": x for name, x in (self.centring._asdict() if self.centring else {}).items()}
+        arrays |= {
+            f"centring_{name}": x for name, x in (self.centring._asdict() if self.centring else {}).items()
+        }
         arrays["skew"] = np.broadcast_to(self.skew, self.free)
         arrays["prior_weight"] = np.divide(1, sd, out=np.zeros_like(sd), where=sd > 0)
         return {

@@ -53,7 +53,7 @@ def step_rates(step: LoadStep, height: float) -> tuple[float, float]:
 def rates_at(specimen: Specimen, kept: np.ndarray) -> dict[str, np.ndarray]:
     """cv and C_alpha at the readings `kept`: those of first loading, and NaN at any other."""
     readings, steps = specimen.readings, with_rates(specimen).readings
-    stress, found = readings["sigma1"].values[kept], {}
+    stress, found = readings["sigma1"].values[kept], dict[str, np.ndarray]()
     places = kept if steps is readings else np.abs(steps["sigma1"].values - stress[:, None]).argmin(1)
     first = (readings["branch"].values[kept] == "loading") & np.isclose(steps["sigma1"][places], stress, 0.05)
     for name in sorted(RATES & set(steps)):

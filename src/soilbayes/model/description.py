@@ -117,7 +117,7 @@ class Seen(Section):
 
 
 class Learnt(Section):
-    """What the priors were learnt from. Each of `stresses` is e0, and the range that such soil was loaded over."""
+    """What the priors were learnt from. Each of `stresses` is an e0, and the range of its loads."""
 
     sources: str
     sites: int

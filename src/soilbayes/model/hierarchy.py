@@ -2,8 +2,9 @@
 
 The unknowns form one vector `u`, with an independent normal prior on each entry: the logarithms of
 the scatters, then those of each channel's noise, misfit and correlation length, then those of the
-deviations between strata, then the links' weights, and last each stratum's standard effects. A specimen's `coordinates` are its parameters, on their own scales, in the set (the law's
-own or the working one) in which scatter is given.
+deviations between strata, then the links' weights, and last each stratum's standard effects.
+A specimen's `coordinates` are its parameters, on their own scales, in the set (the law's own or the
+working one) in which scatter is given.
 
 A law with a state is fitted to several kinds of test at once. On each kind the model has a `view`:
 an ordinary model of one curve, which shares all the unknowns.
@@ -286,7 +287,9 @@ class Model:
 
     def first_effect(self, stratum: str) -> int:
         """The place in `u` of a tested stratum's effect on the first parameter in `between`."""
-        return len(self.names) - len(self.effects) + list(self.tested.strata).index(stratum) * len(self.between)
+        return (
+            len(self.names) - len(self.effects) + list(self.tested.strata).index(stratum) * len(self.between)
+        )
 
     @property
     def heavy(self) -> bool:

@@ -146,7 +146,11 @@ def _basis(columns: tuple[Column, ...], covariates: Values) -> np.ndarray:
 
 
 def bind_link(
-    parameter: Parameter, section: ParameterSection, anchor: Parameter | None, tested: Tested, file: Description
+    parameter: Parameter,
+    section: ParameterSection,
+    anchor: Parameter | None,
+    tested: Tested,
+    file: Description,
 ) -> tuple[Link, list[str]]:
     """The link of one section of a model file, and the covariates that dropped out of it."""
     key = f"parameters.{parameter.name}"
@@ -191,7 +195,9 @@ def _unexplained(term: Term, file: Description) -> float:
     if not (file.learnt and term.slope and term.on in file.learnt.covariates):
         return 0.0
     column = _column("", on=term.on, **_shape(term))
-    return float(abs(np.mean(term.slope)) * column.of(np, np.array(file.learnt.covariates[term.on].usual)).std())
+    return float(
+        abs(np.mean(term.slope)) * column.of(np, np.array(file.learnt.covariates[term.on].usual)).std()
+    )
 
 
 def _shape(term: Term) -> dict[str, bool]:
@@ -276,7 +282,7 @@ def _slope_priors(
 
 
 def _centring(columns: list[Column], terms: list[tuple[Term, list[Column]]], tested: Tested) -> np.ndarray:
-    """The matrix from the value and slopes at `about`, or in the middle of the tests, to the columns' factors."""
+    """The matrix from the value and slopes at `about`, or amid the tests, to the columns' factors."""
     matrix = np.eye(len(columns))
     for term, own in terms:
         centre = tested.covariates[str(term.on)] if term.about is None else [term.about]

@@ -143,7 +143,7 @@ def predictive_draws(
 
 
 def _void_ratio(model: Model, draws: Population, conditions: Values) -> Any:
-    """The e0 that bounds the strain, whether or not the model follows it: at most that of the loosest test."""
+    """The e0 that bounds the strain, even if no link follows it: at most that of the loosest test."""
     tested = model.tested
     if "e0" in conditions:
         return conditions["e0"]

@@ -47,7 +47,7 @@ def _quoted(model: Model, v: Values, stress: float, misfit: Values) -> Values:
         return {}
     with np.errstate(all="ignore"):
         v = v | (law.quoted.from_law(np, v) if law.quoted else {})
-        found = {name: v[name] for name in ("Cc", "Cr") if name in v}
+        found: Values = {name: v[name] for name in ("Cc", "Cr") if name in v}
         found |= {"sigma_p": v[law.yield_stress]} if law.yield_stress and not law.stepped else {}
         out = law.evaluate(v | {"sigma1": np.array([[stress, stress + STEP]]), "sigma1_start": stress})
         if "eps1" in out:
@@ -73,7 +73,11 @@ def _strength(model: Model, v: Values) -> Values:
 def _draws(population: Population, given: Mapping[str, Any], rng: np.random.Generator | None) -> Values:
     """Of the stratum's mean; or with `rng`, of a specimen of it."""
     model = population.model
-    known = (*model.covariates, *(["w"] if "e0" in model.covariates else []), *([STRATUM] if model.between else []))
+    known = (
+        *model.covariates,
+        *(["w"] if "e0" in model.covariates else []),
+        *([STRATUM] if model.between else []),
+    )
     conditions = complete(model, {name: x for name, x in given.items() if name in known})[0]
     v = {name: given[name] for name in ("sigma3", "drainage") if name in given} | conditions
     v |= population.parameters(conditions, population.effects(rng, 1) if rng else None, ndim=2)
@@ -99,7 +103,7 @@ def _on(fit: Fit, soil: Mapping[str, Any]) -> Population:
 
 
 def quoted_draws(fit: Fit, given: Mapping[str, Any], local: bool = True) -> Values:
-    """Draws of each quantity of `MEANINGS` that the law has: in a new specimen, or else the stratum's mean."""
+    """Draws of each quantity of `MEANINGS` that the law has: in a new specimen, or the stratum's mean."""
     return _draws(_on(fit, given), given, np.random.default_rng(0) if local else None)
 
 
@@ -125,7 +129,7 @@ def are_strata(fit: Fit) -> bool:
 def characteristic_values(
     fit: Fit, soils: Mapping[str, Sequence[Mapping[str, Any]]] | None = None
 ) -> xr.DataArray:
-    """(stratum, quantity, estimate): the median of the stratum's mean, and the cautious `mean` and `local` values.
+    """(stratum, quantity, estimate): the median of the stratum's mean, and cautious `mean` and `local`.
 
     Each cautious value has a chance of 5 % of being passed on the unsafe side. The mean is the geometric one,
     over the states in `soils`, which by default are those of each stratum's tests.
@@ -154,7 +158,9 @@ def characteristic_values(
 
 def _estimates(fit: Fit, stratum: str, states: Sequence[Mapping[str, Any]]) -> dict[str, list[float]]:
     model, rng = fit.model, np.random.default_rng(0)
-    states = [state for state in states if set(model.law.given) <= {*state, *(["e0"] if "w" in state else [])}]
+    states = [
+        state for state in states if set(model.law.given) <= {*state, *(["e0"] if "w" in state else [])}
+    ]
     states = sorted(states, key=lambda state: (str(state.get("path")), state.get("e0", state.get("w", 0.0))))
     count = min(len(states), STATES)
     means: dict[str, list[np.ndarray]] = {}
@@ -168,5 +174,7 @@ def _estimates(fit: Fit, stratum: str, states: Sequence[Mapping[str, Any]]) -> d
     for name, logs in means.items():
         mean, side = np.mean(logs, 0), CAUTION if MEANINGS[name][2] == "low" else 1 - CAUTION
         if np.isfinite(mean).mean() > 0.5:
-            found[name] = np.exp([*np.nanquantile(mean, [0.5, side]), np.nanquantile(locals_[name], side)]).tolist()
+            found[name] = np.exp(
+                [*np.nanquantile(mean, [0.5, side]), np.nanquantile(locals_[name], side)]
+            ).tolist()
     return found

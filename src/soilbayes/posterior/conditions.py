@@ -54,7 +54,7 @@ def complete(model: Model, given: Mapping[str, Any]) -> tuple[Values, list[Cauti
         settled = implied(name, tested, values) or (name in tested.covariates and tested.is_constant(name))
         if within and name in within.covariates and not settled:
             values[name] = within.middle(name)
-            sentence = f"{name} was not given, so it is {level_of(values[name])}, the median of that stratum's tests."
+            sentence = f"{name} was not given, so it is that stratum's median, {level_of(values[name])}."
             cautions.append(remark("left-open", sentence, name))
         elif settled or name not in model.open_covariates:
             values[name], source = _from_tests(name, tested, values)
@@ -96,6 +96,8 @@ def _by_water_content(model: Model, given: Mapping[str, Any]) -> tuple[Values, l
     given = dict(given)
     if "w" not in given or "w" in model.covariates or "e0" not in model.covariates:
         return given, []
+    if "e0" in given:
+        return {name: x for name, x in given.items() if name != "w"}, []
     w = numbers("w", given.pop("w"))
     for wrong in w[(w < WATER[0]) | (w > WATER[1])]:
         raise InputError(f"w = {wrong:g} is not possible. Give it as a fraction: 0.42 for 42 %.")
@@ -114,7 +116,9 @@ def _stratum(model: Model, asked: Any) -> tuple[Values, list[Caution]]:
     if asked is None:
         sentence = f"No stratum was given, so the result is for one that was not tested. {listed}"
         return {STRATUM: name}, [remark("new-stratum", sentence, STRATUM)]
-    code, source = ("other-sites", "other sites") if model.description.learnt else ("new-stratum", "the others")
+    code, source = (
+        ("other-sites", "other sites") if model.description.learnt else ("new-stratum", "the others")
+    )
     sentence = f"No test is from the stratum '{name}', so its result rests mostly on {source}. {listed}"
     return {STRATUM: name}, [doubt(code, sentence, name)]
 

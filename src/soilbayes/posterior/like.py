@@ -8,7 +8,7 @@ from soilbayes.model.tested import STRATUM
 from soilbayes.posterior.arrays import stratum_of
 from soilbayes.posterior.fit import Fit
 
-# Two soils are alike within this factor in e0, and within this share of the tested range of another covariate.
+# Two soils are alike within this factor in e0, and within this share of the range of another covariate.
 E0_FACTOR, SHARE = 1.5, 0.25
 SOIL = ("e0", "Dr", "eps_ratio")
 
@@ -26,8 +26,8 @@ def tested_range(fit: Fit, conditions: Values) -> tuple[float, float] | None:
     own = [curve for curve in curves if stratum and stratum_of(model, curve) == stratum]
     spans = [(x.min(), x.max()) for curve in own or curves for x in [curve.values[model.law.drive]]]
     gaps = [_gap(fit, curve.covariates, conditions) for curve in own or curves]
-    for e0, *span in model.description.learnt.stresses if model.description.learnt else ():
-        spans.append(tuple(span))
+    for e0, low, high in model.description.learnt.stresses if model.description.learnt else ():
+        spans.append((low, high))
         gaps.append(_gap(fit, {"e0": e0}, conditions))
     if not spans:
         return tested.drive

@@ -105,9 +105,20 @@ def _characteristic_lines(result: xr.Dataset) -> list[str]:
         label = "" if name == UNNAMED and len(result["stratum"]) == 1 else f"{name} ({count})"
         for one in stratum.dropna("quantity"):
             unit = "" if one["unit"] == "1" else one["unit"].item()
-            rows.append([label, one["quantity"].item(), *(f"{x:.4g}" if x > 999 else f"{x:.3g}" for x in one.values), unit])
+            rows.append(
+                [
+                    label,
+                    one["quantity"].item(),
+                    *(f"{x:.4g}" if x > 999 else f"{x:.3g}" for x in one.values),
+                    unit,
+                ]
+            )
             label = ""
-    return ["", "Characteristic values: the cautious 5 % values of the stratum's mean, and at one place", *_table(rows)]
+    return [
+        "",
+        "Characteristic values: the cautious 5 % values of the stratum's mean, and at one place",
+        *_table(rows),
+    ]
 
 
 def spread_unit(fit: Fit, name: str) -> tuple[float, str]:

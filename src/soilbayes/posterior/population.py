@@ -32,7 +32,7 @@ def _untested(stratum: str, count: int) -> np.ndarray:
 
 
 def _skewed(misfit: np.ndarray, variance: np.ndarray, strain: np.ndarray) -> np.ndarray:
-    """A normal misfit of `strain` as the lognormal one of the same variance, which never undoes the strain."""
+    """A normal misfit of `strain` as the lognormal one of the same variance, which never undoes it."""
     sd = np.sqrt(np.log1p(variance / strain**2))
     skewed = strain * np.expm1(sd * misfit / np.sqrt(variance) - sd**2 / 2)
     return np.where((strain > 0) & (variance > 0), skewed, misfit)
@@ -95,7 +95,9 @@ class Population:
                 if (key := f"{part}_{model.prefix}{name}") not in values:
                     ends = (max(end, NOTHING) for end in getattr(channel, part))
                     values[key] = np.exp(rng.normal(*LOG.normal((next(ends), next(ends)), key), len(self)))
-        return replace(self, model=model, values=model.own_spreads(values), soils={}) if model.prefix else self
+        return (
+            replace(self, model=model, values=model.own_spreads(values), soils={}) if model.prefix else self
+        )
 
     def shaped(self, ndim: int) -> Values:
         """The values, as arrays of `ndim` dimensions."""
@@ -113,7 +115,9 @@ class Population:
             standard = np.array([self.values[f"{name} in {tested}"] for name in model.between])
         else:
             standard = _untested(level_of(stratum or ""), len(model.between))[self.numbers % UNTESTED].T
-        return {name: self.values[f"between_{name}"] * z for name, z in zip(model.between, standard, strict=True)}
+        return {
+            name: self.values[f"between_{name}"] * z for name, z in zip(model.between, standard, strict=True)
+        }
 
     def parameters(self, given: Values, effects: np.ndarray | None = None, ndim: int = 1) -> Values:
         """What `model.law.evaluate` takes but the drive, as arrays of `ndim` dimensions.
@@ -151,8 +155,8 @@ class Population:
 
         `parameters` has two dimensions, but for a condition that varies along `x`, which has one.
         The random numbers drawn do not depend on `misfit` and `noise`. With `bounded`, a draw of q, or
-        of the strain under first loading, that would fall below zero is zero. No draw is squeezed past the voids
-        of a soil of `e0`, or where that is not known past its whole height.
+        of the strain under first loading, that would fall below zero is zero. No draw is squeezed past
+        the voids of a soil of `e0`, or where that is not known past its whole height.
         """
         law = self.model.law
         grid, where = self.grid(x, start)

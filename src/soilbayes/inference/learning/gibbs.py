@@ -40,7 +40,12 @@ class Archive:
     """
 
     def __init__(
-        self, model: Model, tests: Sequence[Any], sites: np.ndarray, strata: np.ndarray, rng: np.random.Generator
+        self,
+        model: Model,
+        tests: Sequence[Any],
+        sites: np.ndarray,
+        strata: np.ndarray,
+        rng: np.random.Generator,
     ) -> None:
         self.model, self.rng, self.site, self.stratum = model, rng, sites, strata
         self.site_of = sites[np.unique(strata, return_index=True)[1]]
@@ -52,7 +57,9 @@ class Archive:
         self.mean, self.sd = model.prior_mean.copy(), self.prior_sd.copy()
         self.u = np.tile(self.mean, (sites.max() + 1, 1))
         self.between = np.array([model.spreads.index(f"between_{name}") for name in model.scattered])
-        self.errors = [i for i in range(count, len(model.spreads) - count) if model.prior_sd[i] and self.curves]
+        self.errors = [
+            i for i in range(count, len(model.spreads) - count) if model.prior_sd[i] and self.curves
+        ]
         self.offset = np.zeros((len(self.site_of), count))
         self.sizes = self.in_stratum(self.seen)
         # How many numbers bear on each spread of each site.
@@ -60,7 +67,9 @@ class Archive:
         self.evidence[:, :count] = self.in_site(self.seen)
         self.evidence[:, self.between] = self.of_strata(1.0 * (self.sizes > 0))
         for i in self.errors:
-            self.evidence[:, i] = self._by_site(self.arrays[f"seen_{model.spreads[i].partition('_')[2]}"].sum(-1))
+            self.evidence[:, i] = self._by_site(
+                self.arrays[f"seen_{model.spreads[i].partition('_')[2]}"].sum(-1)
+            )
         self.x_sum = self.in_stratum(self.design)
         self.x_squares = self.in_site(self.design[..., None] * self.design[..., None, :])
         self.likelihood = self._likelihood(self.x, self.u)
@@ -72,9 +81,13 @@ class Archive:
             self.arrays = pack(model, curves) | model.anchor_arrays
             for name in model.channels:
                 # Rounding is no property of the next site's tests, so it is kept out of the noise.
-                steps = np.array([[rounding_of([one], name) if name in one.values else 0.0] for one in curves])
+                steps = np.array(
+                    [[rounding_of([one], name) if name in one.values else 0.0] for one in curves]
+                )
                 if model.channels[name].form != "proportional":
-                    self.arrays[f"resolution_{name}"] = self.arrays[f"resolution_{name}"] + steps / np.sqrt(12)
+                    self.arrays[f"resolution_{name}"] = self.arrays[f"resolution_{name}"] + steps / np.sqrt(
+                        12
+                    )
             at = laplace.best_coordinates(model, model.prior_mean, self.arrays)
             curvature = laplace.derivatives(model, at, model.prior_mean, self.arrays)[1]
             parts.append((at, np.diagonal(curvature, axis1=1, axis2=2) > 0, self.arrays["design"]))
@@ -118,7 +131,7 @@ class Archive:
         return (self.design * self.u[:, self.places][self.site]).sum(-1)
 
     def _move_specimens(self) -> None:
-        """Steps that keep the prior, of random length, so that they suit loose and tight coordinates alike."""
+        """Steps that keep the prior, of random length, to suit loose and tight coordinates alike."""
         n, rng = self.curves, self.rng
         centre = (self._linked() + self.offset[self.stratum])[:n]
         scatter = np.exp(self.u[self.site[:n], : self.count])
@@ -180,7 +193,9 @@ class Archive:
         def evidence(sd: np.ndarray) -> np.ndarray:
             left = (pull - (precision @ self.shift @ mean[..., None])[..., 0]) * sd
             total = eye + sd[..., None] * precision * sd[..., None, :]
-            fit = (left * np.linalg.solve(total, left[..., None])[..., 0]).sum(-1) - np.linalg.slogdet(total)[1]
+            fit = (left * np.linalg.solve(total, left[..., None])[..., 0]).sum(-1) - np.linalg.slogdet(total)[
+                1
+            ]
             return (fit.sum(0) - ((np.log(sd / usual) / DOUBT) ** 2).sum(-1)) / 2
 
         sd = self.sd[places]
@@ -190,7 +205,9 @@ class Archive:
         overall = (fade @ precision @ self.shift).sum(0) + eye / usual[..., None] ** 2
         drawn = (fade @ pull[..., None])[..., 0].sum(0) + self.model.prior_mean[places] / usual**2
         mean = self._normal(overall, drawn)
-        weights = self._normal(precision + eye / sd[..., None] ** 2, pull + (self.shift @ mean[..., None])[..., 0] / sd**2)
+        weights = self._normal(
+            precision + eye / sd[..., None] ** 2, pull + (self.shift @ mean[..., None])[..., 0] / sd**2
+        )
         self.mean[places[real]], self.sd[places[real]] = mean[real], sd[real]
         self.u[:, places[real]] = weights[:, real]
 
@@ -226,7 +243,9 @@ class Archive:
         squares = ((u - mean) ** 2 * votes).sum(0)
 
         def evidence(sd: np.ndarray) -> np.ndarray:
-            return -votes.sum(0) * np.log(sd) - (squares / sd**2 + (np.log(sd / usual) / SPREAD_DOUBT) ** 2) / 2
+            return (
+                -votes.sum(0) * np.log(sd) - (squares / sd**2 + (np.log(sd / usual) / SPREAD_DOUBT) ** 2) / 2
+            )
 
         trial = sd * np.exp(0.25 * rng.standard_normal(len(sd)))
         sd = np.where(self._accepted(evidence(trial) - evidence(sd)), trial, sd)

@@ -37,7 +37,7 @@ FEW_SITES = 5
 LENT = 0.25
 # The two halves of the chain may differ by this share of a learnt prior's deviation.
 STEADY = 0.6
-# The soils are grouped by factors of this in e0, and a group's stresses are those that this share of it passed.
+# Soils are grouped by this factor in e0. A group's stresses are those that this share of its tests passed.
 E0_STEP, PASSED = 1.5, 0.2
 
 
@@ -144,7 +144,9 @@ def learnt_from(
     tests = filled_in(file, file.find_law(), tests)[0]
     model = _bound(file, tests, source)
     sites = [site_of(test) for test in tests]
-    strata = [f"{site}\n{_stratum_of(test, i)}" for i, (site, test) in enumerate(zip(sites, tests, strict=True))]
+    strata = [
+        f"{site}\n{_stratum_of(test, i)}" for i, (site, test) in enumerate(zip(sites, tests, strict=True))
+    ]
     numbers = (np.unique(names, return_inverse=True)[1] for names in (sites, strata))
     means, deviations = Archive(model, tests, next(numbers), next(numbers), rng).sample(sweeps)
     mean, sd = means.mean(0), np.sqrt(means.var(0) + (deviations**2).mean(0))
@@ -156,8 +158,8 @@ def learnt_from(
         warn(doubt("not-converged", f"The learning of {some(shaky)} has not settled. Ask for more --sweeps."))
     if record.sites < FEW_SITES:
         sentence = (
-            f"With {record.sites} of at least {FEW_SITES} sites, how sites differ comes from the starting priors. "
-            "A table names each test's site in a column 'site'."
+            f"With {record.sites} of at least {FEW_SITES} sites, how sites differ comes from the starting "
+            "priors. A table names each test's site in a column 'site'."
         )
         warn(doubt("few-sites", sentence))
     _set_priors(file, model, mean[:, None] + Z95 * sd[:, None] * [-1, 1])
@@ -200,7 +202,7 @@ def _bound(file: Description, tests: list[Any], source: str) -> Model:
     ):
         raise InputError(
             f"{source}: to learn its priors, a model needs normal scatter, "
-            "and links to numbers, each on the parameter's own scale. natural-clay and preconsolidated have that."
+            "and links to numbers, each on the parameter's own scale. natural-clay has that."
         )
     return model
 
@@ -209,7 +211,9 @@ def _record(file: Description, tests: list[Any]) -> Learnt:
     """What the tests covered. The usual values count each site alike."""
     sites = np.array([site_of(test) for test in tests])
     files = list(dict.fromkeys(Path(test.source).name for test in tests))
-    label = "simulated tests" if any(test.covariates.get("origin") == "simulated" for test in tests) else "tests"
+    label = (
+        "simulated tests" if any(test.covariates.get("origin") == "simulated" for test in tests) else "tests"
+    )
     record = Learnt(sources=f"The {label} in {', '.join(files)}.", sites=len(set(sites)), tests=len(tests))
     linked = (term.on for part in file.parameters.values() for term in (part, *part.terms) if term.on)
     for name in dict.fromkeys(linked):
@@ -219,7 +223,9 @@ def _record(file: Description, tests: list[Any]) -> Learnt:
             _, which, counts = np.unique(sites[have], return_inverse=True, return_counts=True)
             levels = np.arange(0.05, 1, 0.1)
             usual = np.quantile(values, levels, weights=1 / counts[which], method="inverted_cdf")
-            record.covariates[name] = Seen(range=_rounded([values.min(), values.max()]), usual=_rounded(usual))
+            record.covariates[name] = Seen(
+                range=_rounded([values.min(), values.max()]), usual=_rounded(usual)
+            )
     drive, groups = file.find_law().drive, dict[int, list[Any]]()
     for test in (test for test in tests if isinstance(test, Curve) and "e0" in test.covariates):
         e0, x = float(test.covariates["e0"]), test.values[drive]
@@ -255,9 +261,10 @@ def _set_priors(file: Description, model: Model, ends: np.ndarray) -> None:
 def _text(file: Description, sweeps: int, seed: int) -> str:
     assert file.learnt
     how = (
-        f"Priors learnt by soilbayes from {file.learnt.tests} tests on {file.learnt.sites} sites; [learnt] names "
-        "them. Each is the central 95 % range for a new site. Every site had links, scatter, strata, misfit and "
-        f"noise of its own, drawn from normals that were sampled with them ({sweeps} sweeps, seed {seed})."
+        f"Priors learnt by soilbayes from {file.learnt.tests} tests on {file.learnt.sites} sites, which "
+        "[learnt] names. Each is the central 95 % range for a new site. In the learning, every site had "
+        "links, scatter, strata, misfit and noise of its own, about means that were sampled with them "
+        f"({sweeps} sweeps, seed {seed})."
     )
     heading = textwrap.fill(how, 110, initial_indent="# ", subsequent_indent="# ")
     content = {"format": FORMAT} | file.model_dump(exclude_defaults=True, mode="json")

@@ -37,7 +37,9 @@ def in_own_terms(test: Any, law: Law) -> Any:
     if not (isinstance(test, TableRow) and law.quoted):
         return test
     v = dict.fromkeys((*table_columns(law), *law.conditions), np.nan) | test.covariates | test.parameters
-    found = {name: float(x) for name, x in law.quoted.to_law(np, v).items() if np.isfinite(x)} | test.parameters
+    found = {
+        name: float(x) for name, x in law.quoted.to_law(np, v).items() if np.isfinite(x)
+    } | test.parameters
     return replace(test, parameters={p.name: found[p.name] for p in law.parameters if p.name in found})
 
 
@@ -48,7 +50,7 @@ def suits(description: Description, test: Any) -> bool:
 
 
 def filled_in(description: Description, law: Law, tests: list[Any]) -> tuple[list[Any], list[Caution]]:
-    """Tests that lack a learnt covariate take the median of their stratum. Those that lack e0 are left out."""
+    """Tests that lack a learnt covariate take the median of their stratum. One with no e0 is left out."""
     cautions = []
     for name in description.learnt.covariates if description.learnt else ():
         have = [test for test in tests if name in test.covariates]
@@ -75,14 +77,16 @@ def against_other_sites(model: Model, tests: Sequence[Any], u: np.ndarray) -> li
     if not learnt:
         return []
     if not tests:
-        sentence = f"There are no tests: every result rests on {learnt.sites} other sites, and holds only for like soil."
+        sentence = f"There are no tests, so every result rests on {learnt.sites} other sites."
         return [doubt("other-sites", sentence)]
     found = []
     if odd := [test.name for test in tests if not suits(model.description, test)]:
         soils = ", ".join(model.description.soils)
         found.append(_unlike(f"The soil of {some(odd)}", f"it is none of {soils}"))
     for name, seen in learnt.covariates.items():
-        if odd := [t.name for t in tests if name in t.covariates and is_outside(t.covariates[name], seen.range)]:
+        if odd := [
+            t.name for t in tests if name in t.covariates and is_outside(t.covariates[name], seen.range)
+        ]:
             why = f"its {name} lies outside {seen.range[0]:.3g} to {seen.range[1]:.3g}"
             found.append(_unlike(f"The soil of {some(odd)}", why))
     prior = Population.from_prior(model, PRIOR_DRAWS, np.random.default_rng(0))
@@ -90,7 +94,9 @@ def against_other_sites(model: Model, tests: Sequence[Any], u: np.ndarray) -> li
         before, after = (_means(one, stratum) for one in (prior, Population(model, model.named(u))))
         names, label = np.array(model.scattered), "the tested soil" if stratum == UNNAMED else f"'{stratum}'"
         if far := ", ".join(names[np.abs(after.mean(0) - before.mean(0)) > UNLIKE * before.std(0)]):
-            found.append(_unlike(label.replace("the", "The", 1), f"its tests put {far} far from theirs", stratum))
+            found.append(
+                _unlike(label.replace("the", "The", 1), f"its tests put {far} far from theirs", stratum)
+            )
         if weak := ", ".join(names[after.var(0) > before.var(0) / 2]):
             count = f"{len(own)} tests" if own[1:] else "one test"
             sentence = f"In {label}, other sites say more than its {count} about {weak}."
