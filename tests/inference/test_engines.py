@@ -32,10 +32,13 @@ def test_the_engines_and_pm_sample_agree(law):
         *((law, None, False) for law in CASES),
         ("power", None, True),
         ("softening", "zhang2020-softening", False),
+        ("power", "strata", False),
     ],
 )
 def test_the_plain_model_has_the_density_that_the_engines_sample(law, table, heavy):
     data = TABLES / f"{table}.csv" if table else simulate(law, specimens=3)
+    if table == "strata":
+        data, table = sb.simulate(law, at=CASES[law].at, given={"stratum": ["A", "B"]}, repeats=2), None
     description = read_description(law).model_copy(update={"tails": "heavy" if heavy else "normal"})
     model, tests, *_ = prepare(description, data, [], {}, law)
     arrays, count = pack(model, tests) | model.anchor_arrays, len(model.scattered)
@@ -56,6 +59,8 @@ def test_the_plain_model_has_the_density_that_the_engines_sample(law, table, hea
     named = model.named(u)
     point = {name: named[name] for name in model.spreads}
     point |= {f"{name}_raw": x for name, x in zip(model.names, z, strict=True)}
+    for name in model.between:
+        point[f"stratum_{name}_raw"] = np.array([named[f"{name} in {one}"] for one in model.tested.strata])
     for kind in ("own", "log", "logit"):
         point |= {f"{kind}_{name}": at[:, i] for i, name in enumerate(model.scattered)}
     for i in np.flatnonzero(model.prior_sd):

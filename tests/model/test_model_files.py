@@ -114,13 +114,16 @@ def test_a_prior_is_the_central_95_percent_at_the_middle_of_the_tests():
     )
 
 
-@pytest.mark.parametrize(
-    ("covariates", "why"), [({}, "is not in the data"), ({"Dr": [0.7, 0.7]}, "is the same")]
-)
-def test_a_covariate_that_is_absent_or_constant_drops_out_with_a_note(covariates, why):
-    model = bound("power", Tested(covariates))
+def test_a_covariate_that_is_absent_drops_out_with_a_note():
+    model = bound("power", Tested({}))
     assert model.coefficients == ["E_ref_0", "inverse_B_0"]
-    assert f"Dr {why}" in model.notes[0]
+    assert "Dr is not in the data" in model.notes[0]
+
+
+def test_a_covariate_that_is_constant_keeps_its_link_with_the_priors_slope():
+    prior = Population.from_prior(bound("power", Tested({"Dr": [0.7, 0.7]})), 40000, np.random.default_rng(0))
+    dense, loose = (np.log(prior.parameters({"Dr": dr})["E_ref"]) for dr in (0.7, 0.2))
+    np.testing.assert_allclose(np.quantile((dense - loose) / 0.5, [0.025, 0.975]), [-1, 4], atol=0.1)
 
 
 def test_fixing_the_laws_own_parameter_fixes_its_working_twin(tmp_path):
@@ -145,7 +148,7 @@ def test_fixing_the_laws_own_parameter_fixes_its_working_twin(tmp_path):
         ("[500, 500000]", "[-5, 500]", "must lie above 0"),
         ("slope = [-1, 4]", 'coefficients = ["x"]', "needs 2 names"),
         ("[channels.eps1]", "[channels.q]", "unknown channel 'q'"),
-        ("format = 2", "format = 3", "later soilbayes"),
+        ("format = 2", "format = 4", "later soilbayes"),
         ("[scatter]", "[parameters.A]\nfixed = 800\n[scatter]", "or for each of A, B"),
         ("[scatter]", "[parameters.B]\nfixed = 0.7\n[scatter]", "parameters.B.fixed: 0.7 makes inverse_B"),
         ("slope = [-1, 4]", "curvature = [-1, 4]", "has a curvature"),

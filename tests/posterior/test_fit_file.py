@@ -36,7 +36,7 @@ def test_a_truncated_file_is_refused(simulated_power, tmp_path, share):
 
 def test_a_later_format_asks_for_an_upgrade(simulated_power, tmp_path):
     later = sb.load(simulated_power.path)
-    later.tree.attrs["format_version"] = 3
+    later.tree.attrs["format_version"] = 4
     later.save(tmp_path / "later.nc")
     with pytest.raises(sb.InputError, match="Upgrade"):
         sb.load(tmp_path / "later.nc")

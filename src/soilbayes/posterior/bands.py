@@ -112,7 +112,7 @@ def predictive_draws(
     # A start that the user did not choose is no question of theirs.
     points = np.append(x, start) if counted and "sigma1_start" in given else x
     if span := tested_range(fit, conditions):
-        cautions += outside(name, points, span, "" if span == model.tested.drive else " for a like soil")
+        cautions += outside(name, points, span, "" if span == model.tested.drive else " on like soil")
     cautions += [one for one in fit.own_cautions if one.subject and one.subject == conditions.get(STRATUM)]
     cautions += _squeezed(out, e0, name, x) if law.by_stress else []
     cautions += _invalid_states(model, out)

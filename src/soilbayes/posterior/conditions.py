@@ -178,8 +178,8 @@ def outside(name: str, value: Any, span: tuple[float, float], on: str = "") -> l
     return [
         doubt(
             "extrapolation",
-            f"{name} = {' and '.join(map(describe_points, sides))} is outside the tested range{on}, "
-            f"{_span(name, span)}: the result there is an extrapolation, and the band may not hold.",
+            f"{name} = {' and '.join(map(describe_points, sides))} is outside the tested range, "
+            f"{_span(name, span)}{on}: the result there is an extrapolation, and the band may not hold.",
             name,
         )
     ]

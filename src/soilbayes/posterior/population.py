@@ -81,7 +81,7 @@ class Population:
         return cls(model, model.named(rng.normal(model.prior_mean, model.prior_sd, (size, len(model.names)))))
 
     def __len__(self) -> int:
-        return len(self.values[self.model.names[0]])
+        return len(next(iter(self.values.values())))
 
     def take(self, draws: np.ndarray) -> "Population":
         values, soils = ({name: x[draws] for name, x in part.items()} for part in (self.values, self.soils))
@@ -181,7 +181,7 @@ class Population:
                 path = rng.standard_normal(f.shape) * np.sqrt(process.variance) * misfit
                 for k in range(1, len(grid)):
                     path[:, k] += process.carry[..., k] * path[:, k - 1]
-                if bounded and rising and channel.form == "walk" and name == "eps1":
+                if misfit and bounded and rising and channel.form == "walk" and name == "eps1":
                     path = _skewed(path, np.cumsum(process.variance, -1), f - f[:, :1])
                 path += rng.standard_normal(f.shape) * np.sqrt(process.noise) * noise
                 out[name] = out[name] * np.exp(path) if channel.form == "proportional" else f + path
