@@ -61,7 +61,7 @@ def ags_sheet(text: str, source: str, name: str) -> Sheet:
         elif readings:
             e0 = readings[0].e if readings[0].stress == 0 else None
             without_e0 += [] if e0 else [f"{label} ({readings[0].stress} kPa)".replace(".0 kPa", " kPa")]
-            given = [first.measure(*heading) or None for heading in _GIVEN.values()]
+            given = [max(first.measure(*heading) or 0, 0) or None for heading in _GIVEN.values()]
             constants = [e0, first["LOCA_ID"], first.depth, *given]
             rows += [
                 (line, [label, *("" if cell is None else str(cell) for cell in (*cells, *constants))])
