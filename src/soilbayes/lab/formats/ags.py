@@ -105,6 +105,8 @@ def is_ags(text: str) -> bool:
 @lru_cache(maxsize=65536)
 def number(text: str) -> float | None:
     """A # marks a value that was assumed."""
+    if re.fullmatch(r"\d{1,15}(\.\d*)?", text, re.A):
+        return float(text)
     value = to_numbers(np.array([text.lstrip("#")], TEXT), {"."}).values[0]
     return float(value) if np.isfinite(value) else None
 
@@ -116,7 +118,7 @@ def _groups(text: str) -> list[_Group]:
     for line_number, line in enumerate(text.split("\n"), 1):
         if not (line := line.strip()[: csv.field_size_limit()]).strip(","):
             continue
-        mark, *cells = (cell.strip() for cell in next(csv.reader([line], skipinitialspace=True)))
+        mark, *cells = map(str.strip, _cells(line))
         if mark == "GROUP" or mark.startswith("**"):
             groups.append(group := _Group("".join(cells) or mark.lstrip("*?")))
         elif mark == "HEADING":
@@ -138,6 +140,13 @@ def _groups(text: str) -> list[_Group]:
         elif mark != "TYPE":
             group.rows.append((line_number, cells if mark == "DATA" else [mark, *cells]))
     return groups
+
+
+def _cells(line: str) -> list[str]:
+    cells = line[1:-1].split('","')
+    if line[0] == line[-1] == '"' and line.count('"') == 2 * len(cells):  # nearly every line, and far quicker
+        return cells
+    return next(csv.reader([line], skipinitialspace=True))
 
 
 def _named_by(headings: list[str]) -> str:
