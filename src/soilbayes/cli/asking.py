@@ -35,7 +35,7 @@ class Terminal:
         numbered = {x: x for x in prompt.choices} if any(map(str.isdigit, prompt.choices)) else numbered
         if prompt.choices != self._choices:
             for number, choice in numbered.items():
-                say(f"  {number:>2}  {choice:<14}{prompt.choices[choice]}".rstrip())
+                say(f"  {number:>2}  {choice:<12}  {prompt.choices[choice]}".rstrip())
         self._choices = prompt.choices
         default = "ignore" if "ignore" in prompt.choices else ""
         while True:

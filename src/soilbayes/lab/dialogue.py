@@ -81,10 +81,10 @@ def _likeness(table: Unread) -> tuple[object, ...]:
 
 def _answer(question: Question, columns: list[Seen], ask: Ask) -> Options | None:
     if question.otherwise or not question.blanks:
-        ways = {"yes": "" if question.blanks else remedy(**question.advice)}
+        ways = {"yes": "go on to the question" if question.blanks else remedy(**question.advice)}
         ways |= {meaning: remedy(**options) for meaning, options in question.otherwise.items()}
         ways |= {"no": "say what the columns hold"} if question.choices and not question.blanks else {}
-        reply = ask(Prompt("Is it as described?", ways))
+        reply = ask(Prompt("Shall this be settled as proposed?", ways))
         if reply and reply in question.otherwise:
             return question.otherwise[reply]
         if reply not in ways:

@@ -131,7 +131,13 @@ def _options(group: list[Source], unread: list[Unread], prefix: str) -> Iterator
                 f"OPEN: {question.sentence}.", 108, initial_indent="# ", subsequent_indent="#   "
             )
             for option, key, value in question.entries():
-                choices = list(question.choices.get(key or option, ()))
+                # A column that is asked for both has choices for its name only.
+                both = option == "units" and key in question.advice.get("columns", ())
+                choices = (
+                    ["kPa, %, fraction, mm or another"]
+                    if both
+                    else list(question.choices.get(key or option, ()))
+                )
                 names |= dict.fromkeys(choices if value == "NAME" else ())
                 values = [f" ({x.values})" for x in one.columns if option != "covariates" and key in x.keys]
                 hint = (
@@ -169,4 +175,6 @@ def _meanings(group: list[Source]) -> dict[str, str]:
         with suppress(InputError):  # reading the file for its specimens reports what is wrong with it
             tables += [identify(sheet, source.options, set()) for sheet in sheets(source)]
     known = [table for table in tables if any(role(column.name) == "channel" for column in table)]
-    return {x.key: x.name or IGNORE for table in known or tables for x in reversed(table) if x.heading.text}
+    return {
+        x.key: x.name or IGNORE for table in known or tables for x in table if x.heading.text and not x.named
+    }

@@ -10,6 +10,7 @@ from zipfile import ZipFile
 from soilbayes.lab.limits import check_limit
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d+)"[^>/]*>')
+_FILLED_COLUMN = re.compile(rb' r="([A-Z]{1,3})\d++"[^>/]*+>')
 _ROW = re.compile(rb'<(?:\w+:)?row [^>]*?\br="(\d+)"[^>]*>')
 _ROW_OR_CELL = re.compile(rb"(<(?:\w+:)?(row|c))(?=[ />])([^>]*)>")
 _BARE = re.compile(rb'<(?:\w+:)?(?:row|c)(?=[ >])(?![^>]*\br=")')
@@ -23,9 +24,10 @@ def survey(archive: ZipFile, source: str) -> None:
         if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
             width = height = 0
             for block in _numbered(_blocks(archive, member)):
-                if cells := _FILLED_CELL.findall(block):
-                    width = max(width, 1 + max(map(column_index, {letters for letters, _ in cells})))
-                    height = max(height, int(cells[-1][1]))
+                if letters := set(_FILLED_COLUMN.findall(block)):
+                    width = max(width, 1 + max(map(column_index, letters)))
+                    last = _FILLED_CELL.findall(block[-5000:]) or _FILLED_CELL.findall(block)
+                    height = max([height, *(int(row) for _, row in last[-1:])])
                     check_limit("cells", width * height, source)
     if "content.xml" in archive.namelist():
         for _, rows, columns, _ in _ods_cells(archive):

@@ -91,7 +91,10 @@ def _without_remarks(layout: Layout, rows: Sequence[Sequence[str]]) -> Layout:
 
 def remarks_around(layout: Layout, rows: Sequence[Sequence[str]]) -> Iterator[tuple[int, str]]:
     """The index and the text of what is written beside the table, or between and below its readings."""
+    width = len(layout.headings)
     for index, row in enumerate(rows[layout.header :], layout.header):
+        if index >= layout.start and not layout.beside and 0 < len(row) <= width and is_number(row[0]):
+            continue  # a plain reading
         # Under a column of numbers, "Height, 20 mm" is a remark and no reading.
         is_remark = (
             row
@@ -100,7 +103,7 @@ def remarks_around(layout: Layout, rows: Sequence[Sequence[str]]) -> Iterator[tu
             and role(parse_heading(row[0]).name) == "covariate"
         )
         if index < layout.start or (_holds_readings(row) and not is_remark):
-            row = [cell for at, cell in enumerate(row) if at in layout.beside or at >= len(layout.headings)]
+            row = [cell for at, cell in enumerate(row) if at in layout.beside or at >= width]
         if any(row):
             yield index, "\t".join(filter(None, row))
 

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import zlib
 from collections.abc import Sequence
 from contextlib import suppress
 from io import BytesIO, StringIO
@@ -15,11 +16,12 @@ _HOLE = re.compile(r"\*?(LOCA|HOLE)_ID")
 
 
 def mentions_ags(raw: bytes) -> bool:
-    """A quick look at the start of each part of a workbook, which spares opening it."""
-    with suppress(BadZipFile, RuntimeError), ZipFile(BytesIO(raw)) as archive:
-        for member in archive.namelist():
+    """A quick look at the words of a workbook, which spares opening it."""
+    with suppress(BadZipFile, RuntimeError, zlib.error), ZipFile(BytesIO(raw)) as archive:
+        names = archive.namelist()
+        for member in [name for name in names if name.endswith("sharedStrings.xml")] or names:
             with archive.open(member) as stream:
-                if re.search(rb"(LOCA|HOLE)_ID", stream.read(200_000)):
+                if b"LOCA_ID" in (start := stream.read(200_000)) or b"HOLE_ID" in start:
                     return True
     return False
 
@@ -27,7 +29,7 @@ def mentions_ags(raw: bytes) -> bool:
 def pasted_ags(page: Sheet) -> str:
     """The page as the text of an AGS file, with its rows on the same lines; nothing if it is no group."""
     head = list(islice(page.grid(), 30)) if page.grid else []
-    start = next((row for row in head if _is_headings(row[1])), None)
+    start = next((row for row in head if "_ID" in "".join(row[1]) and _is_headings(row[1])), None)
     if not page.grid or not start:
         return ""
     text, line = StringIO(), 1

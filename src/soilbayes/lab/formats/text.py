@@ -6,6 +6,8 @@ from collections.abc import Collection, Iterator
 from functools import partial
 from itertools import islice
 
+import numpy as np
+
 from soilbayes.errors import InputError
 from soilbayes.files import decode
 from soilbayes.lab.formats.layout import (
@@ -18,7 +20,7 @@ from soilbayes.lab.formats.layout import (
 from soilbayes.lab.formats.sheet import COMMENT, Body, Comments, Row, Sheet, forgive, gather, row_list
 from soilbayes.lab.limits import check_limit
 from soilbayes.lab.words.headings import parse_heading
-from soilbayes.lab.words.numbers import is_number
+from soilbayes.lab.words.numbers import TEXT, is_number
 
 _SPACES, _TABS = " ", "\t+"
 _FILLED = re.compile(r'[^\s,;|"=_+:-]')  # not an empty row or a ruled line
@@ -69,7 +71,12 @@ def text_sheet(text: str, source: str, name: str, expected: Collection[str] = ()
     remarks = head[: layout.header] + [(head[index][0], line) for index, line in remarks_around(layout, rows)]
 
     def load() -> Body:
-        width = len(layout.headings)
+        width, first = len(layout.headings), head[layout.start][0]
+        plain = separator in ",;|\t" and not any(
+            COMMENT.match(x) for _, x in head[layout.header + 1 : layout.start]
+        )
+        if plain and (body := _regular(text, first, separator, width, source)):
+            return body
         return gather(
             _rows(
                 text,
@@ -85,6 +92,27 @@ def text_sheet(text: str, source: str, name: str, expected: Collection[str] = ()
         )
 
     return Sheet(source, name, layout.headings, load, remarks, notes, grid=partial(_grid, text, separator))
+
+
+def _regular(text: str, first: int, separator: str, width: int, source: str) -> Body | None:
+    """The quick way, where every line from the `first` on is a whole row with no quote or comment."""
+    cell = rf'[^{re.escape(separator)}\n"#]*+'
+    rows = re.compile(rf"(?:-?[^\W_]{cell}(?:{re.escape(separator)}{cell}){{{width - 1}}}(?:\n|\Z))++")
+    above = re.compile(rf"(?:.*+\n){{{first - 1}}}").match(text)
+    start, end = above.end() if above else 0, len(text.rstrip("\n"))
+    if not rows.fullmatch(text, start, end):
+        return None
+    count = text.count("\n", start, end) + 1
+    check_limit("rows", count, source)
+    check_limit("cells", count * width, source)
+    columns: list[list[np.ndarray]] = [[] for _ in range(width)]
+    while start < end:  # a block at a time, so that memory stays small
+        stop = found if (found := text.find("\n", start + 500_000, end)) > 0 else end
+        cells = text[start:stop].replace("\n", separator).split(separator)
+        for place, parts in enumerate(columns):
+            parts.append(np.strings.strip(np.array(cells[place::width], TEXT)))
+        start = stop + 1
+    return np.arange(first, first + count), [np.concatenate(columns.pop(0)) for _ in range(width)]
 
 
 def _grid(text: str, separator: str) -> Iterator[Row]:
@@ -137,6 +165,8 @@ def _separator(lines: list[str]) -> str:
     found = {
         separator: [
             [cell for cell in _split(line, separator) if is_number(cell.strip()) or _DATE.fullmatch(cell)]
+            if separator in line or separator == _SPACES or is_number(line.strip())
+            else []
             for line in lines
         ]
         for separator in ("\t", ";", "|", ",", _SPACES)

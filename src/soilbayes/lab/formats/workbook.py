@@ -98,7 +98,7 @@ def _rows(cells: Any, marked: Marks) -> Iterator[Row]:
         return
     left = cells.start[1]  # rows are counted from the top of the sheet, columns from the first one used
     for number, values in enumerate(cells.iter_rows(), 1):
-        row = list(map(cell_text, values))
+        row = [value.strip() if type(value) is str else cell_text(value) for value in values]
         for place in marked.percents.get(number, ()):
             if 0 <= place - left < len(row) and type(value := values[place - left]) in (int, float):
                 row[place - left] = cell_text(float(f"{100 * value:.15g}")) + "%"

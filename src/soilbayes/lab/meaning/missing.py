@@ -137,7 +137,7 @@ def ask_for(test: Measured, *needs: str) -> InputError:
         sentence += ". UNIT is as in kPa, %, fraction or mm. A load also needs --diameter, a displacement "
         sentence += "--height, and epsv --epsv-sign"
     if not test.channels:
-        choices |= {key: [*choices[key], "time", "fill"] for key in bare}
+        choices |= {key: [*choices[key], "volume_change", "time", "fill"] for key in bare}
     trial = {"columns": guess, "units": units}
     # With no heading and no unit to go by, what follows from a guess would only mislead.
     return Question(

@@ -18,7 +18,7 @@ def _sprung_back(strain: np.ndarray) -> int | None:
     top = np.maximum.accumulate(strain)[:-3]
     back = (strain[:-3] > 0.8 * top) & (strain[1:-2] < 0.05 * top) & (strain[2:-1] < 0.5 * top)
     back &= (top > 0.1 * strain.max()) & (strain[3:] > strain[1:-2])
-    if len(strain) > 50:  # early in a logger's record, that is noise
+    if len(strain) > 50 and back.any():  # early in a logger's record, that is noise
         back &= top > 20 * np.median(np.abs(np.diff(strain, 2)))
     return int(back.argmax()) + 1 if back.any() else None
 
@@ -27,7 +27,8 @@ def _is_no_reloading(strain: np.ndarray, stress: np.ndarray) -> int | None:
     """Where the stress falls and rises again, but the strain does not go with it as in one specimen."""
     peak = np.maximum.accumulate(stress)
     low = (stress < 0.3 * peak) & (peak > 0.04 * peak[-1])
-    edges = np.flatnonzero(np.diff(low, prepend=False, append=False))
+    edges = np.flatnonzero(low[1:] != low[:-1]) + 1
+    edges = edges[1:] if low[0] else edges
     for start, stop in zip(edges[:40:2], edges[1::2], strict=False):
         gap = np.abs(stress[start:stop] - stress[0])
         nearest = start + np.flatnonzero(gap <= gap.min() + 1e-3 * peak[start])

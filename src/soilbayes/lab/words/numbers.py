@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,7 @@ def _mark(digits: str, exponent: str) -> str | None:
     return next((mark for mark, pattern in _GROUPED.items() if pattern.fullmatch(digits)), None)
 
 
+@lru_cache(maxsize=4096)
 def is_number(cell: str) -> bool:
     if _SIMPLE.fullmatch(cell):
         return True
@@ -67,7 +69,7 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that these cells show beyond doubt."""
     found: set[str] = set()
     for cell in cells:
-        if not ("." in found and _SIMPLE.fullmatch(cell)) and (parts := _parts(cell)):
+        if not (cell.isdigit() or ("." in found and _SIMPLE.fullmatch(cell))) and (parts := _parts(cell)):
             found.add(_mark(*parts[:2]) or "")
     return found & {".", ","}
 

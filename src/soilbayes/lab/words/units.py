@@ -117,6 +117,8 @@ EXAMPLES = {
 @lru_cache(maxsize=4096)
 def parse_unit(text: str) -> Unit | None:
     """The unit that `text` spells, in any letter case and with or without brackets."""
+    if len(text) > 40:
+        return None
     plain = unicodedata.normalize("NFKC", text).casefold().replace("−", "-").strip("[]() ")
     # A power of ten before the unit, as in 10-3 cm2/s.
     if scaled := re.fullmatch(r"[x×*]?\s*(?:10\^?|1?e)\(?(-\d\d?)\)?[\s·*]*([^\d\s].*)", plain):

@@ -164,6 +164,7 @@ MEANINGS = {
     "eps1": "axial strain",
     "epsv": "volumetric strain",
     "eps3": "radial strain",
+    "volume_change": "change of volume",
     "e": "void ratio",
     "e_before": "void ratio at the start of a load step",
     "e_after": "void ratio at the end of a load step",
