@@ -174,6 +174,11 @@ PAGES = {
         {},
         [{"readings": 6, "least time": 5, "EPS1": 0.03}],
     ),
+    "times with units, after a comma and a space": (
+        "sigma1 [kPa], time, eps1 [%]\n50, 6 s, 0.1\n50, 2 min, 0.4\n50, 1 h, 0.9\n",
+        {},
+        [{"least time": 6, "TIME": 3600, "EPS1": 0.009}],
+    ),
     "the time of day, past midnight": (
         "Time,Stress (kPa),Strain (%)\n23:59:00,10,0\n23:59:30,20,1\n00:01:00,40,2\n",
         {},

@@ -19,6 +19,7 @@ from soilbayes.lab.formats.layout import (
 )
 from soilbayes.lab.formats.sheet import COMMENT, Body, Comments, Row, Sheet, forgive, gather, row_list
 from soilbayes.lab.limits import check_limit
+from soilbayes.lab.words.clock import seconds
 from soilbayes.lab.words.headings import parse_heading
 from soilbayes.lab.words.numbers import TEXT, is_number
 
@@ -159,12 +160,16 @@ def _split(line: str, separator: str) -> list[str]:
     return [cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell for cell in cells]
 
 
+def _is_value(cell: str) -> bool:
+    return is_number(cell.strip()) or bool(_DATE.fullmatch(cell) or seconds(cell.strip()))
+
+
 def _separator(lines: list[str]) -> str:
     """The separator that parts most lines into numbers."""
     lines = [line[:20_000] for line in lines[-80:]]
     found = {
         separator: [
-            [cell for cell in _split(line, separator) if is_number(cell.strip()) or _DATE.fullmatch(cell)]
+            [cell for cell in _split(line, separator) if _is_value(cell)]
             if separator in line or separator == _SPACES or is_number(line.strip())
             else []
             for line in lines
