@@ -69,7 +69,7 @@ def _unstacked(codes: np.ndarray, names: list[str], columns: list[Column], cells
     strain = values("eps1", "displacement", "e", "e_after", "epsv", "porosity")
     if strain is None:
         return codes, names
-    sheared = "q" in held or bool(held.keys() & {"u", "sigma3_total"})
+    sheared = bool(held.keys() & {"q", "sigma3_total"})
     stress = None if sheared else values("sigma1", "sigma1_total", "load", "p")
     before, after = values("e_before", "e0"), values("e_after", "e")
     breaks = np.zeros(len(codes), bool) if before is None or after is None else broken(before, after)
@@ -82,7 +82,9 @@ def _unstacked(codes: np.ndarray, names: list[str], columns: list[Column], cells
             own = strain[rows]
             moved = np.nan_to_num(own - first(own))
             early = moved[np.argmax(np.abs(moved) > 0.02 * np.abs(moved).max())]
-            end = next_test(-own if early < 0 else own, None if stress is None else np.abs(stress[rows]))
+            end = next_test(
+                -own if early < 0 else own, None if stress is None else np.abs(stress[rows]), expected=True
+            )
             end = int(breaks[rows[1:]].argmax()) + 1 if breaks[rows[1:]].any() else end
             number += 1
             result[rows[:end]] = len(labels)

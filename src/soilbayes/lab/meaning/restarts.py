@@ -3,13 +3,19 @@
 import numpy as np
 
 
-def next_test(strain: np.ndarray, stress: np.ndarray | None) -> int | None:
-    """The index of the first reading of another test. Give the `stress` of a compression test only."""
+def next_test(strain: np.ndarray, stress: np.ndarray | None, expected: bool = False) -> int | None:
+    """The index of the first reading of another test. Give the `stress` of a compression test only.
+
+    Less evidence will do where further tests are `expected`.
+    """
     known = np.flatnonzero(np.isfinite(strain if stress is None else strain + stress))
     if len(known) < 4:
         return None
     strain = strain[known] - strain[known[0]]
-    found = [_sprung_back(strain), None if stress is None else _is_no_reloading(strain, stress[known])]
+    found = [
+        _sprung_back(strain),
+        None if stress is None else _is_no_reloading(strain, stress[known], expected),
+    ]
     return min((int(known[index]) for index in found if index is not None), default=None)
 
 
@@ -23,12 +29,12 @@ def _sprung_back(strain: np.ndarray) -> int | None:
     return int(back.argmax()) + 1 if back.any() else None
 
 
-def _is_no_reloading(strain: np.ndarray, stress: np.ndarray) -> int | None:
+def _is_no_reloading(strain: np.ndarray, stress: np.ndarray, expected: bool) -> int | None:
     """Where the stress falls and rises again, but the strain does not go with it as in one specimen."""
     peak = np.maximum.accumulate(stress)
     low = (stress < 0.3 * peak) & (peak > 0.04 * peak[-1])
     edges = np.flatnonzero(low[1:] != low[:-1]) + 1
-    edges = edges[1:] if low[0] else edges
+    edges = np.append(edges[1:] if low[0] else edges, len(low))
     for start, stop in zip(edges[:40:2], edges[1::2], strict=False):
         gap = np.abs(stress[start:stop] - stress[0])
         nearest = start + np.flatnonzero(gap <= gap.min() + 1e-3 * peak[start])
@@ -38,12 +44,16 @@ def _is_no_reloading(strain: np.ndarray, stress: np.ndarray) -> int | None:
             stress[index:] < 0.7 * np.maximum.accumulate(stress[index:]) - 0.01 * peak[start]
         )
         end = index + int(falls[0]) if len(falls) else len(stress)
-        if _differ(strain[:index], stress[:index], strain[index:end], stress[index:end]):
+        if end > index and _differ(
+            strain[:index], stress[:index], strain[index:end], stress[index:end], expected
+        ):
             return index
     return None
 
 
-def _differ(strain: np.ndarray, stress: np.ndarray, again: np.ndarray, reload: np.ndarray) -> bool:
+def _differ(
+    strain: np.ndarray, stress: np.ndarray, again: np.ndarray, reload: np.ndarray, expected: bool
+) -> bool:
     """Whether a second rise of stress is that of a fresh specimen."""
     top, common = strain.max(), min(stress.max(), reload.max())
     if top <= 0 or common <= 2 * reload[0] or len(np.unique(reload)) < 3:
@@ -56,7 +66,8 @@ def _differ(strain: np.ndarray, stress: np.ndarray, again: np.ndarray, reload: n
     first, second = at(common, strain, stress), at(common, again, reload)
     # Soil that is loaded again comes back to about the strain that it had.
     rounding = np.diff(np.unique(strain)).min()
-    if second < first - max(0.12 * top, 1.5 * rounding) or second > 1.6 * top:
+    most = top * (1.6 if common > 0.5 * stress.max() else 1.1) + rounding
+    if second < first - max(0.12 * top, 1.5 * rounding) or second > most:
         return True
     # It is stiffer the second time. Clay may swell back wholly under no load, so that range is left out.
     level = max(reload[1], 0.05 * common)
@@ -66,4 +77,8 @@ def _differ(strain: np.ndarray, stress: np.ndarray, again: np.ndarray, reload: n
     as_before = abs(reload[0] - stress[0]) <= 0.3 * stress[0]
     from_zero = as_before and abs(again[0]) < 0.06 * top < -0.1 * step
     at_once = -step > (0.5 if as_before else 0.9) * top
-    return bool(from_zero or step > 0.15 * top or (soft and (unlike_the_swelling or at_once)))
+    return bool(
+        from_zero
+        or step > 0.15 * top
+        or (soft and (unlike_the_swelling or at_once or (expected and as_before)))
+    )

@@ -35,7 +35,7 @@ def choose_stage(test: Measured, asked: int | str | None) -> None:
         and spread(q[part]) > max(0.2 * np.nanmax(q), 0.05 * first(level[part]))
         and not rises_with(q[part], level[part], movement[part])
     ]
-    if not sheared:
+    if not sheared or (not names and len(sheared) > 1):
         return None
     # Unloading and reloading may be stages of their own; a new cell pressure begins another test.
     for one, following in pairwise(sheared):

@@ -69,7 +69,7 @@ def _check_shear(test: Measured) -> None:
             )
         report = test.doubt if np.nanmean(strain) < 0 and first(q) > -0.2 * spread(q) else test.unlikely
         report("extension", "q is negative, as in an extension test; if it is not one, check the stresses")
-    elif test.has("sigma3") and np.nanmax(q) > 60 * np.nanmax(channels["sigma3"]) > 0:
+    elif test.has("sigma3") and _is_all_but_unconfined(q, channels["sigma3"]):
         test.unlikely("size", f"q reaches {np.nanmax(q):.3g} kPa, far above sigma3; check their units")
     elif test.has("sigma3") and spread(strain) > 0.01 and np.nanmax(q) < 0.06 * first(channels["sigma3"]):
         test.unlikely("size", f"q is at most {np.nanmax(q):.3g} kPa, far below sigma3; check their units")
@@ -93,6 +93,12 @@ def _check_shear(test: Measured) -> None:
             f"neither volume change nor pore pressure was found. If one is in {', '.join(unused[:5])}, "
             "name it epsv, volume_change or u with --columns",
         )
+
+
+def _is_all_but_unconfined(q: np.ndarray, sigma3: np.ndarray) -> bool:
+    """Whether a cell pressure is next to nothing beside q, at the start or at most."""
+    most = np.nanmax(sigma3)
+    return bool(most > 0 and (np.nanmax(q) > 60 * most or first(q) > max(60 * first(sigma3), 10)))
 
 
 def _stiffens(stress: np.ndarray, strain: np.ndarray) -> bool:
