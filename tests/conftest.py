@@ -8,6 +8,9 @@ import soilbayes as sb
 from soilbayes.cli import main
 from tests.cases import SAND, STRESS
 
+# On Windows, ArviZ's plots would open a window.
+os.environ.setdefault("MPLBACKEND", "Agg")
+
 
 def pytest_addoption(parser):
     parser.addoption("--base-seed", type=int, default=0, help="give every seed other data and other draws")

@@ -21,7 +21,7 @@ from soilbayes.assess.validation import validate
 from soilbayes.cautions import Caution, as_attributes, doubt, grave, noting, remark, warn
 from soilbayes.errors import InputError, SoilbayesWarning, some
 from soilbayes.files import PathLike, validated
-from soilbayes.ground.starter import starting_site, suits_a_layer
+from soilbayes.ground.site.starter import starting_site, suits_a_layer
 from soilbayes.inference.fitting import DRAWS, bound_to, fit
 from soilbayes.lab.inspection import Monitoring, ParameterTable, understand
 from soilbayes.lab.new_campaign import write_campaign

@@ -113,7 +113,7 @@ def test_a_tight_prior_is_found_out(study, folder):
 
 def site(fit, **more):
     layer = {"thickness": 2.0, "unit_weight": 20.0, "fit": fit, "given": {"Dr": {"mean": 0.5, "sd": 0.08}}}
-    return {"layer": [layer], "load": {"pressure": 100.0}} | more
+    return {"layer": [layer | {"fluctuation": np.inf}], "load": {"pressure": 100.0}} | more
 
 
 def test_variance_split_of_a_settlement(line):

@@ -14,7 +14,7 @@ import numpy as np
 
 import soilbayes
 from soilbayes.ground.calculation import Ground
-from soilbayes.ground.draws import Seeds
+from soilbayes.ground.soil.draws import Seeds
 
 DRAWS = 4000
 CC, CR, CA, E0, GS, OCR, CV, COVER, THICKNESS = 0.45, 0.045, 0.015, 1.2, 2.7, 1.3, 2.0, 60.0, 4.0
@@ -56,9 +56,8 @@ def rival(load, elements, steps):
     from ucla_geotech_tools import ipyconsol
 
     middle = COVER + 9.81 * (GS - 1) / (1 + E0) * THICKNESS / 2
-    share = 1 - (1 - CR / CC) * np.log(OCR) / np.log(1.05 * (middle + load) / middle)
     knee = E0 - CR * np.log10(OCR)
-    permeability = 9.81 * CV / YEAR * share * CC / np.log(10) / (1 + E0) / (OCR * middle)
+    permeability = 9.81 * CV / YEAR * CC / np.log(10) / (1 + E0) / (OCR * middle)
     soil = {"Cc": CC, "Cr": CR, "Ca": CA, "tref": 1.0, "Gs": GS, "sigvref": OCR * middle, "esigvref": knee}
     soil |= {"kref": permeability, "ekref": knee, "Ck": CC, "ocrvoidratiotype": 0, "ocrvoidratio": OCR}
     days = np.geomspace(0.1, TIMES[-1], steps)
@@ -72,7 +71,7 @@ def race(load):
     exact = soilbayes.settle(column(load))["history"].values[1]
     ground = Ground(column(load, sd=1e-9))
     sample = ground.sample(Seeds(), DRAWS)
-    settled, ours = timed(lambda: ground.settle(sample, ground.xy, ground.depths, courses=[0]), 3)
+    settled, ours = timed(lambda: ground.settle(sample, courses=[0]), 3)
     error = np.abs(ground.timeline.at(settled.courses[0], TIMES)[:, 0] - exact).max() / exact[-1]
     theirs = rival(load, 800, 400)
     print(

@@ -37,7 +37,7 @@ def seconds(work):
 
 def race(name, fit, conditions, site):
     rng = np.random.default_rng(0)
-    counts = [len(mesh.depths) * POSITIONS for mesh in Ground(site).sublayers]
+    counts = np.bincount(Ground(site).mesh.layer) * POSITIONS
     v = fit.population.parameters(conditions, fit.population.effects(rng, 1), ndim=2)
     stresses = [rng.uniform(1, 400, count) for count in counts]
 

@@ -19,6 +19,8 @@ SOILS = {
         (3.05e-7, 1.66e-7),
     ),
 }
+# About what the unit weights imply.
+VOID_RATIOS = {"clay": 3.0, "peat": 14.0}
 
 
 def spread(pair, factor=1.0):
@@ -26,16 +28,16 @@ def spread(pair, factor=1.0):
 
 
 def embankment(folder, until=None):
-    """Deltares' D-Settlement tutorial 3. With e0 = 1, Cc and Cr are twice the strain for a tenfold stress."""
+    """Deltares' D-Settlement tutorial 3. Its slopes are strains, so e0 only sets how far the voids last."""
     layers = [
         {
             "name": name,
             "thickness": thickness,
             "unit_weight": weight,
             "law": "preconsolidated",
-            "given": {"e0": 1.0},
+            "given": {"e0": VOID_RATIOS[name]},
         }
-        | {"parameters": {"Cr": spread(rr, 2), "Cc": spread(cr, 2)}}
+        | {"parameters": {"Cr": spread(rr, 1 + VOID_RATIOS[name]), "Cc": spread(cr, 1 + VOID_RATIOS[name])}}
         | {"C_alpha": spread(ca), "preload": spread(preload), "cv": spread(cv, YEAR)}
         for name, (thickness, weight, rr, cr, ca, preload, cv) in SOILS.items()
     ]

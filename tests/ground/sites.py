@@ -3,7 +3,7 @@
 import numpy as np
 
 from soilbayes.cautions import cautions_of
-from soilbayes.ground.settlement import settle_site
+from soilbayes.ground.design.dataset import settle_site
 
 CORAL = {"law": "power", "parameters": {"A": 801.64, "B": 1.253}}
 # A constrained modulus of 10 MPa at every stress.

@@ -11,8 +11,8 @@ from scipy import stats
 import soilbayes
 from soilbayes.cautions import doubt
 from soilbayes.errors import InputError
-from soilbayes.ground.settlement import settle_site
-from soilbayes.ground.text import settlement_lines
+from soilbayes.ground.design.dataset import settle_site
+from soilbayes.ground.design.text import settlement_lines
 from tests.cases import CASES, STRESS, TABLES
 from tests.ground.fits import csr_fit, power_fit
 from tests.ground.sites import CORAL, ELASTIC, clay, coral_strain, layer, linear, site

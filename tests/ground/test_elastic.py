@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.integrate import dblquad, quad
 
-from soilbayes.ground.elastic import influence
-from soilbayes.ground.site.keys import Load
+from soilbayes.ground.column.elastic import influence
+from soilbayes.ground.site.works import Load
 
 
 def factors(x, y, z, poisson=0.3, **shape):

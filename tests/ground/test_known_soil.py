@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from soilbayes.ground.settlement import settle_site
+from soilbayes.ground.design.dataset import settle_site
 from tests.ground.fits import csr_fit
 from tests.ground.sites import CORAL, ELASTIC, by_stage, clay, coral_strain, draws, layer, site
 

@@ -6,7 +6,7 @@ from scipy.integrate import quad
 
 import soilbayes
 from soilbayes.cautions import Weight
-from soilbayes.ground.settlement import settle_site
+from soilbayes.ground.design.dataset import settle_site
 from tests.cases import STATE
 from tests.ground.fits import made_fit, power_fit
 from tests.ground.sites import CORAL, by_stage, clay, codes, cover, draws, layer, linear, site, soft

@@ -11,9 +11,9 @@ from scipy import stats
 
 import soilbayes as sb
 from soilbayes.errors import InputError
-from soilbayes.ground.draws import Key
+from soilbayes.ground.design.dataset import settle_site
 from soilbayes.ground.monitoring import classical, sampler
-from soilbayes.ground.settlement import settle_site
+from soilbayes.ground.soil.draws import Key
 from soilbayes.lab.in_time import LoadStep
 from soilbayes.lab.rates import step_rates
 from soilbayes.plots.settlement import settlement_kinds
@@ -155,7 +155,9 @@ def test_a_fit_supplies_cv_at_the_stress_of_the_works_with_its_scatter():
         "consolidation",
         values | {"scatter_cv_ref": 0.3, "misfit_cv": 0.4, "length_cv": 1, "length_C_alpha": 1},
     )
-    result = settle_site(site(layer(linear(3000), 6, 1e-3, cv={"fit": fit}), pressure=200, times=[200]))
+    result = settle_site(
+        site(layer(linear(3000), 6, 1e-3, cv={"fit": fit}, fluctuation=np.inf), pressure=200, times=[200])
+    )
     cv = 2 * np.exp(0.5 * stats.norm.ppf([0.05, 0.5, 0.95]))
     assert result["history"].values[:, 0] == pytest.approx(0.4 * terzaghi(cv * 200 / YEAR / 9), rel=0.03)
     with pytest.raises(InputError, match="gives no cv"):

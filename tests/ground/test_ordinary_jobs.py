@@ -11,8 +11,8 @@ from scipy.optimize import brentq
 
 import soilbayes as sb
 from soilbayes.cautions import Weight
-from soilbayes.ground.caveats.knee import knees
-from soilbayes.ground.materials import Material
+from soilbayes.ground.cautions.yielding import knees
+from soilbayes.ground.soil.materials import Material
 from tests.ground.sites import codes, terzaghi
 
 TRUE = 0.462

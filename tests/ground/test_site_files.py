@@ -12,7 +12,7 @@ import xarray as xr
 import soilbayes
 from soilbayes.cli import main
 from soilbayes.files import bundled
-from soilbayes.ground.text import settlement_lines
+from soilbayes.ground.design.text import settlement_lines
 from tests.ground.fits import power_fit
 from tests.ground.sites import CORAL, clay, layer, site
 
@@ -137,6 +137,15 @@ def test_outputs_never_replace_inputs(written, tmp_path, capsys):
         (site(SLOW, drains=DRAINS | {"smear": {"diameter": 3, "ratio": 2}}), "smear.diameter"),
         (site(SLOW, drains=DRAINS | {"vacuum": {"pressure": 50, "start": 9, "end": 5}}), "drains.vacuum"),
         (site(SLOW, stage=[TWO[0], TWO[1] | {"start": 20}]), "lasts until day 30"),
+        (site(SLOW | {"k": 1e-9}), "layer[1].k:"),
+        (site(SAND | {"k": 30}), "in m/s"),
+        (site(SLOW | {"k_strain": 0.3}), "layer[1].k_strain"),
+        (site(SAND | {"head": [1, 2, 3]}), "layer[1].head"),
+        (site(SAND | {"head": -15}), "lifts it before the works"),
+        (site(SAND | {"saturated_unit_weight": 9}, water_table=1), "saturated_unit_weight: at 9"),
+        (site(SAND, stage=[{"name": "a", "heads": {"sand": 2}}]), "unknown layer 'sand'"),
+        (site(SAND, buoyancy="yes", water_table=1), "buoyancy"),
+        (site(SAND | {"stratum": "a"}, SAND | {"stratum": "a", "fluctuation": 1}), "layer[2].fluctuation"),
         (site(SLOW, times=[100], end=50), "end:"),
         (site(SLOW, times=[datetime.date(2025, 1, 1)]), "add day_zero"),
         (site(SLOW, handover="opening"), "handover.stage"),

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from soilbayes.ground.settlement import settle_site
-from soilbayes.ground.time.drains import hansbo
+from soilbayes.ground.column.drains import hansbo
+from soilbayes.ground.design.dataset import settle_site
 from tests.ground.fits import power_fit
 from tests.ground.sites import clay, codes, cover, layer, linear, median, site, soft, terzaghi
 
@@ -58,9 +58,10 @@ def test_isotaches_in_d_settlements_benchmark():
 
 @pytest.mark.parametrize("keys", [{}, {"ocr": 9.0}])
 def test_a_line_in_log_stress_follows_terzaghi_as_davis_and_raymond_found(keys):
+    """cv holds on the virgin line, so reloading, which is ten times as stiff, is ten times as quick."""
     times, index = np.array([3, 30, 100, 300]), 0.03 if keys else 0.3
     result = settle_site(site(cover(40), layer(soft(**keys), 4, 1e-3, cv=2), pressure=160, times=times))
-    assert median(result) == close(4 * index * np.log10(5) * terzaghi(2 * times / YEAR / 4))
+    assert median(result) == close(4 * index * np.log10(5) * terzaghi(0.6 / index * times / YEAR / 4))
 
 
 def test_a_line_in_log_stress_follows_hansbo_with_smear_from_the_day_the_drains_go_in():
@@ -88,11 +89,11 @@ def test_sand_between_two_clays_drains_both():
 
 
 def test_cv_that_falls_with_stress():
-    """The loading is shared evenly, in log stress, between 200 and 400 kPa. So cv is as given at 283 kPa."""
+    """cv is as given under the first load, at 200 kPa, and so half of that at 400 kPa."""
     stages = [stage("a", 0, 100), stage("b", 5000, 300)]
     soil = layer(linear(1e4), 2, 1e-3, cv=2, cv_power=-1)
     result = settle_site(site(cover(100), soil, stage=stages, pressure=0, times=[30, 5030]))
-    degrees = terzaghi(2 * 2 ** np.array([0.5, -0.5]) * 30 / YEAR)
+    degrees = terzaghi(np.array([2, 1]) * 30 / YEAR)
     assert median(result) == close([0.02 * degrees[0], 0.02 + 0.04 * degrees[1]])
 
 
@@ -172,5 +173,5 @@ def test_cautions_of_time():
     creeping = layer(soft(ocr=1.5), 5, C_alpha=0.02, cv={"mean": 50.0, "sd": 1.0})
     keys = {"stage": [stage("on", 0, 100), stage("off", 100, 100)], "removal": {"stage": "off"}}
     result = settle_site(site(creeping, pressure=0, handover={"day": 130, "limit": 0.001}, **keys), draws=5)
-    assert codes(result).keys() == {"no-removal"}
+    assert codes(result).keys() == {"no-removal", "large-strain"}  # its top 0.2 m runs out of voids
     assert np.isnan(result["removal_day"])

@@ -7,10 +7,10 @@ from scipy.integrate import quad
 
 from soilbayes.errors import InputError
 from soilbayes.ground.calculation import Ground
-from soilbayes.ground.draws import Seeds
-from soilbayes.ground.settlement import settle_site
+from soilbayes.ground.design.dataset import settle_site
+from soilbayes.ground.soil.draws import Seeds
 from tests.ground.fits import made_fit, power_fit
-from tests.ground.sites import ELASTIC, by_stage, clay, draws, layer, site
+from tests.ground.sites import ELASTIC, by_stage, clay, draws, layer, linear, site
 
 NORMAL = stats.norm.ppf((np.arange(4000) + 0.5) / 4000)
 # `power_fit` at Dr = 0.5: 10 m at 20 kN/m³ under 100 kPa.
@@ -26,12 +26,25 @@ def test_reading_noise_does_not_enter():
     assert draws(layer(power_fit(noise_eps1=0.01))) == pytest.approx(PLAIN, rel=1e-3)
 
 
-def test_scatter_is_not_averaged_within_a_layer_but_is_between_layers():
+def test_a_stratum_that_does_not_fluctuate_is_one_specimen():
     fit = power_fit(scatter_E_ref=0.2)
-    assert spread(draws(layer(fit))) == pytest.approx(0.2, rel=0.04)
-    result = settle_site(site(layer(fit, 5), layer(fit, 5)))
+    half = layer(fit, 5, fluctuation=np.inf)
+    assert spread(draws(half, half)) == pytest.approx(0.2, rel=0.04)
+    result = settle_site(site(half, half | {"stratum": "another"}))
     expected = 0.2 * np.linalg.norm(result["layer_share"])
     assert spread(result["settlement"].values) == pytest.approx(expected, rel=0.04)
+
+
+def test_layers_that_name_one_stratum_are_one_soil_wherever_they_lie():
+    soft = layer(linear({"mean": 1e4, "sd": 2e3}), 5)
+    apart, one = (draws(x, layer(linear(1e12), 1), x) for x in (soft, soft | {"stratum": "clay"}))
+    assert (apart.std(), one.std()) == pytest.approx(0.2 * one.mean() * np.array([0.5**0.5, 1]), rel=0.05)
+
+
+def test_a_stated_sd_averages_out_only_if_it_is_said_to_fluctuate():
+    soft = layer(linear({"mean": 1e4, "sd": 500}))
+    found = [spread(draws(soft | keys)) for keys in ({}, {"fluctuation": 2.0})]
+    assert found == pytest.approx([0.05, 0.05 * np.sqrt(9 / 50)], rel=0.04)
 
 
 def test_layers_that_share_a_fit_share_its_draws(tmp_path):
@@ -43,26 +56,30 @@ def test_layers_that_share_a_fit_share_its_draws(tmp_path):
     assert spread(draws(layer(fit, 5), layer(other, 5))) < 0.16
 
 
-@pytest.mark.parametrize("scale", [0.5, 3.0, 50.0])
+@pytest.mark.parametrize("scale", [0.5, None, 3.0, 50.0])
 def test_variance_reduction_follows_vanmarcke(scale):
     fit = power_fit(scatter_E_ref=0.05, inverse_B_0=0.9999)
-    ratio = 10 / scale
+    ratio = 10 / (scale or 2.0)
     reduction = (2 * ratio - 1 + np.exp(-2 * ratio)) / (2 * ratio**2)
     assert spread(draws(layer(fit, fluctuation=scale))) == pytest.approx(0.05 * np.sqrt(reduction), rel=0.04)
 
 
 def test_horizontal_fluctuation_gives_differential_settlement():
     fit, points = power_fit(scatter_E_ref=0.2), [{}, {"x": 3, "y": 4}, {}]
-    same = settle_site(site(layer(fit), point=points))
+    same = settle_site(site(layer(fit, fluctuation=np.inf), point=points))
     assert not same["differential"].any()
     assert "from the loads alone" in same.attrs["notes"]
     varied = settle_site(site(layer(fit, fluctuation={"horizontal": 20}), point=points))
     correlation = np.corrcoef(np.log(varied["point_settlement"].values.T))[0]
     assert correlation == pytest.approx([1, np.exp(-2 * 5 / 20), 1], abs=0.03)
+    usual = settle_site(site(layer(fit), point=points))
+    correlation = np.corrcoef(np.log(usual["point_settlement"].values.T))[0, 1]
+    assert correlation == pytest.approx(np.exp(-2 * 5 / 40), abs=0.03)
+    assert "2 m in depth and 40 m in plan" in usual.attrs["notes"]
 
 
 def test_heavy_tails():
-    effects = np.log(PLAIN / draws(layer(power_fit(scatter_E_ref=0.1, heavy=True)))) / 0.1
+    effects = np.log(PLAIN / draws(layer(power_fit(scatter_E_ref=0.1, heavy=True), fluctuation=np.inf))) / 0.1
     assert stats.kstest(effects, stats.t(4).cdf).pvalue > 1e-3
     assert stats.kstest(effects, stats.norm.cdf).pvalue < 1e-3
 
@@ -206,7 +223,8 @@ def test_draws_without_a_value_are_counted_or_refused():
 def test_each_source_has_its_own_stream():
     moduli = 1e4 * np.exp(0.1 * NORMAL)
     fit = power_fit(E_ref_0=moduli, scatter_E_ref=0.2, misfit_eps1=0.1)
-    content = site(layer(fit, given={"Dr": {"mean": 0.5, "sd": 0.05}}), field_factor={"sd": 0.15})
+    soil = layer(fit, given={"Dr": {"mean": 0.5, "sd": 0.05}}, fluctuation=np.inf)
+    content = site(soil, field_factor={"sd": 0.15})
     ground = Ground(content)
     base = ground.draws(Seeds())
     assert base.settlement == pytest.approx(settle_site(content)["settlement"].values)

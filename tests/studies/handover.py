@@ -65,7 +65,7 @@ def true_course(site, start, days=(), fineness=1):
     """With the surcharge off on day `start`: the settlement on `days`, and that after handover."""
     stages = [site["stage"][0], site["stage"][1] | {"start": start}]
     ground = Ground(site | {"stage": stages, "handover": start + 30, "removal": None}, fineness=fineness)
-    course = ground.column(ground.xy, ground.depths, 0).run(None, ground.timeline).settlement[:, 0]
+    course = ground.column([0]).run(ground.typical, ground.timeline).settlement[:, 0, 0]
     *read, handed = ground.timeline.at(course, [*days, start + 30])
     return np.array(read), course[-1] - handed
 

@@ -37,7 +37,7 @@ def settle(
     output
         Write the draws and bands as netCDF.
     """
-    from soilbayes.ground.text import settlement_lines
+    from soilbayes.ground.design.text import settlement_lines
 
     result = soilbayes.settle(site, level=level, seed=seed, draws=draws, output=output, force=force)
     if json:
@@ -62,6 +62,8 @@ def _settlement_json(result: "xr.Dataset") -> dict[str, Any]:
     places = {key: result[f"point_{key}"] for key in ("x", "y", "depth")}
     beyond = {"exceedance": result["exceedance"]} if "exceedance" in result else {}
     beyond |= {"after_handover": result["point_after_handover"]} if "after_handover" in result else {}
+    if "handover_exceedance" in result:
+        beyond["handover_exceedance"] = result["handover_exceedance"]
     content: dict[str, Any] = {
         "settlement": by_band(final.isel(point=0)),
         "stages": rows("stage", settlement=first["stage_settlement"], increment=first["stage_increment"]),
@@ -69,12 +71,11 @@ def _settlement_json(result: "xr.Dataset") -> dict[str, Any]:
         "points": rows("point", **places, settlement=final, differential=result["differential"], **beyond),
         "outside_share": dict(zip(result["cause"].values, result["outside_share"].values, strict=True)),
     }
-    content |= {
-        key: first[key].values for key in ("exceedance", "overfill", "effective_draws") if key in first
-    }
-    for key in ("settlement_before_update", "after_handover_before_update", "removal"):
+    # A verdict is that of the worst point, which an attribute names.
+    for key in ("exceedance", "handover_exceedance", "overfill", "removal_day", "effective_draws"):
+        content |= {key: result[key].values.max()} if key in result else {}
+    for key in ("settlement_before_update", "after_handover_before_update", "removal", "creep_without_works"):
         content |= {key: by_band(result[key])} if key in result else {}
-    content |= {key: first[key].values for key in ("handover_exceedance", "removal_day") if key in first}
     if "after_handover" in result:
         content["after_handover"] = by_band(first["point_after_handover"])
     content |= _time_json(result) if "history" in result else {}

@@ -1,56 +1,66 @@
-"""A site made ready to calculate, and the draws of its settlement."""
+"""A site made ready to calculate: its soils, cells and moments; and the draws of its settlement."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from soilbayes.ground import DRAWS
-from soilbayes.ground.binding import Weigh, bind
-from soilbayes.ground.compression import increments
-from soilbayes.ground.draws import Sample, Seeds
-from soilbayes.ground.elastic import half_width
-from soilbayes.ground.history import history
-from soilbayes.ground.monitoring.plates import read_records
+from soilbayes.ground.column.column import Column, Course
+from soilbayes.ground.column.delay import delayed
+from soilbayes.ground.column.mesh import Mesh, near_field
+from soilbayes.ground.column.pace import pace_of
+from soilbayes.ground.column.stresses import history
+from soilbayes.ground.column.timeline import Schedule, Timeline, timeline
 from soilbayes.ground.site import SiteLike, read_site
-from soilbayes.ground.site.keys import Load
-from soilbayes.ground.sublayers import divide
-from soilbayes.ground.time.column import Cells, Column
-from soilbayes.ground.time.timeline import Schedule, Timeline, timeline
+from soilbayes.ground.site.plates import read_plates
+from soilbayes.ground.site.values import RATIO
+from soilbayes.ground.soil.binding import Weigh, bind
+from soilbayes.ground.soil.drawn import Drawn
+from soilbayes.ground.soil.draws import Sample, Seeds
+from soilbayes.ground.soil.fields import Fields
 from soilbayes.limits import check_count, check_whole
 from soilbayes.posterior.bands import generator
 from soilbayes.posterior.fit import Fit
 from soilbayes.posterior.population import Population
 
-# Positions across a load. A file that names as many points has its own section.
-SECTION = 25
 # A site with nothing uncertain has one draw, and so can afford cells and steps this many times finer.
 EXACT_FINENESS = 5
+# Positions are settled together as long as their courses fit in this many numbers.
+COURSES = 3_000_000
 
 
 class Settled(NamedTuple):
-    """`stages` is what each stage adds: (stage, position, draw). `handed` is the settlement at handover.
+    """`stages` is the settlement at the end of each stage, (stage, point, draw), and `handed` at handover.
 
-    `column` has, for each layer, the final compression that each of its depths stands for under the first
-    position: (depth, draw). In time, `courses` has the settlement (moment, draw) of the positions that
-    were asked for, and `pressure` the first one's pore pressure: (moment, layer, some draws).
+    `courses` has the settlement (row of the timeline, draw) of the points that were asked for. The rest is
+    as in `column.Course`, under the first point.
     """
 
     stages: np.ndarray
     handed: np.ndarray
-    column: list[np.ndarray]
     courses: dict[int, np.ndarray]
-    pressure: np.ndarray | None = None
+    spent: np.ndarray
+    strain: np.ndarray
+    layers: np.ndarray
+    pressure: np.ndarray
 
     @property
     def final(self) -> np.ndarray:
-        return self.stages.sum(0)
+        return self.stages[-1]
+
+    @property
+    def after_handover(self) -> np.ndarray:
+        return self.final - self.handed
 
     def part(self, chosen: np.ndarray) -> "Settled":
-        courses = {position: course[:, chosen] for position, course in self.courses.items()}
-        column = [each[:, chosen] for each in self.column]
-        return Settled(self.stages[..., chosen], self.handed[:, chosen], column, courses, self.pressure)
+        courses = {point: course[:, chosen] for point, course in self.courses.items()}
+        arrays = {
+            key: getattr(self, key)[..., chosen] for key in ("stages", "handed", "spent", "strain", "layers")
+        }
+        return self._replace(courses=courses, **arrays)
 
 
 class Draws(NamedTuple):
@@ -62,33 +72,24 @@ class Draws(NamedTuple):
 
 
 class Ground:
-    """A site with its fits loaded and its sublayers chosen. `seed` and `weigh` serve stacking only."""
+    """A site with its fits loaded and its cells chosen. `seed` and `weigh` serve stacking only."""
 
     def __init__(
-        self,
-        site: SiteLike,
-        *,
-        seed: int = 0,
-        weigh: Weigh | None = None,
-        section: bool = False,
-        fineness: int | None = None,
+        self, site: SiteLike, *, seed: int = 0, weigh: Weigh | None = None, fineness: int | None = None
     ) -> None:
         generator(seed)
         self.site = site = read_site(site)
-        self.records = read_records(site)
+        self.records = read_plates(site)
         self.soils = bind(site, seed, weigh)
         self.materials = list(dict.fromkeys(each for soil in self.soils for each in soil.every_material))
         self.xy = np.array([(point.x, point.y) for point in site.point])
         self.depths = np.array([point.depth for point in site.point])
-        self.section = self._section() if section else np.empty((0, 2))
-        # Buoyancy makes stress depend on settlement, which only the march in time can follow.
-        self.marches = site.has_time or bool(site.buoyancy)
-        size = len(site.layer) * len(site.stages) * len(site.point)
-        self.fineness = fineness or (1 if self.is_uncertain else int(np.clip(200 // size, 1, EXACT_FINENESS)))
-        everywhere = np.concatenate([self.xy, self.section])
-        self.sublayers, self.error = divide(
-            site, self.soils, everywhere, len(self.xy), self.marches * self.fineness
-        )
+        marks = [x for soil in self.soils for x in (*soil.knots, *(soil.slabs if soil.fluctuates else ()))]
+        if any(RATIO in soil.stand_ins(line) for soil in self.soils for line in soil.loading):
+            marks += [x for stage in site.stages for load in stage.load for x in near_field(load)]
+        self.mesh = Mesh(site, marks, fineness or (1 if self.is_uncertain else EXACT_FINENESS))
+        self.typical = Drawn(self.soils)
+        self.pace = pace_of(site, self.mesh, self.typical)
 
     @property
     def fits(self) -> list[Fit]:
@@ -104,115 +105,102 @@ class Ground:
         factor = self.site.field_factor
         return bool(self.fits or self.has_uncertain_inputs or (factor and factor.sd))
 
-    @cached_property
-    def cells(self) -> Cells:
-        return Cells(self.site, self.soils, self.sublayers, self.fineness)
+    @property
+    def is_slow(self) -> bool:
+        """Whether a draw takes many steps, so that results which need many runs use fewer draws."""
+        return self.site.has_time or bool(self.site.buoyancy) or any(x.law.stepped for x in self.materials)
 
     @cached_property
     def timeline(self) -> Timeline:
-        return self.timeline_of(Schedule.of(self.site))
+        site = self.site
+        read = [*(x.time or 0.0 for x in site.measurement), *(record.days[-1] for record in self.records)]
+        return self.timeline_of(Schedule.of(site), max([0.0, *site.times, *read]))
 
     def timeline_of(self, schedule: Schedule, latest: float = 0.0) -> Timeline:
-        latest = max([latest, *(record.days[-1] for record in self.records)])
-        return timeline(self.site, self.cells.pace(self.xy), schedule, latest)
+        return timeline(self.site, schedule, self.pace, self._sizes, self.mesh.fineness, latest)
 
-    def _section(self) -> np.ndarray:
-        loads = [load for stage in self.site.stages for load in stage.load if load.kind != "uniform"]
-        if not loads or len(self.xy) >= SECTION:
-            return np.empty((0, 2))
-        ends = [load.x + side * 1.5 * half_width(load) for load in loads for side in (-1, 1)]
-        return np.column_stack([np.linspace(min(ends), max(ends), SECTION), np.full(SECTION, self.xy[0, 1])])
+    @cached_property
+    def _sizes(self) -> np.ndarray:
+        """Each stage's share of the change of stress so far."""
+        if not self.site.has_time:
+            return np.ones(len(self.site.stages))
+        changes = (
+            np.abs(np.diff(history(self.site, self.mesh.z, self.xy).stress, axis=0)).max(-1) @ self.mesh.h
+        )
+        return changes / (np.cumsum(changes) + 1e-300)
 
     def sample(self, seeds: Seeds, size: int) -> Sample:
         check_whole("draws of a site", size, "draws")
         return Sample(seeds, size, np.arange(size), self.materials)
 
-    def needs(self) -> dict[str, int]:
-        """What one draw costs, by the names of the limits."""
-        depths, stages, points = (
-            sum(len(x.depths) for x in self.sublayers),
-            len(self.site.stages),
-            len(self.xy),
-        )
-        moments = len(self.timeline.days) if self.marches else 0
-        stored = max(stages * points, depths, moments * (1 + len(self.records)))
-        # A step in time costs about ten times one along a line.
-        return {
-            "stored results": stored,
-            "steps of calculation": depths * points * (moments or stages // 10 + 1),
-        }
-
     def check_draws(self, draws: int) -> None:
-        for kind, each in self.needs().items():
-            check_count(kind, each * draws, self.site.source, "Ask for fewer draws, or name fewer points")
+        site, cells, points, moments = self.site, len(self.mesh.z), len(self.xy), len(self.timeline.days)
+        needs = {
+            "stored results": max(len(site.stages) * points, cells, moments * (1 + len(self.records))),
+            # A step in time costs about ten times one along a line.
+            "steps of calculation": cells * points * (moments if self.is_slow else moments // 10 + 1),
+        }
+        for kind, each in needs.items():
+            check_count(kind, each * draws, site.source, "Ask for fewer draws, or name fewer points")
 
-    def column(
-        self, xy: np.ndarray, depths: np.ndarray, i: int, extra: Load | None = None, one_soil: bool = False
-    ) -> Column:
-        return Column(self.cells, self.xy[:1] if one_soil else xy[: i + 1], xy[i], depths[i], extra)
+    def drawn(self, sample: Sample, xy: np.ndarray) -> Drawn:
+        """The soil under `xy`, which are the positions of points."""
+        return Drawn(self.soils, Fields(sample, self.xy, xy))
+
+    def column(self, points: Sequence[int] | np.ndarray) -> Column:
+        return Column(self.site, self.mesh, self.xy[points], self.depths[points])
+
+    def run(self, column: Column, soils: Drawn, line: Timeline, **options: Any) -> Course:
+        """A plate would fix the one time scale of an uncertain clay too firmly, so there it has a second."""
+        course = column.run(soils, line, **options)
+        if not (self.records and self.site.consolidates and self.is_uncertain and soils.fields):
+            return course
+        return course._replace(settlement=delayed(line, course.settlement, *soils.fields.sample.delay()))
 
     def settle(
         self,
         sample: Sample,
-        xy: np.ndarray,
-        depths: np.ndarray,
         *,
-        extra: Load | None = None,
-        one_soil: bool = False,
-        courses: Collection[int] = (),
         only: Collection[int] | None = None,
+        courses: Collection[int] = (),
         until: float = np.inf,
     ) -> Settled:
-        """Settlement at `depths` under `xy`. With `one_soil`, all have the soil of the first point.
+        """The points `courses` keep their whole course.
 
-        In time, the positions `courses` keep their whole course. To save work, `only` names the positions
-        that matter, and `until` the last day.
+        To save work, `only` names the points that matter, and `until` the last day.
         """
-        if not self.marches:
-            return self.drained(sample, xy, depths, extra, one_soil)
-        line = self.timeline
+        line, points = self.timeline, np.array(sorted(range(len(self.xy)) if only is None else only))
+        stages, handed = (
+            np.zeros((len(line.ends), len(self.xy), len(sample))),
+            np.zeros((len(self.xy), len(sample))),
+        )
         found: dict[int, np.ndarray] = {}
-        stages, handed = np.zeros((len(line.ends), len(xy), len(sample))), np.zeros((len(xy), len(sample)))
-        cells, pressure = [], None
-        for i in range(len(xy)) if only is None else only:
-            column = self.column(xy, depths, i, extra, one_soil)
-            course = column.run(sample, line, until=until, pressures=i == 0 and i in courses and only is None)
-            stages[:, i] = np.diff(course.settlement[line.ends], axis=0, prepend=0.0)
-            handed[i] = line.handed(self.site, course.settlement)
-            found |= {i: course.settlement} if i in courses else {}
-            if not i:
-                cells, pressure = [course.cells[rows] for rows in self.cells.rows], course.pressure
-        return Settled(stages, handed, cells, found, pressure)
+        first: Course | None = None
+        for group in np.array_split(
+            points, min(len(points) * len(line.days) * len(sample) // COURSES + 1, len(points))
+        ):
+            pressures = first is None and only is None and 0 in courses
+            soils = self.drawn(sample, self.xy[group])
+            course = self.run(self.column(group), soils, line, until=until, pressures=pressures)
+            stages[:, group], handed[group] = (
+                course.settlement[line.ends],
+                line.handed(self.site, course.settlement),
+            )
+            found |= {
+                point: course.settlement[:, i].copy() for i, point in enumerate(group) if point in courses
+            }
+            first = first._replace(spent=np.maximum(first.spent, course.spent)) if first else course
+        assert first
+        return Settled(stages, handed, found, first.spent, first.strain, first.layers, first.pressure)
 
-    def drained(
-        self,
-        sample: Sample,
-        xy: np.ndarray,
-        depths: np.ndarray,
-        extra: Load | None = None,
-        one_soil: bool = False,
-    ) -> Settled:
-        """As `settle`, with every stage drained and no creep."""
-        site, count = self.site, len(sample)
-        stages, column = np.zeros((len(site.stages), len(xy), count)), []
-        for soil, mesh in zip(self.soils, self.sublayers, strict=True):
-            z = mesh.depths
-            weights = mesh.weights * (z > depths[:, None])
-            strains = np.zeros((len(z), count))
-            for piece in increments(
-                soil, z, history(site, z, xy, extra), sample, self.xy[:1] if one_soil else xy
-            ):
-                strains[piece.rows, piece.columns] += piece.strain[:, 0]
-                for strain, weight in zip(piece.strain, weights.T[piece.rows], strict=True):
-                    strain *= weight[:, None] if np.ptp(weight) else weight[0]
-                    stages[piece.stage][:, piece.columns] += strain
-            column.append(strains * mesh.weights[:, None])
-        if site.field_factor:
-            factor = sample.field_factor(site)
-            stages, column = stages * factor, [each * factor for each in column]
-        handover = site.handed_over
-        before = site.stage_index(handover.stage) + 1 if handover and handover.stage else 0
-        return Settled(stages, stages[:before].sum(0), column, {})
+    def without_works(self, sample: Sample) -> np.ndarray:
+        """Draws of the creep of the first point's ground up to the last day, if nothing were done to it."""
+        line, site = self.timeline, self.site.model_copy(update={"drains": None})
+        schedule = Schedule(np.full((1, 2), line.days[0]), None, line.days[line.last])
+        idle = timeline(site, schedule, lambda day: self.pace(-np.inf), np.zeros(1), 1, 0.0)
+        idle = replace(idle, progress=0 * idle.progress, settles_out=line.settles_out)
+        column = Column(site, self.mesh, self.xy[:1], self.depths[:1])
+        return column.run(self.drawn(sample, self.xy[:1]), idle).settlement[-1, 0]
 
     def draws(
         self,
@@ -234,7 +222,7 @@ class Ground:
         `posterior_draw[fit]` is the position, in that fit's population, of the draw behind each
         settlement; -1 where stacking chose another fit. A draw in which a link leaves the law's domain
         is NaN. Field measurements are not applied. With `Seeds(s, s, s, s, s)` and no measurements,
-        these are the draws of `settle(site, seed=s)`, but for the choice of sublayers.
+        these are the draws of `settle(site, seed=s)`.
         """
         kept = self.sample(seeds, size).kept
         sample = Sample(seeds, size, kept, self.materials, scatter, misfit, populations or {}, held)
@@ -244,5 +232,5 @@ class Ground:
             for i, material in enumerate(soil.every_material):
                 used[material] |= (choice == i) | (i >= len(soil.loading))
         index = {each.fit: np.where(used[each], sample.index(each), -1) for each in used if each.fit}
-        settled = self.settle(sample, self.xy[:1], self.depths[:1])
-        return Draws(settled.final[0], settled.final[0] - settled.handed[0], index)
+        settled = self.settle(sample, only=[0])
+        return Draws(settled.final[0], settled.after_handover[0], index)

@@ -8,7 +8,7 @@ import xarray as xr
 from soilbayes.cautions import cautions_of, warn
 from soilbayes.files import PathLike
 from soilbayes.ground import DRAWS
-from soilbayes.ground.settlement import settle_site
+from soilbayes.ground.design.dataset import settle_site
 from soilbayes.ground.site import SiteLike, read_site
 from soilbayes.outputs import Kind, check_netcdf, write_netcdf
 from soilbayes.posterior.fit import Fit

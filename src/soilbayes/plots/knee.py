@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from soilbayes.ground.history import history
-from soilbayes.ground.materials import KNEE, Material
+from soilbayes.ground.column.stresses import history
 from soilbayes.ground.site import Site
-from soilbayes.ground.soils import DEPTH, IN_SITU
+from soilbayes.ground.site.values import DEPTH, IN_SITU
+from soilbayes.ground.soil.materials import Material
 from soilbayes.lab.specimen import Curve
 from soilbayes.plots import panels, style
 from soilbayes.posterior.bands import generator
@@ -18,7 +18,7 @@ from soilbayes.posterior.overview import typical_conditions
 
 
 def has_knee(fit: Fit) -> bool:
-    return bool(fit.model.channels) and Material(fit.model.law).has_knee
+    return bool(fit.model.channels) and bool(Material(fit.model.law).yield_stress)
 
 
 def has_depths(fit: Fit) -> bool:
@@ -26,7 +26,10 @@ def has_depths(fit: Fit) -> bool:
 
 
 def _knee(fit: Fit, test: panels.Test, level: float) -> np.ndarray:
-    return band(np.atleast_1d((fit.model.fixed | fit.specimen_parameters(test.name))[KNEE]), level)
+    return band(
+        np.atleast_1d((fit.model.fixed | fit.specimen_parameters(test.name))[fit.model.law.yield_stress]),
+        level,
+    )
 
 
 def draw_knees(ax: Axes, fit: Fit, level: float) -> style.Entries:
@@ -59,7 +62,9 @@ def draw_knee_profile(ax: Axes, fit: Fit, site: Site | None, level: float, seed:
     soil = typical_conditions(fit) | {DEPTH: z}
     if IN_SITU in fit.model.tested.covariates:
         soil[IN_SITU] = np.interp(z, depths, [float(test.covariates[IN_SITU]) for test in tests])
-    new = fit.population.parameters(soil, fit.population.effects(generator(seed), 1), ndim=2)[KNEE]
+    new = fit.population.parameters(soil, fit.population.effects(generator(seed), 1), ndim=2)[
+        fit.model.law.yield_stress
+    ]
     low, median, high = band(np.broadcast_to(new, (len(fit.population), len(z))), level)
     area = ax.fill_betweenx(z, low, high, color=style.BLUE, alpha=style.FILL, linewidth=0)
     entries: style.Entries = {

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from soilbayes.errors import InputError, unknown
-from soilbayes.ground.wording import millimetres
+from soilbayes.ground.design.wording import millimetres
 from soilbayes.plots import style
 from soilbayes.plots.results import check_result
 

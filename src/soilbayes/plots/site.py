@@ -7,8 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon, Rectangle
 
-from soilbayes.ground.history import surfaces
-from soilbayes.ground.site.keys import LOAD, Load, Site
+from soilbayes.ground.column.stresses import surfaces
+from soilbayes.ground.site.keys import LOAD, Site
+from soilbayes.ground.site.works import Load
 from soilbayes.plots import style
 
 NATURAL, PLACED = ("#d9cdb4", "#b9c4b0", "#cdbfb6", "#c3c9cf"), ("#f4e6b4", "#ecd696")
@@ -94,10 +95,10 @@ def _water(ax: Axes, site: Site, edges: tuple[float, float]) -> style.Entries:
 
 
 def _drains(ax: Axes, site: Site, edges: tuple[float, float]) -> style.Entries:
-    """Under the loads; fewer than there are, where they would run together."""
+    """Fewer than there are, where they would run together."""
     if not (drains := site.drains):
         return {}
-    ends = [x for stage in site.stages for load in stage.load for x in _span(load, edges)] or edges
+    ends = np.clip(drains.x + np.array([-0.5, 0.5]) * (drains.width or np.inf), *edges)
     step = max(drains.spacing, (edges[1] - edges[0]) / MOST_DRAINS)
     places = np.arange(min(ends) + (max(ends) - min(ends)) % step / 2, max(ends), step)
     toe = min(drains.depth or np.inf, site.tops[-1])

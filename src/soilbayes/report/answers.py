@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from soilbayes.ground.design.wording import at_worst, chance, day_reaching, day_words, millimetres, spread
 from soilbayes.ground.site import Site
 from soilbayes.ground.site.values import YEAR
-from soilbayes.ground.wording import chance, day_reaching, day_words, millimetres, spread
 from soilbayes.plots import style
 
 
@@ -31,13 +31,14 @@ def _movement(result: xr.Dataset, band: xr.DataArray) -> tuple[str, list[str]]:
     return f"{median} mm{' of heave' * bool(heaves)}", [sentence] * (result.sizes["draw"] > 1)
 
 
-def _against_limit(result: xr.Dataset, name: str, key: str) -> list[str]:
+def _against_limit(result: xr.Dataset, name: str, key: str, where: str = "") -> list[str]:
     if name not in result:
         return []
     limit = f"the limit of {style.number(result.attrs[key] * 1000, 6)} mm"
     if result.sizes["draw"] == 1:
-        return [f"That is {'over' if result[name][0] else 'within'} {limit}."]
-    return [f"The chance of passing {limit} is {chance(result, name)}."]
+        what = f"The settlement{where}" if where else "That"
+        return [f"{what} is {'over' if result[name].max() else 'within'} {limit}."]
+    return [f"The chance of passing {limit}{where} is {chance(result, name)}."]
 
 
 def _overfill(result: xr.Dataset, covers: str) -> list[str]:
@@ -47,8 +48,10 @@ def _overfill(result: xr.Dataset, covers: str) -> list[str]:
     what = (
         f"Place {extra} more fill," if covers == "all" else f"Build {extra} above design level by handover,"
     )
-    sure = f" or above, with {style.percent(result.attrs['overfill_probability'])} probability"
-    return [f"{what} to end at design level{sure * (result.sizes['draw'] > 1)}."]
+    sure = f", or above it, with {style.percent(result.attrs['overfill_probability'])} probability"
+    return [
+        f"{what} to end at design level{at_worst(result, 'overfill')}{sure * (result.sizes['draw'] > 1)}."
+    ]
 
 
 def _how_much(site: Site, result: xr.Dataset) -> Answer:
@@ -58,12 +61,18 @@ def _how_much(site: Site, result: xr.Dataset) -> Answer:
     if site.end:
         lines.append(f"That is on {day_words(result, site.end)}.")
     elif site.creeps:
-        lines.append(f"It includes creep for {result['day'].values[-1] / YEAR:.0f} years.")
+        lines.append(
+            f"It includes creep for {(result.attrs['last_day'] - site.ramps[0, 0]) / YEAR:.0f} years."
+        )
     if "settlement_before_update" in result:
         lines.append(
             f"Before the field readings the forecast was {spread(result['settlement_before_update'])}."
         )
-    lines += _against_limit(result, "exceedance", "limit")
+    if "creep_without_works" in result:
+        lines.append(
+            f"Of it, {spread(result['creep_without_works'])} is creep that would come without the works."
+        )
+    lines += _against_limit(result, "exceedance", "limit", at_worst(result, "limit") if site.limit else "")
     # A plate below the first point is no differential settlement.
     gaps = result["differential"].values[1] * [(x.x, x.y) != (first.x, first.y) for x in site.point]
     if gaps[i := int(np.abs(gaps).argmax())]:
@@ -85,7 +94,8 @@ def _when(result: xr.Dataset) -> Answer:
     if "removal" in result and np.isfinite(day := result["removal_day"].item()):
         sure = f" with {style.percent(result.attrs['removal_probability'])} probability"
         lines.append(
-            f"To keep the limit after handover{sure * (result.sizes['draw'] > 1)}, the stage "
+            "To keep the limit after "
+            f"handover{at_worst(result, 'removal')}{sure * (result.sizes['draw'] > 1)}, the stage "
             f"“{result.attrs['removal_stage']}” may start on {day_words(result, np.ceil(day))} or later, "
             "with handover moved to match."
         )
@@ -104,7 +114,11 @@ def _after_handover(result: xr.Dataset) -> Answer:
     question = "How much after handover?"
     if "after_handover" not in result:
         return Answer(question, "", ["No handover was given."])
-    figure, lines = _movement(result, result["point_after_handover"][:, 0])
+    figure, lines = _movement(
+        result, result["point_after_handover"].sel(point=result.attrs["handover_point"])
+    )
+    if where := at_worst(result, "handover"):
+        lines.insert(0, f"That is{where}, the worst of the points.")
     lines += _against_limit(result, "handover_exceedance", "handover_limit")
     if stage := result.attrs.get("handover_stage"):
         lines.append(f"Handover is taken to follow the stage “{stage}”.")

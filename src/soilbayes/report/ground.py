@@ -8,9 +8,9 @@ import xarray as xr
 from markupsafe import Markup
 
 from soilbayes.files import decode, read_bytes
+from soilbayes.ground.design.wording import plate_lines
 from soilbayes.ground.settle import settle
 from soilbayes.ground.site import Site
-from soilbayes.ground.wording import plate_lines
 from soilbayes.plots import style
 from soilbayes.plots.settlement import Kind, plot_settlement, settlement_kinds
 from soilbayes.plots.site import draw_site

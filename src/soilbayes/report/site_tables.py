@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from soilbayes.ground.site.keys import Behaviour, Layer, Load, Site
+from soilbayes.ground.design.wording import date_of
+from soilbayes.ground.site.keys import Site
+from soilbayes.ground.site.layers import Behaviour, Layer
 from soilbayes.ground.site.values import Condition
-from soilbayes.ground.wording import date_of
+from soilbayes.ground.site.works import Load
 from soilbayes.laws.registry import all_laws
 from soilbayes.plots import style
 from soilbayes.quantities import quantity
@@ -23,6 +25,8 @@ KEYS = {
     "ocr": ("OCR", ""),
     "su": ("sᵤ", "kPa"),
     "ch": ("cₕ", "m²/year"),
+    "k": ("k", "m/s"),
+    "k_strain": ("strain for a tenfold fall in k", ""),
     "anisotropy": ("cₕ/cᵥ", ""),
     "cv_power": ("power of stress in cᵥ", ""),
     "C_alpha": ("Cα", ""),
@@ -64,7 +68,15 @@ def _stated(layer: Layer) -> str:
         words.append(
             f"{symbol} from tests" if tested else f"{symbol} = {_value(value, factor)} {unit}".strip()
         )
+    if layer.saturated_unit_weight:
+        words.append(f"{style.number(layer.saturated_unit_weight)} kN/m³ under water")
+    if layer.head:
+        words.append(f"head at {_depths(layer.head)}")
     return "; ".join(words + [f"φ′ = {layer.phi}°".replace(".0°", "°")] * bool(layer.phi))
+
+
+def _depths(head: list[float]) -> str:
+    return " to ".join(map(style.number, dict.fromkeys(head))) + " m"
 
 
 def _value(condition: Condition, factor: float) -> str:
@@ -103,6 +115,8 @@ def _works(site: Site, index: int) -> Iterator[str]:
         yield "all load off"
     if water[index + 1] != water[index]:
         yield f"water table to {style.number(water[index + 1])} m"
+    for name, head in stage.heads.items():
+        yield f"head in {name} to {_depths(head)}"
 
 
 def _table(
@@ -153,5 +167,7 @@ def settlement(site: Site, result: xr.Dataset) -> Iterator[Table]:
         after["After handover [mm]"] = result["point_after_handover"][1] * 1000
     if "exceedance" in result:
         after["Over the limit [%]"] = result["exceedance"] * 100
+    if "handover_exceedance" in result:
+        after["Over the limit after handover [%]"] = result["handover_exceedance"] * 100
     final = result["stage_settlement"].isel(stage=-1).values
     yield _table(result, "points", "Final, at each point", {"Point": result["point"]}, final, after)

@@ -10,9 +10,10 @@ import xarray as xr
 from soilbayes.assess.results import percent
 from soilbayes.ground import DRAWS
 from soilbayes.ground.calculation import Ground
-from soilbayes.ground.forecast import Forecast, forecast
+from soilbayes.ground.monitoring.forecast import Forecast, forecast
 from soilbayes.ground.monitoring.plates import DEPARTURES, survey_covariance
 from soilbayes.ground.site.keys import Plate
+from soilbayes.ground.soil.fields import Fields
 from soilbayes.posterior.bands import generator
 
 WEEKS = (4, 13, 26, 52)
@@ -43,12 +44,25 @@ def _readings(ground: Ground, found: Forecast, weeks: int, rng: np.random.Genera
     start = record.last_day if record else ground.site.ramps[0, 0]
     days = start + np.linspace(0, 7 * weeks, min(weeks, READINGS) + 1)[1:]
     line = ground.timeline
-    exact = line.at(found.settled.courses[record.point if record else 0], np.minimum(days, line.days[-2]))
+    exact = line.at(found.settled.courses[record.point if record else 0], np.minimum(days, line.days[-1]))
     covariance = survey_covariance(days, record.sd if record else Plate.model_fields["sd"].default)
     if not record:  # with a plate, the draws have their departure from the calculation already
         progress = np.maximum.accumulate(np.abs(np.median(exact, 1)))
         covariance += np.median(DEPARTURES) ** 2 * progress[-1] * np.minimum.outer(progress, progress)
     return exact + np.linalg.cholesky(covariance) @ rng.standard_normal(exact.shape)
+
+
+def _inputs(ground: Ground, found: Forecast) -> dict[str, np.ndarray]:
+    """Each stratum's stated inputs under the first point, standardised; of one that fluctuates, its mean."""
+    fields = Fields(found.sample, ground.xy, ground.xy[:1])
+    inputs: dict[str, np.ndarray] = {}
+    for soil in ground.soils:
+        for key, deviates in fields.deviates(soil, (soil.slabs[1:] + soil.slabs[:-1]) / 2).items():
+            name, mean = key.removeprefix("given.").replace("parameters.", ""), deviates.mean((0, 1))
+            inputs[f"{ground.site.layer[soil.stratum].name}: {name}"] = mean / (
+                mean.std() if len(deviates) > 1 else 1
+            )
+    return inputs
 
 
 def plan(ground: Ground, after_handover: bool, seed: int) -> xr.Dataset:
@@ -57,12 +71,8 @@ def plan(ground: Ground, after_handover: bool, seed: int) -> xr.Dataset:
     if not (ground.has_uncertain_inputs or ground.site.has_time):
         return result
     found, rng = forecast(ground, seed, DRAWS), generator(seed)
-    answer = found.settled.final[0] - found.settled.handed[0] * after_handover
-    inputs = {
-        f"{soil.layer.name}: {key.removeprefix('given.').replace('parameters.', '')}": deviate
-        for soil in ground.soils
-        for key, deviate in found.sample.deviates(soil).items()
-    }
+    answer = (found.settled.after_handover if after_handover else found.settled.final)[0]
+    inputs = _inputs(ground, found)
     if inputs:
         result["input_share"] = xr.DataArray(
             [_explained(answer, x[None]) for x in inputs.values()], {"input": list(inputs)}

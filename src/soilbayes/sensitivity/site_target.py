@@ -9,9 +9,9 @@ from soilbayes.assess.refits import seed_for
 from soilbayes.cautions import remark
 from soilbayes.errors import InputError
 from soilbayes.ground.calculation import Ground
-from soilbayes.ground.caveats.gather import caveats
-from soilbayes.ground.draws import Seeds
+from soilbayes.ground.cautions.gather import caveats
 from soilbayes.ground.site import SiteLike
+from soilbayes.ground.soil.draws import Seeds
 from soilbayes.posterior.population import Population
 from soilbayes.posterior.views import whole
 from soilbayes.prediction import stacking_weights
@@ -64,7 +64,7 @@ def settlement(site: SiteLike, of: str | None, scheduler: str | None, seed: int)
             else without_fits(frozenset(on), repeats)
         )
 
-    cautions = caveats(ground).cautions
+    cautions = caveats(ground, ground.settle(ground.sample(Seeds(), 200), only=[0])).cautions
     if site.measurement or site.plate:
         sentence = "The band and its sources are those before the site's field measurements."
         cautions.append(remark("before-update", sentence))
@@ -74,7 +74,7 @@ def settlement(site: SiteLike, of: str | None, scheduler: str | None, seed: int)
         [whole(fit) for fit in ground.fits],
         sources,
         outcome,
-        repeats=2 if ground.marches else 4,
+        repeats=2 if ground.is_slow else 4,
         cautions=cautions,
         further=partial(plan, ground, of == "after_handover", seed),
     )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soilbayes.ground.draws import Key
+from soilbayes.ground.soil.draws import Key
 
 type Numbers = dict[Key, np.ndarray]
 

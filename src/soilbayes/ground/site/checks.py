@@ -1,8 +1,9 @@
 """What makes a site impossible, beyond the type and the range of each key."""
 
+from itertools import pairwise
+
 from soilbayes.errors import InputError, unknown
 from soilbayes.ground.site.keys import Site
-from soilbayes.ground.site.values import WATER
 from soilbayes.limits import check_count
 
 
@@ -17,14 +18,16 @@ def check_site(site: Site) -> None:
 
 
 def _check_layers(site: Site) -> None:
-    tops, water = site.tops, min(site.water_tables)
+    tops, water, strata = site.tops, min(site.water_tables), site.strata
     for i, layer in enumerate(site.layer, start=1):
         key = f"layer[{i}]"
-        if layer.unit_weight > 50:
-            raise InputError(f"{key}.unit_weight: {layer.unit_weight:g} is no soil's. Give it in kN/m³.")
-        if water < tops[i] - 1e-9 and layer.unit_weight <= WATER:
+        wet = "saturated_unit_weight" if layer.saturated_unit_weight else "unit_weight"
+        for name, weight in (("unit_weight", layer.unit_weight), (wet, layer.wet_weight)):
+            if weight > 50:
+                raise InputError(f"{key}.{name}: {weight:g} is no soil's. Give it in kN/m³.")
+        if water < tops[i] - 1e-9 and layer.wet_weight <= site.unit_weight_water:
             raise InputError(
-                f"{key}.unit_weight: at {layer.unit_weight:g} kN/m³ the layer would float below the water "
+                f"{key}.{wet}: at {layer.wet_weight:g} kN/m³ the layer would float below the water "
                 "table. Give the total unit weight, not the buoyant one, or lower water_table."
             )
         if layer.weights is not None and (
@@ -33,7 +36,13 @@ def _check_layers(site: Site) -> None:
             raise InputError(f"{key}.weights: give one weight for each fit, not all zero.")
         if layer.placed and layer.ocr and (layer.ocr.sd or max(layer.ocr.mean) > 1):
             raise InputError(f"{key}.ocr: new fill has no stress to multiply. Give preload, in kPa.")
-        if (layer.ch or layer.anisotropy or layer.cv_power) and not layer.cv:
+        if layer.k and (layer.cv or layer.ch or layer.cv_power):
+            raise InputError(
+                f"{key}.k: it takes the place of cv, ch and cv_power. For drains, give anisotropy."
+            )
+        if layer.k_strain and not layer.k:
+            raise InputError(f"{key}.k_strain: it says how k falls. Give k, in m/s, in place of cv.")
+        if (layer.ch or layer.anisotropy or layer.cv_power) and not layer.consolidates:
             raise InputError(f"{key}.cv: without it the layer drains at once. Add it.")
         if layer.cv_power and layer.cv and layer.cv.fit:
             raise InputError(f"{key}.cv_power: the fit of cv gives it. Remove it.")
@@ -46,6 +55,8 @@ def _check_layers(site: Site) -> None:
             )
         if layer.unloading and len(layer.unloading.fit or ()) > 1:
             raise InputError(f"{key}.unloading.fit: give one fit.")
+        if layer.fluctuation != site.layer[strata[i - 1]].fluctuation:
+            raise InputError(f"{key}.fluctuation: give the same in all the layers of '{layer.stratum}'.")
         for name, condition in layer.properties.items():
             if condition.depth and (condition.depth[-1] < tops[i - 1] or condition.depth[0] > tops[i]):
                 raise InputError(
@@ -54,7 +65,7 @@ def _check_layers(site: Site) -> None:
                 )
     if any(load.depth >= tops[-1] for stage in site.stages for load in stage.load):
         raise InputError(f"load.depth: it must lie above the base, at {tops[-1]:g} m.")
-    if site.buoyancy and not 0 <= site.water_tables[0] < tops[-1]:
+    if site.buoyancy and water >= tops[-1]:
         raise InputError("buoyancy: it needs a water_table in the ground, for the fill to sink below.")
     for i, point in enumerate(site.point, start=1):
         if point.depth >= tops[-1]:
@@ -89,6 +100,10 @@ def _check_names(site: Site) -> None:
         for key, kind in (("stage", "stage"), ("since", "stage"), ("point", "point")):
             if (name := getattr(table, key, None)) is not None and name not in allowed[kind]:
                 raise InputError(f"{place}.{key}: " + unknown(kind, name, allowed[kind]))
+    layers = [layer.name for layer in site.layer]
+    for i, stage in enumerate(site.stage, start=1):
+        for name in (name for name in stage.heads if name not in layers):
+            raise InputError(f"stage[{i}].heads: " + unknown("layer", name, layers))
     for place, measured in tables.items():
         if not measured.since:
             continue
@@ -120,7 +135,7 @@ def _check_days(site: Site) -> None:
     if not site.removal:
         return
     index = site.stage_index(site.removal.stage)
-    if not index or not (site.creeps or any(layer.cv for layer in site.layer)):
+    if not index or not (site.creeps or site.consolidates):
         raise InputError(
             "removal: it needs an earlier stage with the surcharge, and a layer with cv or creep."
         )
@@ -137,8 +152,8 @@ def _check_drains(site: Site) -> None:
     if not (drains := site.drains):
         return
     reached = [x for x, top in zip(site.layer, site.tops, strict=False) if top < (drains.depth or 1e9)]
-    if not any(layer.cv for layer in reached):
-        raise InputError("drains: they reach no layer with cv. Give the clay its cv, or check depth.")
+    if not any(layer.consolidates for layer in reached):
+        raise InputError("drains: they reach no layer with cv. Give the clay its cv or k, or check depth.")
     if drains.diameter > drains.reach / 1.5:
         raise InputError("drains.diameter: the drains would all but touch. Give it, and spacing, in metres.")
     if drains.smear and not drains.diameter <= drains.smear.diameter <= drains.reach:
@@ -146,5 +161,9 @@ def _check_drains(site: Site) -> None:
             f"drains.smear.diameter: it must lie between the drain's, {drains.diameter:g} m, and that of the "
             f"soil that it serves, {drains.reach:.3g} m."
         )
-    if drains.vacuum and not drains.start <= drains.vacuum.start < drains.vacuum.end:
-        raise InputError("drains.vacuum: it must start once the drains are in, and end after it starts.")
+    days = [drains.start, *(day for x in drains.vacuum for day in (x.start, x.end or float("inf")))]
+    if any(a > b for a, b in pairwise(days)) or any(x.end in (0, x.start) for x in drains.vacuum):
+        raise InputError(
+            "drains.vacuum: it must start once the drains are in, end after it starts, and end before the "
+            "next."
+        )

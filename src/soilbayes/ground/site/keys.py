@@ -1,174 +1,33 @@
-"""The keys of a site file."""
+"""The keys of a site file: those at its top, its points and readings, and what it asks."""
 
 import datetime
 from collections.abc import Mapping
+from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
 
 from soilbayes.files import Section
+from soilbayes.ground.site.layers import FILL, Layer
 from soilbayes.ground.site.values import (
     WATER,
-    Condition,
     Day,
-    FitName,
     Name,
     NotNegative,
     Number,
     Position,
     Positive,
     Probability,
-    Rate,
     as_list,
-    within,
 )
+from soilbayes.ground.site.works import Drains, Load, Loads, Stage
 from soilbayes.posterior.fit import Fit
 
-# The names of the stages that `placed = true` and `[load]` stand for.
-FILL, LOAD = "fill", "load"
-SIZES = {
-    "uniform": (),
-    "strip": ("width",),
-    "circle": ("radius",),
-    "rectangle": ("width", "length"),
-    "embankment": ("width", "crest"),
-}
-
-
-def _placed(value: Any) -> Any:
-    if not isinstance(value, bool | str):
-        raise ValueError(f"write true, or the name of a stage in quotes, not {value!r}.")
-    return (FILL if value else None) if isinstance(value, bool) else value
-
-
-class Fluctuation(Section):
-    """Scales of fluctuation, in metres. One that is left out is infinite."""
-
-    vertical: Positive | None = None
-    horizontal: Positive | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _short(cls, value: Any) -> Any:
-        return value if isinstance(value, Mapping | Fluctuation) else {"vertical": value}
-
-
-class Behaviour(Section):
-    """Where a stress-strain line comes from: fits, or a law with its parameters."""
-
-    fit: Annotated[list[FitName] | None, BeforeValidator(as_list)] = None
-    law: str | None = None
-    parameters: dict[str, Annotated[Condition, within(-np.inf, np.inf)]] | None = None
-    module: str | None = None
-
-    @model_validator(mode="after")
-    def _one_source(self) -> "Behaviour":
-        if bool(self.fit) == bool(self.law):
-            both = ", not both" if self.fit else ""
-            raise ValueError(f'give fit = "fit.nc", or a law with its parameters{both}.')
-        if self.fit and (self.parameters or self.module):
-            raise ValueError("a fit brings its own parameters and module. Remove them, or give a law.")
-        return self
-
-
-class Layer(Behaviour):
-    name: Name = ""
-    thickness: Annotated[Number, Field(gt=0, le=1e4)]
-    unit_weight: Positive
-    weights: list[NotNegative] | None = None
-    given: dict[str, Condition] = Field(default_factory=dict)
-    placed: Annotated[Name | None, BeforeValidator(_placed)] = None
-    unloading: Behaviour | None = None
-    preload: Annotated[Condition, within(0, 1e6)] | None = None
-    ocr: Annotated[Condition, within(1, 1e3)] | None = None
-    fluctuation: Fluctuation = Field(default_factory=Fluctuation)
-    su: Annotated[Condition, within(0.1, 1e4)] | None = None
-    phi: Annotated[Number, Field(ge=10, le=55)] | None = None
-    cv: Annotated[Rate, within(1e-3, 1e7, ", in m²/year; 1e-8 m²/s is 0.316 m²/year")] | None = None
-    ch: Annotated[Condition, within(1e-3, 1e7, ", in m²/year; 1e-8 m²/s is 0.316 m²/year")] | None = None
-    cv_power: Annotated[Condition, within(-3, 3)] | None = None
-    anisotropy: Annotated[Condition, within(0.01, 1e3)] | None = None
-    C_alpha: Annotated[Rate, within(0, 0.15, ", as strain for a tenfold time, not percent")] | None = None
-    creep: Annotated[Condition, within(0, 0.05, ", as strain for a tenfold age, not percent")] | None = None
-
-    @property
-    def properties(self) -> dict[str, Condition]:
-        """Everything that may have a profile or a deviation, by its key in the file; `given` first."""
-        found = {f"given.{name}": condition for name, condition in self.given.items()}
-        for prefix, part in (("", self), ("unloading.", self.unloading)):
-            found |= {
-                f"{prefix}parameters.{name}": x for name, x in ((part and part.parameters) or {}).items()
-            }
-        own = ("preload", "ocr", "cv", "cv_power", "ch", "anisotropy", "C_alpha", "creep")
-        return found | {name: x for name in own if (x := getattr(self, name)) is not None}
-
-    @property
-    def is_preloaded(self) -> bool:
-        """Whether `preload` or `ocr` says so."""
-        stated = ((self.preload, 0), (self.ocr, 1))
-        return any(x is not None and (x.sd or max(x.mean) > least) for x, least in stated)
-
-    @property
-    def fits(self) -> list[Any]:
-        """Every fit that it names, as a path or a `Fit`."""
-        lines = [fit for part in (self, self.unloading) if part for fit in part.fit or ()]
-        return lines + [rate.fit for rate in (self.cv, self.C_alpha) if rate and rate.fit]
-
-
-class Load(Section):
-    """A load centred on (x, y). Strips and embankments run along y."""
-
-    kind: Literal["uniform", "strip", "circle", "rectangle", "embankment"] = "uniform"
-    pressure: NotNegative
-    width: Positive | None = None
-    length: Positive | None = None
-    radius: Positive | None = None
-    crest: NotNegative | None = None
-    x: Position = 0.0
-    y: Position = 0.0
-    depth: NotNegative = 0.0
-    rigid: bool = False
-
-    @model_validator(mode="after")
-    def _sized(self) -> "Load":
-        for key in ("width", "length", "radius", "crest"):
-            if key in SIZES[self.kind] and getattr(self, key) is None:
-                raise ValueError(f'kind = "{self.kind}" needs {key}, in metres. Add it.')
-            if key not in SIZES[self.kind] and getattr(self, key) is not None:
-                raise ValueError(f'kind = "{self.kind}" takes no {key}. Remove it, or change kind.')
-        if self.crest and self.width and self.crest > self.width:
-            raise ValueError("crest cannot exceed width, which is measured from toe to toe.")
-        if self.rigid and not self.is_footing:
-            raise ValueError("only a strip, a circle or a rectangle can be rigid.")
-        if self.depth and self.kind == "embankment":
-            raise ValueError("an embankment takes no depth. Dig the ground out with a strip of pressure = 0.")
-        return self
-
-    @property
-    def is_footing(self) -> bool:
-        return self.kind in ("strip", "circle", "rectangle")
-
-    def covers(self, x: Any, y: Any) -> np.ndarray:
-        """Whether each position lies within the load's plan."""
-        x, y = np.abs(x - self.x) - 1e-9, np.abs(y - self.y) - 1e-9
-        if self.radius:
-            return np.hypot(x, y) <= self.radius
-        return (x <= (self.width or np.inf) / 2) & (y <= (self.length or np.inf) / 2)
-
-
-Loads = Annotated[list[Load], BeforeValidator(as_list)]
-
-
-class Stage(Section):
-    """`load` is all that stands on the ground at the end of the stage."""
-
-    name: Name
-    load: Loads = Field(default_factory=list)
-    water_table: Position | None = None
-    start: Day | None = None
-    duration: Day = 0.0
+# The name of the stage that `[load]` stands for.
+LOAD = "load"
 
 
 class Point(Section):
@@ -176,36 +35,6 @@ class Point(Section):
     x: Position = 0.0
     y: Position = 0.0
     depth: NotNegative = 0.0
-
-
-class Smear(Section):
-    """The disturbed zone round a drain. `ratio` is the soil's horizontal permeability over the zone's."""
-
-    diameter: Positive
-    ratio: Annotated[Number, Field(ge=1, le=100)]
-
-
-class Vacuum(Section):
-    pressure: Annotated[Number, Field(gt=0, le=100)]
-    start: Day
-    end: Day
-    membrane: bool = False
-
-
-class Drains(Section):
-    spacing: Annotated[Number, Field(gt=0, le=100)]
-    pattern: Literal["square", "triangular"]
-    diameter: Positive
-    depth: Positive | None = None
-    start: Day = 0.0
-    smear: Smear | None = None
-    vacuum: Vacuum | None = None
-
-    @property
-    def reach(self) -> float:
-        """The diameter of the cylinder of soil that one drain serves."""
-        area = self.spacing**2 * (1.0 if self.pattern == "square" else 3**0.5 / 2)
-        return float(np.sqrt(4 * area / np.pi))
 
 
 class Measurement(Section):
@@ -280,7 +109,9 @@ class Removal(Section):
 
 
 def _buoyancy(value: Any) -> Any:
-    return WATER * value if isinstance(value, bool) else value
+    if not isinstance(value, int | float) or not 0 <= value <= 10.5:
+        raise ValueError("write true, or the weight that fill loses under water, in kN/m³.")
+    return value
 
 
 class Site(Section):
@@ -288,7 +119,9 @@ class Site(Section):
 
     format: Literal[1] = 1
     water_table: Position | None = None
-    buoyancy: Annotated[float, BeforeValidator(_buoyancy), Field(ge=0, le=WATER)] = 0.0
+    unit_weight_water: Annotated[Number, Field(ge=9.5, le=10.5)] = WATER
+    initial_pressure: NotNegative = 0.0
+    buoyancy: Annotated[Any, AfterValidator(_buoyancy)] = False
     poisson: Annotated[Number, Field(ge=0, le=0.5)] = 0.3
     limit: Positive | None = None
     field_factor: FieldFactor | None = None
@@ -324,19 +157,37 @@ class Site(Section):
         """What paths in the file are relative to."""
         return self._path.parent if self._path else Path()
 
-    @property
+    @cached_property
     def tops(self) -> np.ndarray:
         """The depth of each layer's top, and last of the base."""
         return np.cumsum([0.0, *(layer.thickness for layer in self.layer)])
 
-    @property
+    @cached_property
     def stages(self) -> list[Stage]:
-        """Every stage in order: the fill of `placed = true`, those of the file, and `[load]`."""
+        """The fill of `placed = true`, the stages of the file, and `[load]`; each with all its loads."""
         unnamed = {layer.placed for layer in self.layer} - {stage.name for stage in self.stage}
-        first = [Stage(name=FILL)] if FILL in unnamed else []
-        return [*first, *self.stage, *([Stage(name=LOAD, load=self.load)] if self.load else [])]
+        found = [Stage(name=FILL)] if FILL in unnamed else []
+        for stage in self.stage:
+            kept = found[-1].load if found and stage.keep_loads else []
+            found.append(stage.model_copy(update={"load": [*kept, *stage.load]}) if kept else stage)
+        return [*found, *([Stage(name=LOAD, load=self.load)] if self.load else [])]
 
-    @property
+    @cached_property
+    def strata(self) -> list[int]:
+        """For each layer, the first layer of its stratum. Unnamed neighbours of one soil are one stratum."""
+
+        def soil(layer: Layer) -> object:
+            if layer.fit:
+                return layer.fit, layer.given, layer.fluctuation
+            return layer.law, layer.properties, layer.fluctuation
+
+        names, found = [layer.stratum for layer in self.layer], [0]
+        for i, (above, layer) in enumerate(pairwise(self.layer), start=1):
+            joins = not above.stratum and soil(above) == soil(layer)
+            found.append(names.index(layer.stratum) if layer.stratum else found[-1] if joins else i)
+        return found
+
+    @cached_property
     def water_tables(self) -> list[float]:
         """Its depth before the works and after each stage; infinite where the ground is dry."""
         depths = [np.inf if self.water_table is None else self.water_table]
@@ -344,7 +195,20 @@ class Site(Section):
             depths.append(depths[-1] if stage.water_table is None else stage.water_table)
         return depths
 
+    @cached_property
+    def heads(self) -> np.ndarray:
+        """The depths of the piezometric level, (1 + stage, layer, top and base); NaN for the water table."""
+        found = [{layer.name: layer.head or [np.nan] * 2 for layer in self.layer}]
+        for stage in self.stages:
+            found.append(found[-1] | stage.heads)
+        return np.array([list(each.values()) for each in found])
+
     @property
+    def buoyant_loss(self) -> float:
+        """The unit weight that fill loses as it sinks below the water."""
+        return self.unit_weight_water if self.buoyancy is True else float(self.buoyancy)
+
+    @cached_property
     def placings(self) -> np.ndarray:
         """How many stages have ended once each layer is in place."""
         order = {stage.name: i for i, stage in enumerate(self.stages, start=1)}
@@ -355,7 +219,7 @@ class Site(Section):
         """The depth of the surface before the works."""
         return sum(layer.thickness for layer in self.layer if layer.placed)
 
-    @property
+    @cached_property
     def ramps(self) -> np.ndarray:
         """The days on which each stage's change begins and ends: (stage, 2)."""
         days, last = [], 0.0
@@ -372,7 +236,11 @@ class Site(Section):
     def has_time(self) -> bool:
         days = [self.end, self.handover and self.handover.day, *(each.time for each in self.measurement)]
         dated = any(day is not None for day in days) or self.ramps.any()
-        return bool(dated or self.times or self.plate or self.creeps or any(x.cv for x in self.layer))
+        return bool(dated or self.times or self.plate or self.creeps or self.consolidates)
+
+    @property
+    def consolidates(self) -> bool:
+        return any(layer.consolidates for layer in self.layer)
 
     @property
     def handed_over(self) -> Handover | None:
@@ -380,6 +248,13 @@ class Site(Section):
         if self.handover or not self.load or len(self.stages) == 1:
             return self.handover
         return Handover(stage=self.stages[-2].name)
+
+    def with_load(self, extra: Load) -> "Site":
+        """The same, with one more load in the last stage."""
+        *earlier, last = self.stages
+        other = self.model_copy()
+        other.stages = [*earlier, last.model_copy(update={"load": [*last.load, extra]})]
+        return other
 
     def stage_index(self, name: str) -> int:
         return [stage.name for stage in self.stages].index(name)

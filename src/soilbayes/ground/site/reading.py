@@ -59,6 +59,7 @@ def _free_cv(site: Site) -> None:
             and not layer.cv.fit
         ):
             layer.cv_power = CV_POWER
+            layer.model_fields_set.remove("cv_power")
 
 
 def _in_days(value: Any, zero: Any, key: str) -> Any:

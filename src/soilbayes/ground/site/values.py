@@ -13,6 +13,9 @@ from soilbayes.posterior.fit import Fit
 
 WATER = 9.81
 YEAR = 365.25
+# Conditions that a site gives a law: where it starts, its depth below the original ground, the stress there
+# before the works, the ratio of the stress increments, and the stress from which it is unloaded.
+START, DEPTH, IN_SITU, RATIO, PEAK = "sigma1_start", "depth", "sigma_v0", "K", "sigma_u"
 
 
 def as_list(value: Any) -> Any:
@@ -26,6 +29,13 @@ def _number(value: Any) -> Any:
     return value
 
 
+def _pair(value: Any) -> Any:
+    value = as_list(value)
+    if len(value) not in (1, 2):
+        raise ValueError("write one depth, or those at the layer's top and base.")
+    return [value[0], value[-1]]
+
+
 def _fit(value: Any) -> Any:
     if not isinstance(value, str | os.PathLike | Fit):
         raise ValueError(f'write the path of a fit in quotes, such as "fit.nc", not {value!r}.')
@@ -36,6 +46,7 @@ Number = Annotated[float, BeforeValidator(_number)]
 Positive = Annotated[Number, Field(gt=0, le=1e6)]
 NotNegative = Annotated[Number, Field(ge=0, le=1e6)]
 Position = Annotated[Number, Field(ge=-1e8, le=1e8)]
+Head = Annotated[list[Position], BeforeValidator(_pair)]
 Probability = Annotated[Number, Field(gt=0, lt=1)]
 Day = NotNegative
 Name = Annotated[str, Field(min_length=1), AfterValidator(lambda text: " ".join(text.split()))]

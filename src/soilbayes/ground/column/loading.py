@@ -1,0 +1,128 @@
+"""What acts on the cells at each moment: loads, water, drains and pumps."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from soilbayes.ground.column.drains import drawing_power
+from soilbayes.ground.column.mesh import Mesh
+from soilbayes.ground.column.stresses import History, pore_pressure, standing, surfaces
+from soilbayes.ground.column.timeline import Timeline
+from soilbayes.ground.site import Site
+
+
+class Step(NamedTuple):
+    """What acts at the end of one step. Arrays broadcast to (cell, position, 1).
+
+    `stress` is the effective stress once all has drained, `peak` its greatest value so far, and `first_load`
+    that under the first load. `clock` is the log of the step's length in reference times.
+
+    `closed` cells hold water. It flows to the next cell where they are `joined`, out through their `faces`,
+    and to drains that draw it at the rate `drawn` for each m² of ch. The excess pressure is `surface` in open
+    cells and over the first closed one, and `drain` in the drains.
+
+    The water table lies at the depth `water`, and loads with the pressure `standing` at the depth `top`.
+    `present` is the share of each cell that has been placed.
+    """
+
+    days: float
+    fresh: bool
+    unloads: bool
+    stress: np.ndarray
+    peak: np.ndarray
+    first_load: np.ndarray
+    clock: np.ndarray
+    closed: np.ndarray
+    joined: np.ndarray
+    faces: np.ndarray
+    drawn: np.ndarray
+    surface: np.ndarray
+    drain: np.ndarray
+    water: float
+    top: float
+    standing: np.ndarray
+    present: np.ndarray
+
+
+def during(states: np.ndarray, progress: float) -> np.ndarray:
+    """`states` has an entry for the start and for the end of each stage."""
+    stage = stage_at(progress)
+    return states[stage] + (stage - progress) * (states[max(stage - 1, 0)] - states[stage])
+
+
+def stage_at(progress: float) -> int:
+    """How many stages have begun."""
+    return max(int(np.ceil(progress - 1e-9)), 0)
+
+
+def under_membrane(site: Site, mesh: Mesh, xy: np.ndarray, day: float, stage: int) -> np.ndarray:
+    """The excess pressure that a vacuum keeps down to the first cell that holds water: (cell, position)."""
+    vacuum = site.drains and site.drains.vacuum_on(day)
+    if not (site.drains and vacuum and vacuum.membrane):
+        return np.zeros((len(mesh.z), len(xy)))
+    above = (np.arange(len(mesh.z)) <= mesh.slow.argmax()) & (mesh.z > surfaces(site)[stage])
+    return -vacuum.pressure * above[:, None] * site.drains.covers(*xy.T)
+
+
+def steps(
+    site: Site, mesh: Mesh, cells: np.ndarray, path: History, xy: np.ndarray, line: Timeline
+) -> Iterator[Step]:
+    """The step to each moment but the first, for the `cells` of the mesh, whose stresses are `path`."""
+    z, drains, tops = mesh.z[cells], site.drains, surfaces(site)
+    stresses, loads, steady = path.stress[..., None], standing(site, xy)[..., None], pore_pressure(site, z)
+    tables, placing = (
+        np.minimum(site.water_tables, 2 * site.tops[-1]),
+        site.placings[mesh.layer[cells], None, None],
+    )
+    # Soil that is not there, before it is placed or once it is dug out, holds no water back.
+    dug = [
+        np.max([0 * xy[:, 0], *(x.depth * x.covers(*xy.T) for x in stage.load)], 0) for stage in site.stages
+    ]
+    closed = (
+        mesh.slow[cells, None] & (z[:, None] > np.maximum([0 * xy[:, 0], *dug], tops[:, None])[:, None])
+    )[..., None]
+    joined = closed[:, :-1] & closed[:, 1:] & (np.diff(cells) == 1)[:, None, None]
+    faces = np.full(closed.shape, 2.0)
+    faces[:, :-1] -= joined
+    faces[:, 1:] -= joined
+    faces[:, -1] -= site.base == "sealed" and cells[-1] == len(mesh.z) - 1
+    drawn = none = np.zeros((1, 1, 1))
+    if drains:
+        drawn = (drawing_power(drains) * (z < (drains.depth or np.inf))[:, None] * drains.covers(*xy.T))[
+            ..., None
+        ]
+    peak = before = stresses[0]
+    first_load = path.first_loading[0][..., None]
+    for i in range(1, len(line.days)):
+        days, progress = line.days[i] - line.days[i - 1], line.progress[i]
+        stage, middle, stress = stage_at(progress), line.days[i] - days / 2, during(stresses, progress)
+        vacuum, drain = drains and drains.vacuum_on(middle), none
+        if draining := bool(drains and middle > drains.start):
+            level = tables[:, None] if not vacuum or vacuum.water_level is None else vacuum.water_level
+            drain = during(site.unit_weight_water * np.maximum(z - level, 0) - steady, progress)[
+                :, None, None
+            ]
+            drain = drain - (vacuum.pressure if vacuum else 0.0)
+        present = np.clip(progress - placing + 1, 0, 1)
+        unloads, before = line.fresh[i] and bool(np.any(stress - drain < before)), stress - drain
+        peak = np.maximum(peak, stress)
+        yield Step(
+            days=days,
+            fresh=line.fresh[i],
+            unloads=unloads,
+            stress=stress,
+            peak=peak,
+            first_load=np.where(peak > stresses[0] * (1 + 1e-9), first_load, peak),
+            clock=np.where(present > 0, np.log(max(days, 1e-12) / site.reference_time), -1e3),
+            closed=closed[stage],
+            joined=joined[stage],
+            faces=faces[stage],
+            drawn=drawn if draining else none,
+            surface=under_membrane(site, mesh, xy, middle, stage)[cells, :, None] if vacuum else none,
+            drain=drain,
+            water=float(during(tables, progress)),
+            top=float(during(tops, progress)),
+            standing=during(loads, progress),
+            present=present,
+        )

@@ -1,1 +1,0 @@
-"""Settlement against time: consolidation, drains and creep, in one dimension under each point."""
