@@ -7,7 +7,7 @@ import numpy as np
 
 from soilbayes.assess.refits import specimens
 from soilbayes.errors import InputError, unknown
-from soilbayes.model.tested import level_of
+from soilbayes.model.tested import STRATUM, by_stratum, level_of
 from soilbayes.posterior.fit import Fit
 
 type Folds = int | str | Sequence[Sequence[str]] | None
@@ -36,6 +36,8 @@ def deal(fit: Fit, folds: Folds, rng: np.random.Generator) -> list[list[str]]:
         columns = [np.array([row[key] for row in covariates.values()]) for key in used]
         place = balanced(columns, len(names), int(folds), rng)
         return [[name for name, at in zip(names, place, strict=True) if at == k] for k in range(folds)]
+    if folds == STRATUM and len(strata := by_stratum(list(covariates.values()))) > 1:
+        return [[names[i] for i in places] for places in strata.values()]
     if isinstance(folds, str):
         known = [key for key in covariates[names[0]] if all(key in row for row in covariates.values())]
         if folds not in known:

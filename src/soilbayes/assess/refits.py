@@ -56,6 +56,7 @@ def specimens(fit: Fit) -> dict[str, list[Any]]:
 
 
 def need_two(fit: Fit) -> None:
+    fit.need_tests("leave out")
     if len(specimens(fit)) < 2:
         raise InputError(
             f"{fit.label}: the fit has one specimen, and none would be left to predict it from. "

@@ -14,8 +14,9 @@ from soilbayes.assess.verdict import verdict
 from soilbayes.cautions import doubt, remark
 from soilbayes.errors import some
 from soilbayes.files import PathLike
+from soilbayes.lab.rates import RATES
 from soilbayes.lab.specimen import TableRow
-from soilbayes.laws.arrays import Values
+from soilbayes.laws.arrays import TINY, Values
 from soilbayes.model.hierarchy import Model
 from soilbayes.posterior.bands import NOTICEABLE, generator
 from soilbayes.posterior.fit import Fit, load
@@ -28,6 +29,8 @@ LEVELS = np.array([0.5, 0.8, 0.9, 0.95])
 CURVES = 8000
 # The chance that a campaign with no outlier has one flagged.
 FALSE_ALARM = 0.05
+# A table's parameter is skewed if its values span this factor.
+SKEWED = 10.0
 
 MEANINGS = {
     "coverage": "share of a held-out curve's readings inside the band",
@@ -59,7 +62,8 @@ def validate(
     a number of folds balanced in the covariates, a covariate whose values group the specimens, or
     lists of their names. For each `channel` the result has `coverage` and `width` at each `level`,
     `crps`, and `error` beside the `baseline_error` of least squares and regression; all but the
-    first are shares of a curve's size, its peak. `outlier` marks specimens, and the attribute
+    first are shares of a curve's size, its peak, or where `log` marks a skewed channel such as cv,
+    differences of natural logarithms. With `folds="stratum"`, whole strata are left out. `outlier` marks specimens, and the attribute
     `verdict` sums up. `scheduler` is the address of a Dask cluster on which to run the refits.
     """
     rng, fit = generator(seed), load(fit)
@@ -101,6 +105,7 @@ def validate(
         specimen_error=each["error"],
         outlier=each["surprise"] < FALSE_ALARM / len(names),
     )
+    result = result.assign_coords(log=("channel", [int(_is_skewed(model, name, tests)) for name in channels]))
     # A mean over fewer specimens would not stand beside the fit's own.
     unsettled = (each["error"].notnull() & each["baseline_error"].isnull()).any("specimen")
     for name in ("baseline_error", "baseline_last_error"):
@@ -147,7 +152,7 @@ def _channels(model: Model, tests: list[Any]) -> list[str]:
     """What was fitted; and for a law in void ratio the strain too, since settlement follows that."""
     if not model.channels:
         return [p.name for p in model.law.parameters if p.name not in model.fixed and _given(p.name, tests)]
-    names = list(model.channels)
+    names = [name for name in model.channels if any(name in test.values for test in tests)]
     if names == ["e"] and all("eps1" in test.values and "e0" in test.covariates for test in tests):
         return ["eps1", *names] if "e0" in model.law.conditions else names
     return names
@@ -155,6 +160,14 @@ def _channels(model: Model, tests: list[Any]) -> list[str]:
 
 def _given(name: str, rows: list[TableRow]) -> bool:
     return any(name in row.parameters for row in rows)
+
+
+def _is_skewed(model: Model, name: str, tests: list[Any]) -> bool:
+    """Whether a channel is scored in its logarithm."""
+    if model.channels:
+        return name in RATES
+    values = [row.parameters[name] for row in tests if name in row.parameters]
+    return model.known[name].scale == "log" and 0 < SKEWED * min(values) < max(values)
 
 
 def crps(draws: np.ndarray, observed: np.ndarray) -> np.ndarray:
@@ -201,19 +214,24 @@ def _scored(
             seen[0] = False  # strain is counted from there
         if not seen.any():
             continue
-        y, middle, lower, upper = observed[c, seen], median[c, seen], low[:, c, seen], high[:, c, seen]
-        if table:
+        parts = [x[..., c, seen] for x in (observed, median, low, high, draws)]
+        parts.append(np.broadcast_to(baseline[name], length)[seen])
+        skewed = _is_skewed(model, name, tests)
+        y, middle, lower, upper, drawn, plain = (np.log(np.maximum(x, TINY)) if skewed else x for x in parts)
+        if skewed:
+            size = 1.0
+        elif table:
             size = np.mean([abs(row.parameters[name]) for row in tests if name in row.parameters]) or 1.0
         else:
             size = (np.ptp(y) if name == "e" else np.abs(y).max()) or 1.0
         scores["coverage"][c] = ((lower <= y) & (y <= upper)).mean(-1)
         scores["width"][c] = (upper - lower).mean(-1) / size
         scores["last_width"][c] = (upper - lower)[:, -1] / size
-        scores["crps"][c] = crps(draws[:, c, seen], y).mean() / size
-        for prefix, guess in (("", middle), ("baseline_", np.broadcast_to(baseline[name], length)[seen])):
+        scores["crps"][c] = crps(drawn, y).mean() / size
+        for prefix, guess in (("", middle), ("baseline_", plain)):
             scores[f"{prefix}error"][c] = np.sqrt(np.mean((guess - y) ** 2)) / size
             scores[f"{prefix}last_error"][c] = abs(guess[-1] - y[-1]) / size
-        strays = np.maximum(strays, _strays(np.vstack([y, draws[:, c, seen]])))
+        strays = np.maximum(strays, _strays(np.vstack([y, drawn])))
     variables: dict[str, Any] = {name: (("channel", "level")[: x.ndim], x) for name, x in scores.items()}
     ninety = LEVELS.tolist().index(0.9)
     variables |= {

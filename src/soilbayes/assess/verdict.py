@@ -36,17 +36,20 @@ def verdict(result: xr.Dataset, heavy: bool) -> str:
         # Curves that miss as a whole scatter by 0.3, which a campaign without a miss cannot show.
         elif held > 0.9 + 2 * max(_error(each), 0.3 / np.sqrt(len(each))):
             judged = "more than they need to: they are on the safe side"
-        beside = one["baseline_error"].item()
+        beside, log = one["baseline_error"].item(), bool(one.coords.get("log", 0))
+        size = _factor if log else percent
         parts.append(
             f"The 90 % bands on {name} held {percent(held)} of the held-out values, {judged}; the median is "
-            f"off by {percent(one['error'].item())}"
+            f"off by {size(one['error'].item())}"
             + (
-                f", against {percent(beside)} for least squares and regression."
+                f", against {size(beside)} for least squares and regression."
                 if np.isfinite(beside)
                 else "."
             )
         )
-        if wide > WIDE and not failed:
+        if log:
+            parts.append(f"They span {size(wide)}.")
+        elif wide > WIDE and not failed:
             how = "hold only by being wide" if held >= MOSTLY else "miss that many though they are wide"
             parts.append(f"They {how}: {percent(wide)} of the values' size.")
         parts += _along(one, str(name))
@@ -58,6 +61,10 @@ def verdict(result: xr.Dataset, heavy: bool) -> str:
     else:
         parts.append("No specimen is an outlier.")
     return " ".join(parts)
+
+
+def _factor(log: float) -> str:
+    return f"a factor of {np.exp(log):.3g}"
 
 
 def failures(result: xr.Dataset) -> Iterator[Caution]:
@@ -96,11 +103,13 @@ def _along(one: xr.Dataset, channel: str) -> Iterator[str]:
     drive = one["driven_by"].item()
     x, y = one[drive if drive in one.coords else "drive"].values, one["observed"].values
     lower, median, upper = one["predicted"].transpose("band", ...).values
+    if log := bool(one.coords.get("log", 0)):
+        y, lower, median, upper = np.log([y, lower, median, upper])
     scored = np.isfinite(y + median) & (upper > lower)
     if not scored.any():
         return
     readings = np.ma.array(y, mask=~scored)
-    size = readings.ptp(1) if channel == "e" else np.abs(readings).max(1)
+    size = 1.0 if log else readings.ptp(1) if channel == "e" else np.abs(readings).max(1)
     for where, (low, high) in _ranges(x[scored], drive).items():
         outside = ~(scored & (x >= low) & (x < high))
         held = np.ma.array((lower <= y) & (y <= upper), mask=outside).mean(1).compressed()
@@ -114,4 +123,5 @@ def _along(one: xr.Dataset, channel: str) -> Iterator[str]:
             stdtrit(len(off) - 1, 1 - 0.025 / 3) * off.std(ddof=1) / np.sqrt(len(off)), 0.01
         ):
             side = "high" if off.mean() > 0 else "low"
-            yield f"The median is too {side} {where}, by {percent(abs(off.mean()))} of the curve's size."
+            by = _factor(abs(off.mean())) if log else f"{percent(abs(off.mean()))} of the curve's size"
+            yield f"The median is too {side} {where}, by {by}."

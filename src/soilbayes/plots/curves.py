@@ -12,6 +12,7 @@ from matplotlib.patches import Patch
 from soilbayes.cautions import warn
 from soilbayes.errors import InputError, unknown
 from soilbayes.files import PathLike
+from soilbayes.lab.rates import RATES
 from soilbayes.lab.specimen import Curve
 from soilbayes.laws.arrays import Values
 from soilbayes.plots import panels, style
@@ -52,10 +53,11 @@ def plot_bands(
         if name not in allowed:
             raise InputError(unknown("output", name, allowed))
     quantiles(level)
-    chosen = set(soil) & set(fit.model.tested.covariates) - {"sigma1_start", *["drainage"] * law.stepped}
-    if chosen:
-        for message in complete(fit.model, soil)[1]:
-            warn(message)
+    chosen = set(soil) & {*fit.model.tested.covariates, "w"} - {"sigma1_start", *["drainage"] * law.stepped}
+    if chosen or not fit.tests:
+        conditions, cautions = complete(fit.model, soil)
+        warn(*cautions)
+        soil |= {"e0": float(conditions["e0"])} if "e0" in conditions else {}
         found = [panels.predict(panels.thinned(fit, DRAWS), [view], soil, None, level, seed)]
     else:
         found = spanning(fit, [view], soil, level, seed)
@@ -75,7 +77,7 @@ def spanning(fit: Fit, views: Sequence[View], given: Soil, level: float, seed: i
     """Bands for up to three soils that span the tests."""
     # Where the tests are of one soil, a law with a memory still needs a path to follow.
     tests: Sequence[panels.Test | None] = panels.spanning_tests(fit, given) or [
-        fit.tests[0] if fit.model.law.memory else None
+        fit.tests[0] if fit.model.law.memory and fit.tests else None
     ]
     return [panels.predict(panels.thinned(fit, DRAWS), views, given, test, level, seed) for test in tests]
 
@@ -115,9 +117,11 @@ def frame(ax: Axes, fit: Fit, view: View, bands: Sequence[Band]) -> bool:
     law, tested = fit.model.law, fit.model.tested.drive
     if view.x == law.drive and law.by_stress:
         style.logarithmic(ax, "x", low, high)
+    if view.y in RATES:
+        style.logarithmic(ax, "y", *ax.dataLim.intervaly)
     # A tangent modulus can have a pole: the medians set the limits, and a band may run off the plot.
     medians = np.concatenate([one.y[1] for one in bands]) * quantity(view.y).factor
-    if view not in panels.fitted_views(fit) and np.isfinite(medians).any():
+    if view not in panels.fitted_views(fit) and view.y not in RATES and np.isfinite(medians).any():
         least, most = np.nanquantile(medians, [0.03, 0.97])
         room = 1.5 * max(most - least, abs(most), abs(least))
         bottom, top = ax.get_ylim()
@@ -188,6 +192,7 @@ def plot_residuals(fit: Fit | PathLike, y: str | None = None, *, ax: Axes | None
     have `y`, name one with it, as in `undrained_q`.
     """
     fit = load(fit)
+    fit.need_tests("set beside the law")
     seen, y = fit.model.channel(y) if y else (fit.model, y)
     fit = kinds.view(fit, seen.kind) if seen.prefix else panels.showing(fit, [y], {})
     model, drive = fit.model, fit.model.law.drive
@@ -201,8 +206,11 @@ def plot_residuals(fit: Fit | PathLike, y: str | None = None, *, ax: Axes | None
     ax, lines = style.axes(ax), []
     for test in fit.tests:
         if isinstance(test, Curve) and view.y in test.values:
-            gap = test.values[view.y] - panels.own_curve(fit, test, {})[view.y]
-            lines.append((test.name, *shown(view, test.values[drive], gap)))
+            read, own = test.values[view.y], panels.own_curve(fit, test, {})[view.y]
+            across, gap = shown(view, test.values[drive], read - own)
+            lines.append((test.name, across, np.log(read / own) if view.y in RATES else gap))
+    if not lines:
+        raise InputError(f"no test of {fit.label} measured {view.y}.")
     entries: dict[str, Any] = {}
     ranked = sorted(lines, key=lambda line: -np.nanmean(line[2] ** 2))
     named = len(style.PENS) if len(lines) <= len(style.PENS) else 1
@@ -218,6 +226,8 @@ def plot_residuals(fit: Fit | PathLike, y: str | None = None, *, ax: Axes | None
     ax.axhline(0, color=style.INK, linewidth=0.8)
     if model.law.by_stress:
         style.logarithmic(ax, "x", *ax.dataLim.intervalx)
-    ax.set(xlabel=style.axis_label(drive), ylabel=style.plain(f"Reading less law, {quantity(view.y).label}"))
+    shown_as = quantity(view.y)
+    label = f"ln(reading / law), {shown_as.symbol}" if view.y in RATES else f"Reading less law, {shown_as.label}"
+    ax.set(xlabel=style.axis_label(drive), ylabel=style.plain(label))
     style.legend(ax, entries)
     return style.finish(ax, fit.simulated)

@@ -13,11 +13,13 @@ from soilbayes.errors import InputError
 from soilbayes.lab.specimen import Curve, TableRow
 from soilbayes.laws.arrays import Values
 from soilbayes.laws.paths import refined
+from soilbayes.model.tested import STRATUM, UNNAMED
 from soilbayes.posterior import views as kinds
 from soilbayes.posterior.bands import generator, predictive_draws
 from soilbayes.posterior.conditions import complete, implied
 from soilbayes.posterior.fit import Fit
 from soilbayes.posterior.intervals import band
+from soilbayes.posterior.like import tested_range
 from soilbayes.quantities import STRAINS
 
 type Test = Curve | TableRow
@@ -67,9 +69,10 @@ def thinned(fit: Fit, most: int) -> Fit:
     return fewer
 
 
-def reach(fit: Fit) -> tuple[float, float]:
-    """The tested range of the driving stress or strain."""
-    return fit.model.tested.drive or (USUAL_STRESS if fit.model.law.by_stress else USUAL_STRAIN)
+def reach(fit: Fit, soil: Soil | None = None) -> tuple[float, float]:
+    """The tested range of the driving stress or strain; with `soil`, on soils like it."""
+    tested = fit.model.tested.drive if soil is None else tested_range(fit, soil)
+    return tested or (USUAL_STRESS if fit.model.law.by_stress else USUAL_STRAIN)
 
 
 def showing(fit: Fit, names: Sequence[str | None], given: Soil) -> Fit:
@@ -90,7 +93,8 @@ def showing(fit: Fit, names: Sequence[str | None], given: Soil) -> Fit:
 def fitted_views(fit: Fit) -> list[View]:
     """What was measured; for a table, what its tests would have measured."""
     model = fit.model
-    names = model.channels or model.description.channels or model.law.outputs[:1]
+    measured = [name for name in model.channels if any(name in getattr(x, "values", ()) for x in fit.tests)]
+    names = measured or model.channels or model.description.channels or model.law.outputs[:1]
     return [View(model.law.drive, name) for name in names]
 
 
@@ -139,7 +143,8 @@ def middle_soil(fit: Fit) -> Soil:
 def own_soil(fit: Fit, given: Soil) -> Soil:
     """`given` in the covariates that this fit follows: Dr stands for e0, say, where the tests tie the two."""
     ties = {name: implied(name, fit.model.tested, given) for name in varying(fit) if name not in given}
-    own = {name: x for name, x in given.items() if name in fit.model.covariates}
+    known = (*fit.model.covariates, *([STRATUM] if fit.model.between else []))
+    own = {name: x for name, x in given.items() if name in known}
     return own | {name: float(tie[0]) for name, tie in ties.items() if tie}
 
 
@@ -155,7 +160,8 @@ def soil_of(fit: Fit, test: Test) -> Soil:
     along = test.values if isinstance(test, Curve) else {}
     known = {name: float(np.mean(along[name])) for name in fit.model.law.given if name in along}
     known_too: Soil = known | test.covariates
-    return {name: known_too[name] for name in fit.model.covariates if name in known_too}
+    stratum = {STRATUM: known_too.get(STRATUM, UNNAMED)} if fit.model.between else {}
+    return {name: known_too[name] for name in fit.model.covariates if name in known_too} | stratum
 
 
 def distance(fit: Fit, test: Test, soil: Soil) -> float:
@@ -194,8 +200,14 @@ def _round(x: np.ndarray) -> np.ndarray:
 
 
 def course(fit: Fit, soil: Soil, test: Test | None, beyond: float | None) -> tuple[np.ndarray, Soil]:
-    """The stresses or strains that a test of this soil passes, and where it counts strain from."""
-    law, tested, (low, high) = fit.model.law, fit.model.tested, reach(fit)
+    """The stresses or strains that a test of this soil passes, and where it counts strain from.
+
+    They stop where the tests on like soil did. Only past the last test of all do they go a little `beyond`.
+    """
+    law, tested = fit.model.law, fit.model.tested
+    low, high = reach(fit, (test.covariates if test else {}) | soil)
+    if high < reach(fit)[1] / 1.01:
+        beyond = 1.0
     state = {name: test.covariates[name] for name in law.defaults if name in test.covariates} if test else {}
     if law.memory and isinstance(test, Curve) and (np.diff(x := test.values[law.drive]) < 0).any():
         state |= {"sigma1_start": x[0]} if law.by_stress else {}
@@ -274,7 +286,7 @@ def predict(
         }
     elif paths := [view for view in views if view.x != drive]:
         far = _draws(fit, soil, test, seed, FAR if fit.model.law.by_stress else 2.0)
-        bands |= {view: _along(far, view, drive, reach(fit)[1], level) for view in paths}
+        bands |= {view: _along(far, view, drive, reach(fit, soil)[1], level) for view in paths}
     return Prediction(soil, bands, [caution for caution in cautions_of(draws) if caution.code == "limit"])
 
 

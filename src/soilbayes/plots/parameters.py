@@ -75,6 +75,7 @@ def plot_link(
     covariates are held in the middle of the tests, and each specimen is moved there along the link.
     """
     fit = load(fit)
+    fit.need_tests("set beside the link")
     model, tested = fit.model, fit.model.tested
     links = {link.parameter.name: link for link in model.links}
     name = parameter or next(iter(links))
@@ -128,9 +129,11 @@ def draw_link(ax: Axes, fit: Fit, link: Link, on: str | None, level: float, seed
         low, high = tested.span(on)
         margin = 0.04 * (high - low or abs(high) or 1.0)
         grid = np.linspace(max(low - margin, 0.8 * low) if low > 0 else low - margin, high + margin, 25)
+        if 0 < 5 * low < high:
+            grid = np.geomspace(grid[0], grid[-1], len(grid))
         places = np.array([panels.soil_of(fit, test)[on] for test in tests]) * quantity(on).factor
         pieces = [(grid * quantity(on).factor, bands(grid))]
-        if any(column.on == on and column.log for column in link.columns):
+        if any(column.on == on and (column.log or column.porosity) for column in link.columns):
             style.logarithmic(ax, "x", grid[0], grid[-1])
         ax.set_xlabel(style.axis_label(on))
 

@@ -37,8 +37,9 @@ def test_the_compiled_gradient_matches_differences_of_the_numpy_density(law, tai
     np.testing.assert_allclose(gradient, (twin(at + steps) - twin(at - steps)) / 2e-5, rtol=1e-3, atol=1e-3)
 
 
-def test_pymc_itself_evaluates_the_model_to_the_same_density_and_gradient():
-    density, at = density_of("power-csr")
+@pytest.mark.parametrize("law", ["power-csr", "natural-clay"])  # the second has strata
+def test_pymc_itself_evaluates_the_model_to_the_same_density_and_gradient(law):
+    density, at = density_of(law)
     problem = density.problem
     graph = build(problem)
     point = {"v": at[: problem.free], "z": at[problem.free :].reshape(3, -1)}
@@ -47,8 +48,9 @@ def test_pymc_itself_evaluates_the_model_to_the_same_density_and_gradient():
     np.testing.assert_allclose(graph.compile_dlogp(mode=mode)(point), density(at)[1], rtol=1e-6, atol=1e-8)
 
 
-def test_the_change_of_variables_has_the_jacobian_that_it_claims():
-    density, at = density_of("power")
+@pytest.mark.parametrize("between", [{}, {"E_ref": (0.1, 1.0)}])
+def test_the_change_of_variables_has_the_jacobian_that_it_claims(between):
+    density, at = density_of("power", between=between)
     problem, model = density.problem, density.problem.model
 
     def plain(position):
