@@ -93,7 +93,10 @@ def test_undrained_and_isotropic_tests_determine_neither_model():
 
 def test_the_reference_and_starting_stresses_are_held_to_the_tested_range():
     low = made_fit(
-        "power", {"E_ref_0": 1e4, "inverse_B_0": 0.5}, {"e0": [0.8] * 3}, x=np.array([12.5, 25, 50])
+        "power",
+        {"E_ref_0": 1e4, "E_ref_e0": 0, "inverse_B_0": 0.5},
+        {"e0": [0.8] * 3},
+        x=np.array([12.5, 25, 50]),
     )
     assert "sigma1 = 100 is outside the tested range" in soilbayes.export(low).attrs["warnings"]
     from_zero = soilbayes.export(power_fit(), given=DENSE | {"sigma1_start": 0})

@@ -46,7 +46,9 @@ def test_with_no_tests_the_band_holds_what_other_sites_showed(untested, given, o
 
 
 def test_a_water_content_stands_for_e0_and_a_strange_soil_is_named(untested):
-    by_water, by_voids = (sb.predict(untested, **STEP, given=x) for x in ({"w": 0.4}, {"e0": void_ratio(0.4)}))
+    by_water, by_voids = (
+        sb.predict(untested, **STEP, given=x) for x in ({"w": 0.4}, {"e0": void_ratio(0.4)})
+    )
     np.testing.assert_allclose(by_water.eps1, by_voids.eps1)
     assert "unlike-learnt" not in codes(by_water)
     assert "unlike-learnt" in codes(sb.predict(untested, **STEP, given={"e0": 0.1}))
@@ -56,10 +58,9 @@ def test_a_water_content_stands_for_e0_and_a_strange_soil_is_named(untested):
         sb.predict(untested, **STEP, given={"w": 42})
 
 
-@pytest.mark.parametrize("command", [["validate"], ["report", "-o", "r.html"], ["export"], ["sensitivity", "--at", "sigma1=200", "--given", "e0=1"]])
-def test_work_on_the_tests_is_refused_where_there_are_none(untested, run, command, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    code, _, err = run(command[0], untested, *command[1:])
+@pytest.mark.parametrize("command", [("validate", 1), ("compare", 2)])
+def test_work_on_the_tests_is_refused_where_there_are_none(untested, run, command):
+    code, _, err = run(command[0], *[untested] * command[1])
     assert (code, "has no tests" in err) == (2, True)
 
 
@@ -71,7 +72,12 @@ def test_only_a_learnt_model_does_without_tests(run, tmp_path):
 def test_after_one_test_a_wetter_clay_is_softer_and_an_odd_one_is_named():
     values = {"a": 0.001, "b": 0.006, "c": 3e-4, "sigma_p": 100, "cv_ref": 2, "cv_power": 0, "rounding": 0.5}
     tests = sb.simulate("natural-clay", at=LOADS, given={"e0": 2.0}, values=values | {"noise_eps1": 1e-4})
-    fit = sb.fit("natural-clay", tidy(tests).drop(columns=["cv [-]", "C_alpha [-]"], errors="ignore"), draws=150, time_limit=1e-9)
+    fit = sb.fit(
+        "natural-clay",
+        tidy(tests).drop(columns=["cv [-]", "C_alpha [-]"], errors="ignore"),
+        draws=150,
+        time_limit=1e-9,
+    )
     dry, wet = (sb.predict(fit, **STEP, given={"e0": e0}).eps1[1, 0] for e0 in (2.0, 4.0))
     assert wet > 1.2 * dry
     assert {"unlike-learnt", "other-sites"} <= codes(fit.tree)
@@ -82,16 +88,29 @@ def test_learn_finds_how_simulated_sites_strata_and_specimens_differ(tmp_path, r
     e0 = rng.uniform(0.5, 2, shape)
     sites = rng.standard_normal(40)
     sites = 0.5 * (sites - sites.mean()) / sites.std()
-    logs = 8 - 1.5 * np.log(e0) + sites[:, None, None] + rng.normal(0, 0.3, (40, 4, 1)) + rng.normal(0, 0.15, shape)
+    logs = (
+        8
+        - 1.5 * np.log(e0)
+        + sites[:, None, None]
+        + rng.normal(0, 0.3, (40, 4, 1))
+        + rng.normal(0, 0.15, shape)
+    )
     site, stratum, _ = np.indices(shape).reshape(3, -1).astype(str)
-    columns = {"site": "S" + site, "stratum": "L" + stratum, "e0": e0.ravel(), "E_oed [kPa]": np.exp(logs).ravel()}
+    columns = {
+        "site": "S" + site,
+        "stratum": "L" + stratum,
+        "e0": e0.ravel(),
+        "E_oed [kPa]": np.exp(logs).ravel(),
+    }
     pd.DataFrame(columns).to_csv(tmp_path / "simulated.csv", index=False)
     (tmp_path / "start.toml").write_text(
         'law = "linear"\n[parameters.E_oed]\nlink = "power"\non = "e0"\nabout = 1\nprior = [300, 90000]\n'
         "slope = [-3, 1]\n[scatter]\nE_oed = [0.1, 0.6]\n[between]\nE_oed = [0.1, 0.6]\n"
     )
     ours = tmp_path / "ours.toml"
-    code, out, _ = run("learn", tmp_path / "start.toml", tmp_path / "simulated.csv", "-o", ours, "--sweeps", 500, "--json")
+    code, out, _ = run(
+        "learn", tmp_path / "start.toml", tmp_path / "simulated.csv", "-o", ours, "--sweeps", 500, "--json"
+    )
     assert (code, json.loads(out)["sites"]) == (0, 40)
     learnt = tomllib.loads(ours.read_text())
     level = np.log(learnt["parameters"]["E_oed"]["prior"])

@@ -16,19 +16,25 @@ MEAN, PRIOR, WITHIN, BETWEEN = 8.5, 1.0, 0.2, 0.8
 
 def model(folder, prior, scatter, more=""):
     path = folder / "model.toml"
-    path.write_text(f'law = "linear"\n[parameters.E_oed]\nprior = {prior}\n[scatter]\nE_oed = {scatter}\n{more}')
+    path.write_text(
+        f'law = "linear"\n[parameters.E_oed]\nprior = {prior}\n[scatter]\nE_oed = {scatter}\n{more}'
+    )
     return path
 
 
 def table(logs):
-    return pd.DataFrame([{"stratum": name, "E_oed [kPa]": np.exp(x)} for name, own in logs.items() for x in own])
+    return pd.DataFrame(
+        [{"stratum": name, "E_oed [kPa]": np.exp(x)} for name, own in logs.items() for x in own]
+    )
 
 
 @pytest.fixture(scope="module")
 def fit(tmp_path_factory):
     prior = np.exp(MEAN + 1.959964 * PRIOR * np.array([-1, 1])).tolist()
     folder = tmp_path_factory.mktemp("strata")
-    sb.fit(model(folder, prior, WITHIN, f"[between]\nE_oed = {BETWEEN}"), table(LOGS), output=folder / "fit.nc")
+    sb.fit(
+        model(folder, prior, WITHIN, f"[between]\nE_oed = {BETWEEN}"), table(LOGS), output=folder / "fit.nc"
+    )
     return sb.load(folder / "fit.nc")
 
 
@@ -41,7 +47,9 @@ def exact(stratum, logs=LOGS):
     return mean, np.sqrt(joint[-1, -1] - weights @ joint[-1, :-1])
 
 
-@pytest.mark.parametrize(("asked", "code"), [("soft", None), ("SAND", None), ("peat", "new-stratum"), (None, "new-stratum")])
+@pytest.mark.parametrize(
+    ("asked", "code"), [("soft", None), ("SAND", None), ("peat", "new-stratum"), (None, "new-stratum")]
+)
 def test_a_band_in_a_tested_or_a_new_stratum_is_the_closed_form(fit, asked, code):
     given = {"sigma1_start": 0} | ({"stratum": asked} if asked else {})
     result = sb.predict(fit, at={"sigma1": 1}, given=given, curves=True)
@@ -73,7 +81,12 @@ def test_validate_leaves_out_a_whole_stratum(fit):
 
 
 def test_with_vague_priors_characteristic_values_are_those_of_students_t(tmp_path, run):
-    sb.fit(model(tmp_path, [1, 1e8], [1e-4, 400]), table({"soft": LOGS["soft"]}), output=tmp_path / "a.nc", draws=3000)
+    sb.fit(
+        model(tmp_path, [1, 1e8], [1e-4, 400]),
+        table({"soft": LOGS["soft"]}),
+        output=tmp_path / "a.nc",
+        draws=3000,
+    )
     found = json.loads(run("summary", tmp_path / "a.nc", "--json")[1])["characteristic"]["soft"]["mv"]
     logs = np.log(1000) - np.array(LOGS["soft"])  # mv in m²/MN
     reach = stats.t.ppf(0.95, 5) * logs.std(ddof=1)
@@ -87,7 +100,10 @@ def test_the_cautious_friction_angle_is_on_the_low_side(tmp_path):
     peaks = 200 * np.sin(np.radians(angles)) / (1 - np.sin(np.radians(angles)))
     rows = pd.DataFrame({"sigma3 [kPa]": 100.0, "a": 1e-8, "b": 1 / peaks})
     path = tmp_path / "model.toml"
-    path.write_text('law = "hyperbolic"\n[parameters.a]\nfixed = 1e-8\n[parameters.b]\nprior = [1e-6, 1]\n[scatter]\nb = [1e-4, 40]\n')
+    path.write_text(
+        'law = "hyperbolic"\n[parameters.a]\nfixed = 1e-8\n[parameters.b]\nprior = [1e-6, 1]\n'
+        "[scatter]\nb = [1e-4, 40]\n"
+    )
     found = sb.summary(sb.fit(path, rows, highest=0.2, draws=3000)).characteristic.sel(quantity="phi")[0]
     reach = stats.t.ppf(0.95, 5) * angles.std(ddof=1) * np.sqrt([0, 1 / 6, 7 / 6])
     assert found.values == pytest.approx(angles.mean() - reach, abs=0.3)

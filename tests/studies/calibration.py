@@ -16,13 +16,18 @@ DESIGNS = {
     "power": ([{"Dr": dr} for dr in (0.2, 0.35, 0.5, 0.6, 0.75, 0.9)], OEDOMETER),
     "power-csr": ([{"K": k} for k in (0.3, 0.36, 0.42, 0.48, 0.54, 0.6)], OEDOMETER),
     "power in strata": (
-        [{"Dr": dr, "stratum": name} for dr, name in zip((0.2, 0.9, 0.5, 0.6, 0.75, 0.35), "AAABBC", strict=True)],
+        [
+            {"Dr": dr, "stratum": name}
+            for dr, name in zip((0.2, 0.9, 0.5, 0.6, 0.75, 0.35), "AAABBC", strict=True)
+        ],
         OEDOMETER,
     ),
     "natural-clay": (
         [
             {"e0": e0, "sigma_v0": stress, "stratum": name}
-            for e0, stress, name in zip((0.9, 1.2, 1.5, 0.45, 0.55, 6), (30, 45, 60, 90, 120, 20), "AAABBC", strict=True)
+            for e0, stress, name in zip(
+                (0.9, 1.2, 1.5, 0.45, 0.55, 6), (30, 45, 60, 90, 120, 20), "AAABBC", strict=True
+            )
         ],
         np.array([12.5, 25, 50, 100, 200, 400, 100]),
     ),

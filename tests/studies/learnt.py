@@ -7,7 +7,6 @@ from collections import defaultdict
 import numpy as np
 
 from soilbayes.assess.jobs import Runner
-from soilbayes.cache import digest, sources
 from soilbayes.files import bundled
 from soilbayes.inference.calibrate import calibrate
 from soilbayes.inference.learning.learn import archive_tests, learnt_from, site_of
@@ -18,7 +17,7 @@ from soilbayes.model.description import Description, read_description
 from soilbayes.model.hierarchy import Model
 from soilbayes.model.tested import Tested
 from soilbayes.posterior.bands import predictive_draws
-from tests.studies.campaigns import _Named, options
+from tests.studies.campaigns import options
 
 START = bundled("models") / "unlearnt" / "natural-clay.toml"
 SWEEPS, DRAWS, FEWEST = 1500, 250, 4
@@ -34,9 +33,11 @@ def strain(test):
     return found if x[0] <= 101 and x.max() >= 198 and found > 0 else None
 
 
-def without(tests, sites, _code):
+def without(start, tests, sites):
     kept = [test for test in tests if site_of(test) not in sites]
-    learnt = learnt_from(read_description(START), kept, SWEEPS, np.random.default_rng(0), "natural-clay")
+    learnt = learnt_from(
+        Description.model_validate_json(start), kept, SWEEPS, np.random.default_rng(0), "natural-clay"
+    )
     return {"model": np.frombuffer(learnt.model_dump_json(exclude_none=True).encode(), np.uint8)}
 
 
@@ -46,12 +47,15 @@ def fitted(file, tests, seed):
     return calibrate(model, tests, draws=DRAWS if tests else 1000, seed=seed, time_limit=1e-9)
 
 
-def bands(file, given, new, seed, _code):
+def bands(file, given, new, seed):
     """The 5, 50 and 95 % points of ln strain in each of `new`: with its stress in the ground, and without."""
     fit, found = fitted(Description.model_validate_json(file), given, seed), []
     for test in new:
         for names in (("e0", "sigma_v0", "depth"), ("e0", "depth")):
-            known = (*names, *(name for name in fit.model.covariates if name not in fit.model.open_covariates))
+            known = (
+                *names,
+                *(name for name in fit.model.covariates if name not in fit.model.open_covariates),
+            )
             soil = {name: test.covariates[name] for name in known if name in fit.model.covariates}
             at, rng = {"sigma1": [200]}, np.random.default_rng(seed)
             draws = predictive_draws(fit, at, soil | {"sigma1_start": 100}, rng, limits=False)["eps1"]
@@ -88,13 +92,15 @@ def dutch(rows, files):
                 low, middle, high = np.quantile(v[name], [0.05, 0.5, 0.95])
                 errors.append((np.log(row.parameters[name] / middle) ** 2, low < row.parameters[name] < high))
     squares, held = np.reshape(errors, (-1, 3, 2)).mean(0).T
-    print(f"Dutch table, no tests: RMS error in ln b, c and sigma_p {np.sqrt(squares).round(3)}; held {held.round(2)}")
+    print(f"Dutch, no tests: RMS error in ln b, c, sigma_p {np.sqrt(squares).round(3)}; held {held.round(2)}")
 
 
 def main():
     asked = options(__doc__, 3, ("natural-clay", "preconsolidated"))
     data = os.environ.get("SOILBAYES_LAB_DATA") or sys.exit("Set SOILBAYES_LAB_DATA to the measurements.")
-    tests = archive_tests(read_description(START), [f"{data}/archive/*.ags", f"{data}/tables/*.csv"], ReadOptions())
+    tests = archive_tests(
+        read_description(START), [f"{data}/archive/*.ags", f"{data}/tables/*.csv"], ReadOptions()
+    )
     strata = defaultdict(list)
     for test in (test for test in tests if isinstance(test, Curve) and strain(test)):
         strata[site_of(test), test.covariates["stratum"]].append(test)
@@ -103,10 +109,15 @@ def main():
     reaches = sorted({site_of(test) for test in tests if site_of(test).startswith("lek")})
     # Each learning leaves out one British site, and with it one or two Dutch reaches.
     folds = [[site, *reaches[i :: len(sites)]] for i, site in enumerate(sites)]
-    code = digest(sources("laws", "model", "posterior", "inference"), START.read_text("utf-8"))
     with Runner(asked.scheduler) as runner:
-        learnt = runner.run("Replicates", _Named(without), [(tests, fold, code) for fold in folds])
-        files = {name: one["model"].tobytes() for fold, one in zip(folds, learnt, strict=True) for name in fold}
+        learnt = runner.run(
+            "Replicates",
+            without,
+            [(read_description(START).model_dump_json(), tests, fold) for fold in folds],
+        )
+        files = {
+            name: one["model"].tobytes() for fold, one in zip(folds, learnt, strict=True) for name in fold
+        }
         dutch(tests, {reach: files[reach] for reach in reaches})
         print(f"{len(strata)} strata of {len(sites)} sites, with {sum(map(len, strata.values()))} tests")
         print(f"{'held, interval score, RMS error':<44} {'by stratum':>18}   {'by specimen':>18}")
@@ -115,12 +126,14 @@ def main():
             for count in range(name != "natural-clay", 4):
                 jobs, keys = [], []
                 for key, own in strata.items():
-                    file = files[key[0]] if name == "natural-clay" else read_description(name).model_dump_json()
+                    file = (
+                        files[key[0]] if name == "natural-clay" else read_description(name).model_dump_json()
+                    )
                     for seed in range(asked.replicates if count else 1):
                         mixed = [own[i] for i in np.random.default_rng(seed).permutation(len(own))]
-                        jobs.append((file, mixed[:count], mixed[count:], seed, code))
+                        jobs.append((file, mixed[:count], mixed[count:], seed))
                         keys.append(key)
-                results = runner.run("Replicates", _Named(bands), jobs)
+                results = runner.run("Replicates", bands, jobs)
                 for k, how in enumerate(("", ", no sigma_v0")[: 1 + (name == "natural-clay")]):
                     found = defaultdict(list)
                     for key, job, result in zip(keys, jobs, results, strict=True):

@@ -33,6 +33,8 @@ class Common:
 
 def common(fits: Sequence[Fit], labels: Sequence[str]) -> Common:
     """Refuses fits to different data, naming the difference."""
+    for fit in fits:
+        fit.need_tests("compare on")
     tables = [isinstance(fit.tests[0], TableRow) for fit in fits]
     if len(set(tables)) > 1:
         raise InputError(

@@ -63,8 +63,9 @@ def validate(
     lists of their names. For each `channel` the result has `coverage` and `width` at each `level`,
     `crps`, and `error` beside the `baseline_error` of least squares and regression; all but the
     first are shares of a curve's size, its peak, or where `log` marks a skewed channel such as cv,
-    differences of natural logarithms. With `folds="stratum"`, whole strata are left out. `outlier` marks specimens, and the attribute
-    `verdict` sums up. `scheduler` is the address of a Dask cluster on which to run the refits.
+    differences of natural logarithms. With `folds="stratum"`, whole strata are left out. `outlier` marks
+    specimens, and the attribute `verdict` sums up.
+    `scheduler` is the address of a Dask cluster on which to run the refits.
     """
     rng, fit = generator(seed), load(fit)
     need_two(fit)

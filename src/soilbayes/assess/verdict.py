@@ -41,11 +41,7 @@ def verdict(result: xr.Dataset, heavy: bool) -> str:
         parts.append(
             f"The 90 % bands on {name} held {percent(held)} of the held-out values, {judged}; the median is "
             f"off by {size(one['error'].item())}"
-            + (
-                f", against {size(beside)} for least squares and regression."
-                if np.isfinite(beside)
-                else "."
-            )
+            + (f", against {size(beside)} for least squares and regression." if np.isfinite(beside) else ".")
         )
         if log:
             parts.append(f"They span {size(wide)}.")

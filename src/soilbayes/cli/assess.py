@@ -109,8 +109,8 @@ def validate(
     ----------
     folds
         A number of folds, balanced in the covariates; or a covariate whose values group the
-        specimens, such as stratum; or one fold's specimens, as in S1,S2, with the flag repeated for each fold.
-        By default each specimen is left out in turn.
+        specimens, such as stratum; or one fold's specimens, as in S1,S2, with the flag repeated for
+        each fold. By default each specimen is left out in turn.
     output
         Write the scores and the held-out bands as netCDF.
     """

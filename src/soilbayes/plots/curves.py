@@ -227,7 +227,9 @@ def plot_residuals(fit: Fit | PathLike, y: str | None = None, *, ax: Axes | None
     if model.law.by_stress:
         style.logarithmic(ax, "x", *ax.dataLim.intervalx)
     shown_as = quantity(view.y)
-    label = f"ln(reading / law), {shown_as.symbol}" if view.y in RATES else f"Reading less law, {shown_as.label}"
+    label = (
+        f"ln(reading / law), {shown_as.symbol}" if view.y in RATES else f"Reading less law, {shown_as.label}"
+    )
     ax.set(xlabel=style.axis_label(drive), ylabel=style.plain(label))
     style.legend(ax, entries)
     return style.finish(ax, fit.simulated)

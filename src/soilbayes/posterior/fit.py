@@ -190,7 +190,7 @@ class Fit:
         if not self.tests:
             raise InputError(
                 f"{self.label}: the fit has no tests, only priors learnt on other sites, so there is nothing "
-                f"to {purpose}. It serves for summary, predict, simulate and settle."
+                f"to {purpose}. It serves for summary, predict, simulate, settle and export."
             )
 
     def specimen_parameters(self, name: str) -> Values:

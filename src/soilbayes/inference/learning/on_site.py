@@ -19,7 +19,7 @@ from soilbayes.posterior.population import Population
 
 # A stratum's mean is unlike those of other sites from this many of their deviations.
 UNLIKE = 3.0
-PRIOR_DRAWS = 4000
+RARE, PRIOR_DRAWS = 0.0005, 4000
 
 
 def table_columns(law: Law) -> dict[str, str]:
@@ -90,6 +90,8 @@ def against_other_sites(model: Model, tests: Sequence[Any], u: np.ndarray) -> li
             why = f"its {name} lies outside {seen.range[0]:.3g} to {seen.range[1]:.3g}"
             found.append(_unlike(f"The soil of {some(odd)}", why))
     prior = Population.from_prior(model, PRIOR_DRAWS, np.random.default_rng(0))
+    if odd := [test.name for test in tests if _is_surprising(prior, test)]:
+        found.append(_unlike(f"The soil of {some(odd)}", "under one test in a thousand there came out so"))
     for stratum, own in model.tested.strata.items():
         before, after = (_means(one, stratum) for one in (prior, Population(model, model.named(u))))
         names, label = np.array(model.scattered), "the tested soil" if stratum == UNNAMED else f"'{stratum}'"
@@ -102,6 +104,19 @@ def against_other_sites(model: Model, tests: Sequence[Any], u: np.ndarray) -> li
             sentence = f"In {label}, other sites say more than its {count} about {weak}."
             found.append(remark("other-sites", sentence, stratum))
     return found
+
+
+def _is_surprising(prior: Population, test: Any) -> bool:
+    """Whether the test's greatest reading, or one of a row's parameters, is beyond what the priors expect."""
+    new = prior.replicate(test, np.random.default_rng(0))
+    first = [name for name in prior.model.channels if name in test.values][:1]
+    measured = test.parameters if isinstance(test, TableRow) else {name: test.values[name] for name in first}
+    for name, values in measured.items():
+        at = int(np.nanargmax(np.abs(values)))
+        low, high = np.nanquantile(np.reshape(new[name], (-1, np.size(values)))[:, at], [RARE, 1 - RARE])
+        if low < high and not low <= np.ravel(values)[at] <= high:
+            return True
+    return False
 
 
 def _unlike(what: str, why: str, stratum: str = "") -> Caution:
