@@ -55,7 +55,7 @@ def find_layout(rows: Sequence[Sequence[str]], cuts: Cuts, expected: Collection[
             headings = _join(cells, above)
             if not _is_comment(rows[header]) or _is_units(cells):
                 above.insert(0, cells)
-            score = sum(_worth(heading, wanted) for heading in headings)
+            score = 0 if _is_pairs(cells) else sum(_worth(heading, wanted) for heading in headings)
             # Where no channel is known, take the row of words above the largest block of numbers.
             plausible = not _is_units(cells) and 2 * len(_filled(cells) & filled) > len(filled)
             named = score * (score >= 9)
@@ -194,6 +194,12 @@ def _join(cells: Sequence[str], below: list[list[str]]) -> list[str]:
             elif parse_heading(joined).name:
                 headings[place] = joined
     return headings
+
+
+def _is_pairs(cells: Sequence[str]) -> bool:
+    """Whether a row holds remarks such as "Cell pressure, 100 kPa", in which each word has its value."""
+    filled = list(filter(None, cells))
+    return len(filled) > 3 and len(filled) % 2 == 0 and all(map(is_number, filled[1::2]))
 
 
 def _adds_nothing(cell: str, unit: str) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from soilbayes.cautions import Caution, Weight, warn
 from soilbayes.errors import InputError
 from soilbayes.lab.specimen import Covariates
+from soilbayes.lab.words.vocabulary import TERMS
 
 
 class Unknown(NamedTuple):
@@ -88,9 +89,10 @@ class Measured:
     def doubt(self, code: str, message: str) -> None:
         self.remark(code, message, Weight.DOUBT)
 
-    def unlikely(self, code: str, message: str) -> None:
-        """A warning on what a file says, but a refusal where it follows from the user's answers."""
-        if self.answered and "test_type" not in self.asked:
+    def unlikely(self, code: str, message: str, of_stress: bool = True) -> None:
+        """A warning on what a file says, but a refusal where the user named those stresses or strains."""
+        bearing = any((TERMS[name].kind in ("stress", "force")) == of_stress for name in self.answered)
+        if bearing and "test_type" not in self.asked:
             raise self.error(
                 f"{message}. This follows from the names and units that you gave. If they are right, add "
                 "--covariates test_type=oedometer, isotropic, shear or stress-path."

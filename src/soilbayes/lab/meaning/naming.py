@@ -82,9 +82,10 @@ def _unstacked(codes: np.ndarray, names: list[str], columns: list[Column], cells
             own = strain[rows]
             moved = np.nan_to_num(own - first(own))
             early = moved[np.argmax(np.abs(moved) > 0.02 * np.abs(moved).max())]
-            end = next_test(
-                -own if early < 0 else own, None if stress is None else np.abs(stress[rows]), expected=True
-            )
+            own, load = -own if early < 0 else own, None if stress is None else np.abs(stress[rows])
+            # In shear the strain goes on rising while the stress falls.
+            onward = np.diff(own)[np.diff(load) < 0] > 0 if load is not None else np.empty(0)
+            end = next_test(own, None if len(onward) > 3 and onward.mean() > 0.6 else load, expected=True)
             end = int(breaks[rows[1:]].argmax()) + 1 if breaks[rows[1:]].any() else end
             number += 1
             result[rows[:end]] = len(labels)

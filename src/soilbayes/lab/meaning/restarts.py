@@ -77,8 +77,6 @@ def _differ(
     as_before = abs(reload[0] - stress[0]) <= 0.3 * stress[0]
     from_zero = as_before and abs(again[0]) < 0.06 * top < -0.1 * step
     at_once = -step > (0.5 if as_before else 0.9) * top
-    return bool(
-        from_zero
-        or step > 0.15 * top
-        or (soft and (unlike_the_swelling or at_once or (expected and as_before)))
-    )
+    if expected and as_before and (soft or -step > 0.35 * top):
+        return True
+    return bool(from_zero or step > 0.15 * top or (soft and (unlike_the_swelling or at_once)))

@@ -31,13 +31,8 @@ def check(test: Measured, kind: str, branch: np.ndarray, stated: bool) -> None:
         loading = branch == "loading"
         if levels_off(test.channels["sigma1"][loading], test.channels["eps1"][loading]):
             test.doubt("shape", "the stress levels off as the strain grows, as in a shear test")
-    if (
-        kind == "isotropic"
-        and test.has("q", "eps1")
-        and "q" in test.labels
-        and spread(test.channels["q"]) > 5
-    ):
-        test.unlikely("size", "q changes, but is far below sigma3; check their units")
+    if kind == "isotropic" and test.has("p", "eps1"):
+        _check_isotropic(test)
     _check_sizes(test)
 
 
@@ -75,14 +70,11 @@ def _check_shear(test: Measured) -> None:
         test.unlikely("size", f"q is at most {np.nanmax(q):.3g} kPa, far below sigma3; check their units")
     elif spread(strain) < 0.004 and levels_off(q, strain):
         test.unlikely(
-            "size", f"q levels off within {100 * spread(strain):.2g} % of strain; check the strain's unit"
+            "size",
+            f"q levels off within {100 * spread(strain):.2g} % of strain; check the strain's unit",
+            of_stress=False,
         )
-    elif (
-        "q" in test.named
-        and not test.has("sigma3")
-        and "sigma3" not in test.covariates
-        and _stiffens(q, strain)
-    ):
+    elif test.answered and _stiffens(q, strain) and not _is_held(test):
         test.unlikely("shape", "q rises ever faster with the strain, as the stress in an oedometer does")
     unused = [
         one.label for one in test.unknown if one.kind in ("ratio", "volume", "stress") and spread(one.values)
@@ -101,12 +93,27 @@ def _is_all_but_unconfined(q: np.ndarray, sigma3: np.ndarray) -> bool:
     return bool(most > 0 and (np.nanmax(q) > 60 * most or first(q) > max(60 * first(sigma3), 10)))
 
 
+def _is_held(test: Measured) -> bool:
+    """Whether the cell pressure is known, and does not rise as it would in compression."""
+    if not test.has("sigma3"):
+        return "sigma3" in test.covariates or "q" not in test.named
+    return bool(np.nanmax(test.channels["sigma3"]) < 8 * first(test.channels["sigma3"]))
+
+
 def _stiffens(stress: np.ndarray, strain: np.ndarray) -> bool:
     stress, strain = together(stress, strain)
     stress, strain = (own[: stress.argmax() + 1] - own[0] for own in (stress, strain))
     return len(stress) > 3 and bool(
         np.interp(strain[-1] / 2, np.maximum.accumulate(strain), stress) < 0.48 * stress[-1]
     )
+
+
+def _check_isotropic(test: Measured) -> None:
+    channels = test.channels
+    if "q" in test.labels and test.has("q") and test.answered and spread(channels["q"]) > 5:
+        test.unlikely("size", "q changes as in shear, but is far below sigma3; check their units")
+    elif spread(channels["eps1"]) > 0.05 and np.nanmax(channels["p"]) < 4 * np.nanmin(channels["p"]):
+        test.unlikely("shape", "the strain is that of a shear test, but there is no deviator stress")
 
 
 def _check_compression(test: Measured, branch: np.ndarray) -> None:

@@ -321,9 +321,11 @@ def compare(test: Measured, name: str, expected: np.ndarray, basis: str, toleran
     gap = np.nan_to_num(np.abs(test.channels[name] - expected))
     if gap.max() > tolerance:
         worst = int(gap.argmax())
-        report = test.unlikely if np.median(gap) > tolerance else test.doubt
-        report(
-            "contradiction",
+        sentence = (
             f"{name} contradicts {basis}: row {test.rows[worst]} has {test.channels[name][worst]:.5g} "
-            f"where {expected[worst]:.5g} follows. Check their units and signs",
+            f"where {expected[worst]:.5g} follows. Check their units and signs"
         )
+        if np.median(gap) > tolerance:
+            test.unlikely("contradiction", sentence, of_stress=name in _WEIGHTS)
+        else:
+            test.doubt("contradiction", sentence)
