@@ -127,7 +127,7 @@ def ask_for(test: Measured, *needs: str) -> InputError:
     for one in every:  # a second strain would raise the question of its sign
         if one.kind == "ratio" and not test.has("epsv") and "epsv" not in guess.values():
             guess.setdefault(one.key, "epsv")
-    every = every[:12]
+    every = every[:40]
     names = dict.fromkeys(name for need in needs for one in pools[need] for name in _MAY_HOLD[need][one.kind])
     advice = {"columns": {one.key: "NAME" for one in every}}
     sentence = f"{lack}. NAME is {', '.join(names)}, or ignore"

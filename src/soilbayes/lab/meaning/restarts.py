@@ -77,6 +77,8 @@ def _differ(
     as_before = abs(reload[0] - stress[0]) <= 0.3 * stress[0]
     from_zero = as_before and abs(again[0]) < 0.06 * top < -0.1 * step
     at_once = -step > (0.5 if as_before else 0.9) * top
-    if expected and as_before and (soft or -step > 0.35 * top):
+    # A step back that is far larger than all the swelling before it.
+    leap = -step > 0.35 * top or (-step > 0.15 * top and -step > 3 * (top - strain[-1]) > 0)
+    if expected and as_before and (soft or leap):
         return True
     return bool(from_zero or step > 0.15 * top or (soft and (unlike_the_swelling or at_once)))

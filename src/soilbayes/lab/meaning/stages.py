@@ -77,7 +77,8 @@ def _end_of_consolidation(q: np.ndarray, level: np.ndarray, movement: np.ndarray
         while end > start and q[end - 1] < q[end] and level[end - 1] > 0.95 * level[end]:
             end -= 1
         early = spread(movement[: end + 1]) < 0.5 * spread(movement)
-        if early and level[end] - first(level) > rise * level[end] + 2:
+        # No soil consolidates with q much above the radial stress.
+        if early and q[end] < 1.8 * level[end] and level[end] - first(level) > rise * level[end] + 2:
             return end
     return 0
 

@@ -21,6 +21,14 @@ def check(test: Measured, kind: str, branch: np.ndarray, stated: bool) -> None:
             f"the void ratio falls to {np.nanmin(test.channels['e']):.3g}, by {test.origins['e']}. "
             "Check e0, and the unit of the strain."
         )
+    if (
+        test.has("e")
+        and "e" in test.labels
+        and np.nanmin(test.channels["e"]) < 0.1 * np.nanmax(test.channels["e"]) < 0.1
+    ):
+        test.unlikely(
+            "size", f"the void ratio is as low as {np.nanmin(test.channels['e']):.2g}", of_stress=False
+        )
     if not test.apparatus:
         _check_one_test(test, kind, stated)
     if kind == "shear":
@@ -79,17 +87,17 @@ def _check_shear(test: Measured) -> None:
     unused = [
         one.label for one in test.unknown if one.kind in ("ratio", "volume", "stress") and spread(one.values)
     ]
-    if unused and "drainage" not in test.covariates and not test.any("u", "u_excess"):
+    if unused and "drainage" not in test.covariates:
         test.doubt(
             "column-not-known",
-            f"neither volume change nor pore pressure was found. If one is in {', '.join(unused[:5])}, "
+            f"no change of volume or of pore pressure was found. If one is in {', '.join(unused[:5])}, "
             "name it epsv, volume_change or u with --columns",
         )
 
 
 def _is_all_but_unconfined(q: np.ndarray, sigma3: np.ndarray) -> bool:
     """Whether a cell pressure is next to nothing beside q, at the start or at most."""
-    most = np.nanmax(sigma3)
+    most = np.nanmax(np.abs(sigma3))
     return bool(most > 0 and (np.nanmax(q) > 60 * most or first(q) > max(60 * first(sigma3), 10)))
 
 

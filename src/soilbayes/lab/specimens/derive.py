@@ -159,11 +159,13 @@ def _from_measurements(test: Measured) -> None:
 def _is_a_settlement(test: Measured, moved: np.ndarray) -> bool:
     """Whether the first reading is what the first load caused, and not the zero of the dial.
 
-    It is not, if it is several times what any later load causes for the same stress.
+    It is not, if it is several times what any later load causes for the same stress, or half of all the rest.
     """
     name = next((name for name in ("sigma1", "sigma1_total", "load") if test.has(name)), None)
     stress, moved = together(test.channels[name], moved) if name else (moved[:0], moved)
     if not len(stress) or stress[0] <= 0 or not 0 <= moved[0] < spread(moved):
+        return False
+    if moved[0] > 0.5 * spread(moved) and stress.max() > 10 * stress[0]:
         return False
     later = stress > 1.2 * stress[0]
     softest = ((moved[later] - moved[0]) / (stress[later] - stress[0])).max() if later.any() else np.inf

@@ -87,6 +87,7 @@ def ask_about_other_stresses(test: Measured) -> None:
             )
         return
     others = [one for one in test.unknown if one.kind == "stress" and np.nan_to_num(one.values).any()]
+    others += [one for one in test.unknown if is_total and not one.kind and spread(one.values)]
     if not is_total:  # only under a load that rises smoothly is a pore pressure kept up
         with np.errstate(divide="ignore", invalid="ignore"):
             steps = stress[1:] / stress[:-1]
