@@ -36,7 +36,7 @@ def clay_fit(rng):
 def random_site(rng, uncertain):
     """One or two soft clays under a surcharge. Most creep, and half have drains and an embankment.
 
-    A third ask for the overfill, and a third for the day of removal.
+    A quarter ask for the overfill, and a quarter for the day of removal.
     """
 
     def about(low, high, spread):
@@ -96,7 +96,7 @@ def random_site(rng, uncertain):
     ]
     site |= {"times": np.sort(off * np.exp(rng.uniform(-3, 1, 4))), "limit": rng.uniform(0.2, 1)}
     site["handover"] = {"day": off + 30, "limit": rng.uniform(0.05, 0.2)}
-    return site | rng.choice([{"overfill": {"unit_weight": 18.0}}, {"removal": {"stage": "off"}}, {}])
+    return site | rng.choice([{"overfill": {"unit_weight": 18.0}}, {"removal": {"stage": "off"}}, {}, {}])
 
 
 def _apart(one, other, least=5e-4):

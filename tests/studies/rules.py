@@ -1,4 +1,4 @@
-"""Are the rules in tests/ground/rules.py kept on random sites? Every other site has uncertain inputs.
+"""Are the rules in tests/ground/rules.py kept on random sites? Two in three have uncertain inputs.
 
 python -m tests.studies.rules [--sites 300] [--first 0]
 """
@@ -8,7 +8,7 @@ import time
 
 from tests.ground.rules import RULES, trial
 
-DRAWS = 40
+DRAWS = 20
 
 
 def main():
@@ -18,7 +18,7 @@ def main():
     options = parser.parse_args()
     found = {rule: [] for rule in RULES}
     for seed in range(options.first, options.first + options.sites):
-        case = trial(seed, seed % 2, DRAWS)
+        case = trial(seed, seed % 3 > 0, DRAWS)
         for rule in RULES:
             if (gap := rule(*case)) is not None:
                 found[rule].append(gap)

@@ -12,7 +12,7 @@ from soilbayes.ground.column.column import Column, Course
 from soilbayes.ground.column.delay import delayed
 from soilbayes.ground.column.mesh import Mesh, near_field
 from soilbayes.ground.column.pace import pace_of
-from soilbayes.ground.column.stresses import history
+from soilbayes.ground.column.stresses import History, history
 from soilbayes.ground.column.timeline import Schedule, Timeline, timeline
 from soilbayes.ground.site import SiteLike, read_site
 from soilbayes.ground.site.plates import read_plates
@@ -111,22 +111,29 @@ class Ground:
         return self.site.has_time or bool(self.site.buoyancy) or any(x.law.stepped for x in self.materials)
 
     @cached_property
+    def path(self) -> History:
+        """The drained stresses of every cell, under every point."""
+        return history(self.site, self.mesh.z, self.xy)
+
+    @cached_property
     def timeline(self) -> Timeline:
         site = self.site
         read = [*(x.time or 0.0 for x in site.measurement), *(record.days[-1] for record in self.records)]
         return self.timeline_of(Schedule.of(site), max([0.0, *site.times, *read]))
 
-    def timeline_of(self, schedule: Schedule, latest: float = 0.0) -> Timeline:
-        return timeline(self.site, schedule, self.pace, self._sizes, self.mesh.fineness, latest)
+    def timeline_of(
+        self, schedule: Schedule, latest: float = 0.0, fineness: int = EXACT_FINENESS
+    ) -> Timeline:
+        return timeline(
+            self.site, schedule, self.pace, self._sizes, min(fineness, self.mesh.fineness), latest
+        )
 
     @cached_property
     def _sizes(self) -> np.ndarray:
         """Each stage's share of the change of stress so far."""
         if not self.site.has_time:
             return np.ones(len(self.site.stages))
-        changes = (
-            np.abs(np.diff(history(self.site, self.mesh.z, self.xy).stress, axis=0)).max(-1) @ self.mesh.h
-        )
+        changes = np.abs(np.diff(self.path.stress, axis=0)).max(-1) @ self.mesh.h
         return changes / (np.cumsum(changes) + 1e-300)
 
     def sample(self, seeds: Seeds, size: int) -> Sample:

@@ -57,11 +57,10 @@ def _inputs(ground: Ground, found: Forecast) -> dict[str, np.ndarray]:
     fields = Fields(found.sample, ground.xy, ground.xy[:1])
     inputs: dict[str, np.ndarray] = {}
     for soil in ground.soils:
+        first = ground.site.layer[ground.site.strata.index(soil.stratum)].name
         for key, deviates in fields.deviates(soil, (soil.slabs[1:] + soil.slabs[:-1]) / 2).items():
             name, mean = key.removeprefix("given.").replace("parameters.", ""), deviates.mean((0, 1))
-            inputs[f"{ground.site.layer[soil.stratum].name}: {name}"] = mean / (
-                mean.std() if len(deviates) > 1 else 1
-            )
+            inputs[f"{first}: {name}"] = mean / (mean.std() if len(deviates) > 1 else 1)
     return inputs
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from soilbayes.cautions import Caution, doubt, grave
 from soilbayes.ground.calculation import Ground
-from soilbayes.ground.column.stresses import history, net_pressures, own_weight, surfaces
+from soilbayes.ground.column.stresses import net_pressures, own_weight, surfaces
 from soilbayes.ground.site.works import Load
 from soilbayes.ground.soil.layers import Soil
 
@@ -51,9 +51,12 @@ def _on_clay(load: Load, su: float, cover: float, thickness: float) -> float:
 def _strengths(ground: Ground, z: np.ndarray) -> np.ndarray:
     """The undrained strength under the first point as each stage's load comes on: (stage, depth)."""
     if ground.site.has_time:
-        borne = ground.column([0]).run(ground.typical, ground.timeline).borne[ground.timeline.loaded]
+        line = ground.timeline_of(ground.timeline.schedule, fineness=1)
+        borne = (
+            ground.column([0]).run(ground.typical, line, until=ground.site.ramps[-1, 1]).borne[line.loaded]
+        )
     else:
-        borne = np.maximum.accumulate(history(ground.site, z, ground.xy[:1]).stress[:-1, :, 0])
+        borne = np.maximum.accumulate(ground.path.stress[:-1, :, 0])
     before, stated = [], []
     for soil, rows in zip(ground.soils, ground.mesh.rows, strict=True):
         before.append(soil.typical_past(z[rows]).ravel())

@@ -9,7 +9,7 @@ from soilbayes.cautions import Caution, doubt, remark
 from soilbayes.errors import InputError
 from soilbayes.ground.calculation import Ground
 from soilbayes.ground.cautions import works, yielding
-from soilbayes.ground.column.stresses import History, history
+from soilbayes.ground.column.stresses import History
 from soilbayes.ground.site import Site
 from soilbayes.ground.site.values import PEAK, RATIO, START
 from soilbayes.ground.soil.layers import Soil
@@ -62,8 +62,8 @@ def of_layer(ground: Ground, soil: Soil, knees: Callable[[Material, bool], list[
     """`knees` is `yielding.knees`, remembered from layer to layer."""
     site, rows, parts = ground.site, ground.mesh.rows[soil.index], []
     z = ground.mesh.z[rows]
-    path, thickness = history(site, z, ground.xy[:1]), ground.mesh.h[rows] * (z > ground.depths[0])
-    found = _doubtful_inputs(ground, soil, z)
+    path, thickness = ground.path.part(rows, slice(1)), ground.mesh.h[rows] * (z > ground.depths[0])
+    found = _doubtful_inputs(ground, soil)
     for material, weight in zip(soil.materials, [*soil.weights, 1.0], strict=False):
         part, said = _follow(soil, material, z, path, thickness * weight)
         parts.append(part)
@@ -220,10 +220,10 @@ def _steep_rebound(
     return [doubt("steep-rebound", sentence)]
 
 
-def _doubtful_inputs(ground: Ground, soil: Soil, z: np.ndarray) -> list[Caution]:
+def _doubtful_inputs(ground: Ground, soil: Soil) -> list[Caution]:
     found = works.density(soil.layer.unit_weight)
     if START in soil.layer.given and soil.start >= (
-        greatest := history(ground.site, z, ground.xy).stress.max()
+        greatest := ground.path.stress[:, ground.mesh.rows[soil.index]].max()
     ):
         sentence = (
             f"{START} = {soil.start:g} kPa lies above all its stresses, which reach about "

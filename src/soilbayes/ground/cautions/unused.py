@@ -7,7 +7,6 @@ import numpy as np
 from soilbayes.cautions import Caution, remark
 from soilbayes.files import Section
 from soilbayes.ground.calculation import Ground
-from soilbayes.ground.column.stresses import history
 from soilbayes.ground.site.values import RATIO
 from soilbayes.ground.soil.layers import Soil
 
@@ -63,7 +62,7 @@ def _of_layer(ground: Ground, soil: Soil) -> Idle:
     yield "fluctuation", not soil.fluctuates, "the layer has no fit and no sd"
     yield "weights", len(soil.loading) == 1, "the layer has one fit"
     if layer.cv_power:
-        path = history(site, ground.mesh.z[ground.mesh.rows[soil.index]], ground.xy)
+        path = ground.path.part(ground.mesh.rows[soil.index], slice(None))
         first = np.maximum(path.first_loading[0], path.stress[0])
         once = not np.diff(site.ramps).any() and np.all(path.stress <= first * (1 + 1e-9))
         yield "cv_power", once, "cv holds under the first load, which is sudden and the greatest"

@@ -6,7 +6,6 @@ import numpy as np
 
 from soilbayes.cautions import Caution, doubt, grave
 from soilbayes.ground.calculation import Ground, Settled
-from soilbayes.ground.column.stresses import history
 from soilbayes.ground.site import Site
 from soilbayes.ground.site.values import WATER
 
@@ -38,7 +37,7 @@ def cautions(ground: Ground, settled: Settled) -> list[Caution]:
 
 def _of_loads(ground: Ground) -> list[Caution]:
     site, found = ground.site, []
-    if (lifted := history(site, ground.mesh.z, ground.xy).lifted).any():
+    if (lifted := ground.path.lifted).any():
         name = site.stages[int(lifted.argmax())].name
         sentence = (
             f"In the stage '{name}' the water pressure exceeds the weight above it, so the ground "

@@ -132,9 +132,7 @@ class Column:
         """Add the other layers, under some positions and in some draws."""
         site, mesh, xy, first = self.site, self.mesh, self.xy[positions], not positions.start
         cells = np.flatnonzero(np.isin(mesh.layer, self.coupled))
-        path = History(
-            self.path.stress[:, cells, positions], self.path.ratio[:, cells, positions], self.path.lifted
-        )
+        path = self.path.part(cells, positions)
         ground = self._ground(soils, cells, path)
         # What each cell adds to each layer's settlement: (position, layer, cell).
         within = mesh.layer[cells] == np.array(self.coupled)[:, None]

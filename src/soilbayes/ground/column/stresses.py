@@ -23,6 +23,9 @@ class History(NamedTuple):
     ratio: np.ndarray
     lifted: np.ndarray
 
+    def part(self, depths: np.ndarray | slice, positions: slice) -> "History":
+        return History(self.stress[:, depths, positions], self.ratio[:, depths, positions], self.lifted)
+
     @property
     def first_loading(self) -> tuple[np.ndarray, np.ndarray]:
         """The stress and the K of the first stage that loads each point beyond its own weight."""
@@ -37,10 +40,7 @@ def surfaces(site: Site) -> np.ndarray:
 
 def _overburden(site: Site, z: np.ndarray, water: np.ndarray | float) -> np.ndarray:
     """The total weight of all that lies above `z` once every layer is in place."""
-    dry, wet = (
-        np.cumsum([0.0, *(weights * np.diff(site.tops))])
-        for weights in np.array([(layer.unit_weight, layer.wet_weight) for layer in site.layer]).T
-    )
+    dry, wet = site.overburden
     soil = np.interp(z, site.tops, wet) + np.interp(np.minimum(z, water), site.tops, dry - wet)
     return soil + site.initial_pressure * (z > site.ground_level + 1e-12)
 

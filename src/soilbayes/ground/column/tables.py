@@ -87,7 +87,7 @@ class Tables:
 
     def read(self, stress: np.ndarray, lines: int = 2) -> Reading:
         held = np.maximum(stress, self.start)
-        log, inverse = np.log(held), 1 / held
+        log, inverse = np.log(held, dtype=np.float32).astype(float), 1 / held
         found: list[tuple[Any, Any]] = [(0.0, 0.0)] * 2
         if self.pieces > 1:
             piece = np.fmax(np.fmin((log - self.lowest) * self.density, self.top), 0).astype(np.intp)

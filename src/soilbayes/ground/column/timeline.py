@@ -138,13 +138,13 @@ def timeline(
             break
         begun, built = ramps[len(begins) - 1] if begins else (start, start)
         rising, now = built > day + 1e-7, pace(day + 1e-6)
-        first = now.quickest * min(SUDDEN / max(sudden, 1e-3) ** 1.5, GRADUAL * (10 if sudden else 1))
         fine = fineness if count < FINE_CHANGES else max(fineness * FINE_CHANGES // (2 * count), 1)
-        longest = (built - begun) / STEPS_OF_A_RAMP
-        first = min(first, longest) if longest else first
-        steps = _steps(
-            following - day, first, longest if rising else np.inf, min(sudden, 1), now.slowest, fine
+        usual = (
+            now.quickest * min(SUDDEN / max(sudden, 1e-3) ** 1.5, GRADUAL * (10 if sudden else 1)) / fine**2
         )
+        on_ramp = (built - begun) / STEPS_OF_A_RAMP / fine or np.inf
+        first = min(usual / 2 ** round(DOUBLINGS * min(sudden, 1)), on_ramp)
+        steps = _steps(following - day, (first, usual, on_ramp if rising else np.inf), now.slowest, fine)
         share = (day + steps - begun) / (built - begun) if rising else np.ones(len(steps))
         days += (day + steps).tolist()
         progress += (len(begins) - 1 + np.minimum(share, 1)).tolist()
@@ -156,15 +156,15 @@ def timeline(
     )
 
 
-def _steps(
-    length: float, first: float, longest: float, sudden: float, slowest: float, fine: int
-) -> np.ndarray:
-    """Times from a change, closest together at the start. The next change cuts them short at `length`."""
-    first = min(first / fine, longest) / fine
-    step, times = first / 2 ** round(DOUBLINGS * sudden), [0.0]
+def _steps(length: float, sizes: tuple[float, float, float], slowest: float, fine: int) -> np.ndarray:
+    """Times from a change, which the next cuts short at `length`.
+
+    Steps start at the first of `sizes`, double up to the second, and grow slowly up to the third.
+    """
+    (step, usual, longest), times = sizes, [0.0]
     while (time := times[-1]) + 1.3 * step < length:
         times.append(time + step)
         growth = (GROWTH if time < slowest else LATE_GROWTH) ** (1 / fine)
-        step = min(step * (2 if step < first else growth), longest / fine)
+        step = min(max(step * growth, min(2 * step, usual)), longest)
         step = min(step, slowest / (24 * fine)) if time < slowest else step
     return np.array([*times[1:], length]) if len(times) > 2 else length * np.array([1, 4, 9]) / 9

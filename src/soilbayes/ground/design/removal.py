@@ -25,7 +25,8 @@ def removal_days(ground: Ground, found: Forecast, points: np.ndarray, size: int)
     excess = np.full((len(waits), len(points), len(sample)), np.nan)
 
     def tried(index: int, draws: np.ndarray) -> np.ndarray:
-        line = ground.timeline_of(planned.put_off(stage, earliest + waits[index] - planned.ramps[stage, 0]))
+        schedule = planned.put_off(stage, earliest + waits[index] - planned.ramps[stage, 0])
+        line = ground.timeline_of(schedule, fineness=2)
         course = ground.run(column, ground.drawn(sample.part(draws), column.xy), line).settlement
         after = course[-1] - line.handed(site, course)
         for i, point in enumerate(points):

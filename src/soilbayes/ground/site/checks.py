@@ -55,7 +55,7 @@ def _check_layers(site: Site) -> None:
             )
         if layer.unloading and len(layer.unloading.fit or ()) > 1:
             raise InputError(f"{key}.unloading.fit: give one fit.")
-        if layer.fluctuation != site.layer[strata[i - 1]].fluctuation:
+        if layer.fluctuation != site.layer[strata.index(strata[i - 1])].fluctuation:
             raise InputError(f"{key}.fluctuation: give the same in all the layers of '{layer.stratum}'.")
         for name, condition in layer.properties.items():
             if condition.depth and (condition.depth[-1] < tops[i - 1] or condition.depth[0] > tops[i]):

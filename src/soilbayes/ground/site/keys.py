@@ -163,6 +163,12 @@ class Site(Section):
         return np.cumsum([0.0, *(layer.thickness for layer in self.layer)])
 
     @cached_property
+    def overburden(self) -> np.ndarray:
+        """The weight of the layers above each of `tops`, if all were above the water, and if below it."""
+        weights = [(x.thickness * x.unit_weight, x.thickness * x.wet_weight) for x in self.layer]
+        return np.cumsum([(0.0, 0.0), *weights], 0).T
+
+    @cached_property
     def stages(self) -> list[Stage]:
         """The fill of `placed = true`, the stages of the file, and `[load]`; each with all its loads."""
         unnamed = {layer.placed for layer in self.layer} - {stage.name for stage in self.stage}
@@ -174,7 +180,7 @@ class Site(Section):
 
     @cached_property
     def strata(self) -> list[int]:
-        """For each layer, the first layer of its stratum. Unnamed neighbours of one soil are one stratum."""
+        """The number of each layer's stratum. Unnamed neighbours of one soil are one stratum."""
 
         def soil(layer: Layer) -> object:
             if layer.fit:
@@ -184,7 +190,8 @@ class Site(Section):
         names, found = [layer.stratum for layer in self.layer], [0]
         for i, (above, layer) in enumerate(pairwise(self.layer), start=1):
             joins = not above.stratum and soil(above) == soil(layer)
-            found.append(names.index(layer.stratum) if layer.stratum else found[-1] if joins else i)
+            first = names.index(layer.stratum) if layer.stratum else i - 1 if joins else i
+            found.append(found[first] if first < i else max(found) + 1)
         return found
 
     @cached_property
