@@ -109,3 +109,9 @@ def test_limit_and_overfill_hold_at_the_worst_point():
     assert result.attrs["limit_point"] == result.attrs["overfill_point"] == "middle"
     assert result["overfill"].item() == close(under(0) / (1 - 0.2))
     assert under(5) < 0.3 < under(0)
+
+
+@pytest.mark.parametrize("keys", [{}, {"cv": 50.0}, {"C_alpha": 1e-9}])
+def test_fill_in_natural_strain_starts_from_a_seating_stress(keys):
+    exact = quad(lambda z: 1 - (20 * z / 10) ** -0.3, 0.5, 4)[0]
+    assert draws(layer(PEAT, 4, placed=True, **keys), pressure=0) == close(exact)

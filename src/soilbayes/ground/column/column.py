@@ -57,7 +57,9 @@ class Column:
         site, mesh = self.site, self.mesh
         self.path = history(site, mesh.z, self.xy)
         self.counted = mesh.h[:, None] * (mesh.z[:, None] > self.depths)
+        # The layers, and their cells, whose stress depends on their strain.
         self.coupled = [i for i, x in enumerate(site.layer) if x.consolidates or x.C_alpha or site.buoyancy]
+        self.cells = np.flatnonzero(np.isin(mesh.layer, self.coupled))
 
     def run(self, soils: Soils, line: Timeline, *, until: float = np.inf, pressures: bool = False) -> Course:
         """Moments well after the day `until` are not worked out."""
@@ -75,7 +77,7 @@ class Column:
         with np.errstate(all="ignore"):
             if len(self.coupled) < len(site.layer):
                 self._drain(soils, line, course)
-            cells = sum(len(self.mesh.z[self.mesh.rows[i]]) for i in self.coupled)
+            cells = len(self.cells)
             size, across = max(BLOCK // (cells or 1), FEWEST_DRAWS), max(BLOCK // (cells * draws or 1), 1)
             for chosen in np.array_split(np.arange(draws), -(-draws // size)) if cells else ():
                 for first in range(0, len(self.xy), across):
@@ -89,19 +91,16 @@ class Column:
         site, mesh, path = self.site, self.mesh, self.path
         middles, progress = (line.days[:-1] + line.days[1:]) / 2, line.progress[1:]
         vacuums = [site.drains and site.drains.vacuum_on(day) for day in middles]
-        moves = np.diff(
-            np.column_stack([progress, [x.pressure * x.membrane if x else 0 for x in vacuums]]),
-            axis=0,
-            prepend=-1,
-        )
-        changes = np.flatnonzero(moves.any(1))
+        suction = [x.pressure if x and x.membrane else 0.0 for x in vacuums]
+        moves = np.diff([progress, suction], prepend=-1).any(0)
+        changes = np.flatnonzero(moves)
         stages = [stage_at(x) for x in progress[changes]]
         stress = [
             during(path.stress, progress[i]) - under_membrane(site, mesh, self.xy, middles[i], stage)
             for i, stage in zip(changes, stages, strict=True)
         ]
         turning = np.append(line.fresh[changes[1:] + 1], False)
-        states = np.cumsum(moves.any(1)) - 1
+        states = np.cumsum(moves) - 1
         total, final = np.zeros((len(changes), *course.settlement.shape[1:])), states[line.last - 1]
         for layer in (i for i in range(len(site.layer)) if i not in self.coupled):
             own, room, top = np.zeros(total.shape), np.zeros(total.shape[1:]), mesh.rows[layer].start
@@ -131,9 +130,8 @@ class Column:
     ) -> None:
         """Add the other layers, under some positions and in some draws."""
         site, mesh, xy, first = self.site, self.mesh, self.xy[positions], not positions.start
-        cells = np.flatnonzero(np.isin(mesh.layer, self.coupled))
-        path = self.path.part(cells, positions)
-        ground = self._ground(soils, cells, path)
+        cells, path = self.cells, self.path.part(self.cells, positions)
+        ground = self._ground(soils, path)
         # What each cell adds to each layer's settlement: (position, layer, cell).
         within = mesh.layer[cells] == np.array(self.coupled)[:, None]
         adds, means = within * self.counted[cells, positions].T[:, None], within * mesh.h[cells]
@@ -166,8 +164,8 @@ class Column:
         spent = (most / (room + 1e-300)).max(0)
         course.spent[self.coupled, draws] = np.maximum(course.spent[self.coupled, draws], spent)
 
-    def _ground(self, soils: Soils, cells: np.ndarray, path: History) -> Consolidation:
-        site, mesh, positions = self.site, self.mesh, path.stress.shape[-1]
+    def _ground(self, soils: Soils, path: History) -> Consolidation:
+        site, mesh, cells, positions = self.site, self.mesh, self.cells, path.stress.shape[-1]
         parts, ratio = [], path.first_loading[1]
         rates = np.zeros((len(Rates._fields), len(cells), positions, len(soils)))
         for layer in self.coupled:
@@ -181,11 +179,8 @@ class Column:
                 for lines in here.lines(layer, mesh.z[mesh.rows[layer]], 8, True):
                     rows = slice(top + lines.rows.start, top + lines.rows.stop)
                     parts.append(Part(lines, rows, position, ratio[rows, position, None]))
-        pumped = 200.0 if site.drains and site.drains.vacuum else 0.0
-        low, high = (
-            np.where(path.stress > 0, path.stress, np.inf).min(0) / 8,
-            path.stress.max(0) * 1.1 + pumped,
-        )
+        low = np.where(path.stress > 0, path.stress, np.inf).min(0) / 8
+        high = path.stress.max(0) * 1.1 + (200.0 if site.drains and site.drains.vacuum else 0.0)
         tables = Tables(parts, low, high, len(soils), mesh.fineness)
         sinking = Sinking(site, mesh, soils.factor) if site.buoyancy else None
         return Consolidation(

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from soilbayes.ground.site.keys import Drains
 
 
@@ -12,7 +14,11 @@ def hansbo(n: float, s: float = 1.0, ratio: float = 1.0) -> float:
     return (logs + smear) / (n**2 - 1)
 
 
-def drawing_power(drains: Drains) -> float:
-    """The rate at which excess pressure decays, for each m² of ch: 8 / (mu D²)."""
+def drawing_power(drains: Drains, z: np.ndarray) -> np.ndarray:
+    """The rate at which excess pressure decays at the depths `z`, for each m² of ch: 8 / (mu D²)."""
     smear = (drains.smear.diameter / drains.diameter, drains.smear.ratio) if drains.smear else ()
-    return 8 / (hansbo(drains.reach / drains.diameter, *smear) * drains.reach**2)
+    return (
+        8
+        * (z < (drains.depth or np.inf))
+        / (hansbo(drains.reach / drains.diameter, *smear) * drains.reach**2)
+    )

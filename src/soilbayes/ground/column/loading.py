@@ -65,44 +65,45 @@ def under_membrane(site: Site, mesh: Mesh, xy: np.ndarray, day: float, stage: in
     return -vacuum.pressure * above[:, None] * site.drains.covers(*xy.T)
 
 
-def steps(
-    site: Site, mesh: Mesh, cells: np.ndarray, path: History, xy: np.ndarray, line: Timeline
-) -> Iterator[Step]:
-    """The step to each moment but the first, for the `cells` of the mesh, whose stresses are `path`."""
-    z, drains, tops = mesh.z[cells], site.drains, surfaces(site)
-    stresses, loads, steady = path.stress[..., None], standing(site, xy)[..., None], pore_pressure(site, z)
-    tables, placing = (
-        np.minimum(site.water_tables, 2 * site.tops[-1]),
-        site.placings[mesh.layer[cells], None, None],
-    )
+def _paths_of_water(site: Site, mesh: Mesh, cells: np.ndarray, xy: np.ndarray) -> tuple[np.ndarray, ...]:
+    """`closed`, `joined` and `faces`, before the works and in each stage."""
     # Soil that is not there, before it is placed or once it is dug out, holds no water back.
-    dug = [
-        np.max([0 * xy[:, 0], *(x.depth * x.covers(*xy.T) for x in stage.load)], 0) for stage in site.stages
-    ]
-    closed = (
-        mesh.slow[cells, None] & (z[:, None] > np.maximum([0 * xy[:, 0], *dug], tops[:, None])[:, None])
-    )[..., None]
+    tops = surfaces(site)[:, None].repeat(len(xy), 1)
+    for top, stage in zip(tops[1:], site.stages, strict=True):
+        top[:] = np.max([top, *(load.depth * load.covers(*xy.T) for load in stage.load)], 0)
+    closed = mesh.slow[cells, None, None] & (mesh.z[cells, None, None] > tops[:, None, :, None])
     joined = closed[:, :-1] & closed[:, 1:] & (np.diff(cells) == 1)[:, None, None]
     faces = np.full(closed.shape, 2.0)
     faces[:, :-1] -= joined
     faces[:, 1:] -= joined
     faces[:, -1] -= site.base == "sealed" and cells[-1] == len(mesh.z) - 1
-    drawn = none = np.zeros((1, 1, 1))
-    if drains:
-        drawn = (drawing_power(drains) * (z < (drains.depth or np.inf))[:, None] * drains.covers(*xy.T))[
-            ..., None
-        ]
+    return closed, joined, faces
+
+
+def steps(
+    site: Site, mesh: Mesh, cells: np.ndarray, path: History, xy: np.ndarray, line: Timeline
+) -> Iterator[Step]:
+    """The step to each moment but the first, for the `cells` of the mesh, whose stresses are `path`."""
+    z, drains, none = mesh.z[cells, None, None], site.drains, np.zeros((1, 1, 1))
+    stresses, first_load = path.stress[..., None], path.first_loading[0][..., None]
+    tops, loads = surfaces(site), standing(site, xy)[..., None]
+    tables = np.minimum(site.water_tables, 2 * site.tops[-1])
+    steady = pore_pressure(site, mesh.z[cells])[..., None, None]
+    placing = site.placings[mesh.layer[cells], None, None]
+    closed, joined, faces = _paths_of_water(site, mesh, cells, xy)
+    drawn = drawing_power(drains, z) * drains.covers(*xy.T)[:, None] if drains else none
     peak = before = stresses[0]
-    first_load = path.first_loading[0][..., None]
     for i in range(1, len(line.days)):
         days, progress = line.days[i] - line.days[i - 1], line.progress[i]
         stage, middle, stress = stage_at(progress), line.days[i] - days / 2, during(stresses, progress)
         vacuum, drain = drains and drains.vacuum_on(middle), none
         if draining := bool(drains and middle > drains.start):
-            level = tables[:, None] if not vacuum or vacuum.water_level is None else vacuum.water_level
-            drain = during(site.unit_weight_water * np.maximum(z - level, 0) - steady, progress)[
-                :, None, None
-            ]
+            level = (
+                tables[:, None, None, None]
+                if not vacuum or vacuum.water_level is None
+                else vacuum.water_level
+            )
+            drain = during(site.unit_weight_water * np.maximum(z - level, 0) - steady, progress)
             drain = drain - (vacuum.pressure if vacuum else 0.0)
         present = np.clip(progress - placing + 1, 0, 1)
         unloads, before = line.fresh[i] and bool(np.any(stress - drain < before)), stress - drain

@@ -182,7 +182,7 @@ def _check_lines(site: Site, key: str, soil: Soil) -> None:
             if parameter.scale == "natural"
         ):
             soil.turning.add(material)
-        if material.law.singular_at_zero(parameters) and (
+        if material.law.singular_at_zero(parameters | {START: SEATING}) and (
             material is not soil.unloading or layer.is_preloaded
         ):
             singular.append(min(parameters.get("sigma_seat", SEATING), SEATING))
