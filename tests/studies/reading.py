@@ -163,6 +163,9 @@ def impossible(specimens, written):
                 and np.ptp(held["sigma3"]) < 1e-3 * largest
             ):
                 return "the effective stress is steady beside a changing pore pressure"
+        cell = specimen.covariates.get("sigma3")
+        if cell and "sigma3" in held and not 0.5 < cell / held["sigma3"][0] < 2:
+            return "the cell pressure contradicts the stresses"
         if {"e", "epsv"} <= held.keys():
             change = np.diff(held["e"]) + (1 + held["e"][0]) * np.diff(held["epsv"])
             if held["e"].min() <= 0 or np.abs(change).sum() > 0.3 * np.abs(np.diff(held["e"])).sum() + 1e-3:

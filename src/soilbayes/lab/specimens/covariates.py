@@ -99,7 +99,8 @@ def _settle(test: Measured, name: str, found: float, tolerance: float) -> None:
         # One value for all cannot be right where this very column tells the specimens apart.
         kept = test.covariates[name] = tidy_float(found) if name in test.naming else stated
         sentence = f"{name} is given as {stated:g}, but the stresses give {found:.4g}; {kept:g} is kept"
-        test.doubt("contradiction", sentence)
+        from_an_answer = name in test.answered and name not in test.asked
+        (test.unlikely if from_an_answer else test.doubt)("contradiction", sentence)
 
 
 def unloading_covariates(test: Measured, kind: str, cycle: np.ndarray) -> None:
