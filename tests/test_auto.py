@@ -3,12 +3,14 @@
 import json
 import shlex
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import soilbayes as sb
+from soilbayes import auto_run
 from soilbayes.assess import shortlist
 from soilbayes.lab.read import read_specimens
 from soilbayes.laws.registry import get_law
@@ -34,8 +36,10 @@ def auto(tmp_path, monkeypatch):
 @pytest.fixture
 def quick(auto, monkeypatch):
     """The laws that `auto` has fitted. It makes no report, and cannot rank or validate."""
-    fitted, fit = [], auto.fit
-    monkeypatch.setattr(auto, "fit", lambda law, *data, **keys: fitted.append(law) or fit(law, *data, **keys))
+    fitted, fit = [], auto_run.fit
+    monkeypatch.setattr(
+        auto_run, "fit", lambda law, *data, **keys: fitted.append(law) or fit(law, *data, **keys)
+    )
     monkeypatch.setattr(auto, "write_report", lambda *_, **__: None)
     for name in ("compare", "validate"):
         monkeypatch.setattr(auto, name, lambda *_, **__: 1 / 0)
@@ -67,9 +71,9 @@ def test_it_resumes_but_never_with_other_data_or_options(auto, quick, monkeypatc
             raise KeyboardInterrupt
         return fit(law, *data, **keys)
 
-    fit = auto.fit
+    fit = auto_run.fit
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(auto, "fit", interrupted)
+        patch.setattr(auto_run, "fit", interrupted)
         sb.auto("the lab", "out")
     sb.auto("the lab", "out")
     assert quick == ["power", "linear"]
@@ -87,14 +91,16 @@ def test_it_resumes_but_never_with_other_data_or_options(auto, quick, monkeypatc
 
 
 def test_a_law_that_fails_or_does_not_converge_is_not_recommended(auto, quick, monkeypatch, run):
-    fit = auto.fit
+    fit = auto_run.fit
     monkeypatch.setattr(
-        auto, "fit", lambda law, *x, **keys: 1 / 0 if law == "power" else fit(law, *x, **keys)
+        auto_run, "fit", lambda law, *x, **keys: 1 / 0 if law == "power" else fit(law, *x, **keys)
     )
     result = sb.auto("the lab", "out")
     assert result["law"][result["recommended"]].values.tolist() == ["linear"]
     assert "law-failed" in result.attrs["cautions"]
-    monkeypatch.setattr(auto, "fit", lambda law, *x, **keys: fit(law, *x, **keys, draws=20, time_limit=1e-3))
+    monkeypatch.setattr(
+        auto_run, "fit", lambda law, *x, **keys: fit(law, *x, **keys, draws=20, time_limit=1e-3)
+    )
     result = sb.auto("the lab", "out")
     assert result["law"][result["recommended"]].values.tolist() == ["linear"]
     assert "Did not converge: power" in result.attrs["text"]
@@ -126,3 +132,12 @@ def test_nothing_is_fitted_if_a_users_file_is_in_the_way(quick, run):
 def test_the_law_that_made_the_tests_is_on_the_shortlist(law):
     found = read_specimens(tidy(simulate(law)))
     assert any(law in subject.laws for subject in shortlist.subjects(found[:3]))
+
+
+def test_natural_clay_is_offered_only_laws_that_yield_and_sand_none_learnt_on_clay():
+    clay = read_specimens(Path(__file__).parents[1] / "data/simulated/clay/oedometer.csv")[:2]
+    (subject,) = shortlist.subjects(clay)
+    assert "natural-clay" in subject.laws and all(get_law(law).yield_stress for law in subject.laws)
+    sand = [replace(one, covariates=one.covariates | {"soil": "silty SAND"}) for one in clay]
+    laws = {law for subject in shortlist.subjects(sand) for law in subject.laws}
+    assert "power" in laws and "natural-clay" not in laws

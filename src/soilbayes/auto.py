@@ -2,12 +2,7 @@
 
 import contextlib
 import os
-import re
-import shlex
-import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -18,23 +13,21 @@ from soilbayes.assess.recommendation import Recommendation
 from soilbayes.assess.refits import specimens
 from soilbayes.assess.shortlist import Subject, subjects
 from soilbayes.assess.validation import validate
-from soilbayes.cautions import Caution, as_attributes, doubt, grave, noting, remark, warn
-from soilbayes.errors import InputError, SoilbayesWarning, some
+from soilbayes.auto_run import Run, fitted, name_data, quietly, quoted
+from soilbayes.auto_site import investigate, is_investigation
+from soilbayes.cautions import as_attributes, doubt, grave, noting, remark, warn
+from soilbayes.errors import InputError, some
 from soilbayes.files import PathLike, validated
 from soilbayes.ground.site.starter import starting_site, suits_a_layer
-from soilbayes.inference.fitting import DRAWS, bound_to, fit
 from soilbayes.lab.inspection import Monitoring, ParameterTable, understand
-from soilbayes.lab.new_campaign import write_campaign
+from soilbayes.lab.logs.investigation import read_investigation
 from soilbayes.lab.options import ReadOptions
 from soilbayes.lab.rates import RATES
-from soilbayes.lab.sources import folder_globs, sources
+from soilbayes.lab.sources import folder_globs
 from soilbayes.lab.specimen import Specimen
-from soilbayes.lab.tidy import write_tidy
-from soilbayes.model.description import read_description
 from soilbayes.outputs import Kind, check_output, make_folder, write_netcdf, writing
 from soilbayes.posterior.bands import generator
-from soilbayes.posterior.fit import Fit, load
-from soilbayes.posterior.records import to_groups
+from soilbayes.posterior.fit import Fit
 from soilbayes.posterior.simulation import tidy
 from soilbayes.progress import log, working
 from soilbayes.report.page import write_report
@@ -43,29 +36,17 @@ from soilbayes.report.page import write_report
 MOST_ALONE, FOLDS = 8, 5
 
 
-@dataclass
-class _Run:
-    """What every step needs, and what the steps have done. `data` and `options` are what a fit reads."""
-
-    folder: Path
-    seed: int
-    force: bool
-    data: list[str] = field(default_factory=list)
-    options: ReadOptions = field(default_factory=ReadOptions)
-    commands: list[str] = field(default_factory=list)
-    files: list[Path] = field(default_factory=list)
-    cautions: list[Caution] = field(default_factory=list)
-
-    def ran(self, *words: object, output: Path | None = None, flag: str = "-o") -> None:
-        """Record a step as the command that does the same."""
-        seed = ("--seed", self.seed) if self.seed and words[0] != "inspect" else ()
-        line = ["soilbayes", *words, *((flag, output) if output else ()), *seed]
-        self.commands.append(" ".join(_quoted(str(word)) for word in line))
-        self.files += [output] if output else []
-
-
 @working("Working through the campaign")
-def auto(data: Any, output: PathLike, *, seed: int = 0, force: bool = False, **reading: Any) -> xr.Dataset:
+def auto(
+    data: Any,
+    output: PathLike,
+    *,
+    pressure: float | None = None,
+    model: PathLike | None = None,
+    seed: int = 0,
+    force: bool = False,
+    **reading: Any,
+) -> xr.Dataset:
     """Fit the laws that suit each kind of test in `data`, rank and validate them, and write a report.
 
     `data` and `reading` are as for `fit`, and `data` may name folders too. The folder `output` gets the
@@ -76,20 +57,33 @@ def auto(data: Any, output: PathLike, *, seed: int = 0, force: bool = False, **r
     Along `fit`, the result has each one's `law` and `subject`, and whether it `converged` and is
     `recommended`. Its attributes are `text`, which says what was found, `commands`, `files`, and
     `complete`, which is 0 if some subject has no fit that converged.
+
+    Data with borehole logs are a site investigation. Its strata get one fit, of the learnt model for natural
+    ground or of `model`, and each borehole a site file in `sites/`. With `pressure`, a wide load in kPa,
+    they are all settled: along `borehole`, the result has the band `settlement` in metres, `assumed_share`,
+    and what the hole `ends` in. Its attribute `test_next` names a stratum.
     """
     generator(seed)
     options = validated(ReadOptions, reading, "the reading options")
     items = [one for item in (data if isinstance(data, list | tuple) else [data]) for one in _opened(item)]
-    with noting() as said, _quietly():
+    with quietly():
+        ground = read_investigation(items, options)
+    if is_investigation(ground, options, pressure, model):
+        run = Run(make_folder(output), seed, force)
+        with quietly():
+            result = investigate(run, items, options, ground, pressure, model)
+        warn(*dict.fromkeys(run.cautions))
+        return result
+    with noting() as said, quietly():
         found = understand(items, options)
     if isinstance(found, Monitoring):
         raise InputError(
             "these are records of settlement, not tests. Name them in a site file, under [[plate]]."
         )
-    run = _Run(make_folder(output), seed, force, cautions=list(said))
+    run = Run(make_folder(output), seed, force, cautions=list(said))
     check_output(run.folder / "report.html", Kind.REPORT, force=force)
-    with _quietly():
-        _name_data(run, items, options, found)
+    with quietly():
+        name_data(run, items, options, found)
         # The tests as every fit will read them, with the same names for their files.
         found = understand(run.data, run.options)
         assert not isinstance(found, Monitoring)
@@ -104,14 +98,6 @@ def auto(data: Any, output: PathLike, *, seed: int = 0, force: bool = False, **r
     return _result(run, choices)
 
 
-@contextlib.contextmanager
-def _quietly() -> Iterator[None]:
-    """Each step has its own cautions, of which `auto` passes on those that bear on what it recommends."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SoilbayesWarning)
-        yield
-
-
 def _opened(item: Any) -> list[Any]:
     """A folder as globs of the laboratory files in it and below it; simulated tests as a table."""
     if isinstance(item, xr.Dataset) and "law" in item.attrs:
@@ -121,31 +107,7 @@ def _opened(item: Any) -> list[Any]:
     return folder_globs(item) if os.path.isdir(item) else [os.fspath(item)]
 
 
-def _quoted(word: str) -> str:
-    if re.fullmatch(r"[\w./:=+-]+", word.replace(os.sep, "/")):
-        return word
-    return '"' + word.replace('"', '""') + '"' if os.name == "nt" else shlex.quote(word)
-
-
-def _name_data(run: _Run, items: list[Any], options: ReadOptions, found: Any) -> None:
-    """Give the later commands one short name for the data, and for how they are read."""
-    if not all(isinstance(item, str) for item in items):
-        if isinstance(found, ParameterTable):
-            raise InputError("auto takes a table of parameters from a file. Save it as CSV, or use fit.")
-        path = run.folder / "tests.csv"
-        check_output(path, Kind.READINGS, [x.label for x in sources(items, options)], force=run.force)
-        write_tidy(found, path, force=run.force)
-        run.data, run.files = [str(path)], [path]
-    elif isinstance(found, ParameterTable) or any(item.lower().endswith(".toml") for item in items):
-        run.data, run.options = items, options
-    else:
-        path = run.folder / "campaign.toml"
-        write_campaign(items, options, [one.name for one in found], path, force=run.force)
-        run.ran("inspect", *items, *options.flags(), output=path, flag="--campaign")
-        run.data = [str(path)]
-
-
-def _choose(run: _Run, found: list[Specimen] | ParameterTable) -> list[Subject]:
+def _choose(run: Run, found: list[Specimen] | ParameterTable) -> list[Subject]:
     """The subjects and their laws, once it is known that their fits can be written."""
     if not (chosen := subjects(found)):
         raise InputError("no law suits these tests. To see why, fit one: soilbayes fit LAW FILES -o fit.nc")
@@ -167,11 +129,13 @@ def _choose(run: _Run, found: list[Specimen] | ParameterTable) -> list[Subject]:
     return chosen
 
 
-def _study(run: _Run, subject: Subject, found: list[Any]) -> Recommendation:
+def _study(run: Run, subject: Subject, found: list[Any]) -> Recommendation:
     fits = []
     for law in subject.laws:
         with _going_on(run, "law-failed", f"The law '{law}' could not be fitted to {subject.title}"):
-            fits.append(_fitted(run, subject, law, found))
+            fits.append(
+                fitted(run, _fit_path(run, subject, law), law, found, subject.specimens, subject.title)
+            )
     choice = Recommendation(subject, [x for x in fits if x.converged], [x for x in fits if not x.converged])
     if not choice.ranked:
         sentence = f"No fit to {subject.title} converged, so none is recommended."
@@ -193,7 +157,7 @@ def _study(run: _Run, subject: Subject, found: list[Any]) -> Recommendation:
 
 
 @contextlib.contextmanager
-def _going_on(run: _Run, code: str, failure: str) -> Iterator[None]:
+def _going_on(run: Run, code: str, failure: str) -> Iterator[None]:
     """A step that fails, for whatever reason, costs a caution and not the other steps."""
     try:
         yield
@@ -201,51 +165,11 @@ def _going_on(run: _Run, code: str, failure: str) -> Iterator[None]:
         run.cautions.append(doubt(code, f"{failure}: {error}"))
 
 
-def _fit_path(run: _Run, subject: Subject, law: str) -> Path:
+def _fit_path(run: Run, subject: Subject, law: str) -> Path:
     return run.folder / f"{subject.kind}-{law}.nc"
 
 
-def _fitted(run: _Run, subject: Subject, law: str, found: list[Any]) -> Fit:
-    path = _fit_path(run, subject, law)
-    others = [one.name for one in found if one.name not in subject.specimens]
-    if result := _earlier(run, path, law, [one for one in found if one.name not in others]):
-        log.info(f"Keeping {path}, which is to the same tests.")
-    else:
-        log.info(f"Fitting {law} to {subject.title}.")
-        with working(f"Fitting {law}"):
-            result = fit(law, run.data, exclude=others, seed=run.seed, **run.options.stated())
-        if result.record("checks")["stopped"] == "interrupt":
-            raise KeyboardInterrupt
-        result.save(path, force=run.force)
-    lists = others if any("," in name for name in others) else [",".join(others)] * bool(others)
-    exclude = [word for names in lists for word in ("--exclude", names)]
-    run.ran("fit", law, *run.data, *run.options.flags(), *exclude, output=path)
-    return result
-
-
-def _earlier(run: _Run, path: Path, law: str, found: list[Any]) -> Fit | None:
-    """The fit at `path`, if fitting again would give the same."""
-    try:
-        kept = load(path)
-    except InputError:
-        return None
-    model, tests, _, _ = bound_to(read_description(law), found, law)
-    # A fit writes out the constants that its tests set.
-    descriptions = [one.description.model_dump(exclude={"constants"}) for one in (model, kept.model)]
-    same = (
-        descriptions[0] == descriptions[1]
-        and model.constants == kept.model.constants
-        and all(kept.tree[name].to_dataset().equals(group) for name, group in to_groups(tests).items())
-        and kept.tree.attrs["seed"] == run.seed
-        and kept.simulated == any(getattr(one, "simulated", False) for one in found)
-        and kept.tree["posterior"].sizes["draw"] == DRAWS
-        and kept.record("checks").get("stopped") != "interrupt"
-        and kept.record("versions")["soilbayes"] == version("soilbayes")
-    )
-    return kept if same else None
-
-
-def _validated(run: _Run, one: Fit) -> list[tuple[Path, xr.Dataset]]:
+def _validated(run: Run, one: Fit) -> list[tuple[Path, xr.Dataset]]:
     assert one.path
     if (count := len(specimens(one))) < 2:
         return []
@@ -257,7 +181,7 @@ def _validated(run: _Run, one: Fit) -> list[tuple[Path, xr.Dataset]]:
     return [(path, result)]
 
 
-def _report(run: _Run, choices: list[Recommendation]) -> None:
+def _report(run: Run, choices: list[Recommendation]) -> None:
     fits = [one for choice in choices for one in choice.ranked or choice.unconverged]
     validations = [one for choice in choices for one in choice.validations]
     path = run.folder / "report.html"
@@ -275,7 +199,7 @@ def _report(run: _Run, choices: list[Recommendation]) -> None:
     run.ran("report", *(one.path for one in fits), *flags, output=path)
 
 
-def _site(run: _Run, choices: list[Recommendation]) -> None:
+def _site(run: Run, choices: list[Recommendation]) -> None:
     """The site's ground is invented, so its settlement is no part of the report."""
     best = sorted((one for one in choices if one.ranked), key=lambda one: one.subject.kind != "oedometer")
     lines = [one.ranked[0] for one in best if suits_a_layer(one.ranked[0].model.law)]
@@ -299,12 +223,12 @@ def _site(run: _Run, choices: list[Recommendation]) -> None:
         run.cautions.append(doubt("site-kept", sentence))
 
 
-def _result(run: _Run, choices: list[Recommendation]) -> xr.Dataset:
+def _result(run: Run, choices: list[Recommendation]) -> xr.Dataset:
     lines = [line for choice in choices for line in (*choice.lines, "")]
     lines.append(f"Open {run.folder / 'report.html'} in a browser.")
     if (site := run.folder / "site.toml") in run.files:
         lines.append(
-            f"Put your own ground and loads in {site}, and run: soilbayes settle {_quoted(str(site))}"
+            f"Put your own ground and loads in {site}, and run: soilbayes settle {quoted(str(site))}"
         )
     lines += ["", "These commands were run:", *(f"  {command}" for command in run.commands)]
     rows = [(one, choice) for choice in choices for one in choice.ranked + choice.unconverged]

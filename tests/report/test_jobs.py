@@ -1,4 +1,4 @@
-"""The manual's three worked jobs, from files to a report in the browser. Their true values are known."""
+"""The manual's worked jobs, from files to a report in the browser. Their true values are known."""
 
 import contextlib
 import re
@@ -10,6 +10,7 @@ import xarray as xr
 from pytest import approx
 
 import soilbayes as sb
+from tests.investigations import marsh
 from tests.manual import follow
 from tests.report.pages import JARGON, Page
 from tests.studies import job_data
@@ -99,6 +100,30 @@ def test_the_finite_element_parameters(done):
     shown = re.search(r"angle of friction ([\d.]+) deg from the tests", summary)
     exported = xr.load_dataset(folder / "best.nc")["hardening_soil"].sel(hs_parameter="phi").item()
     assert float(shown[1]) == approx(exported, abs=0.05) == approx(value["phi"], abs=0.05)
+
+
+def test_the_site_investigation(done, visit):
+    folder = done("investigation")
+    page = Page(folder / "marsh/report.html")
+    rows = re.findall(r"(BH\d) (\d+) (\d+) (\d+) ", page.part("holes"))
+    bands = {name: np.array(band, float) / 1000 for name, *band in rows}
+    truth = marsh().settlements
+    assert bands.keys() == truth.keys()
+    # The holes share their strata, so they tend to miss together.
+    assert sum(low < truth[name] < high for name, (_, low, high) in bands.items()) >= 5
+    assert all(truth[name] == approx(median, rel=0.5) for name, (median, *_) in bands.items())
+    assert np.median(sb.settle(folder / "marsh/sites/BH1.toml")["settlement"]) == approx(
+        bands["BH1"][0], abs=6e-4
+    )
+    assert not re.search(JARGON, page.part("answer"))
+    assert "This report rests on simulated data" in page.text
+    assert "ALLUVIUM PEAT peat; no oedometer test" in page.part("strata")
+    assert "Cautious mean" in page.part("strata") and "Obrzud" in page.part("basis")
+    assert sb.inspect(folder / "marsh.toml")["stratum"].to_series().nunique() == 2
+    tab = visit(folder / "marsh/report.html")
+    assert tab.locator("#plan").get_by_text("BH8").is_visible()
+    for plot in tab.locator("#plan svg, #logs svg").all():
+        assert plot.evaluate(CLASHES) == []
 
 
 @pytest.mark.parametrize("job", JOBS)

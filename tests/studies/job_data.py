@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 import soilbayes as sb
+from tests.investigations import marsh
 
 FOLDER = Path(__file__).parents[2] / "data" / "simulated"
 DEPTHS = (1.5, 2.5, 4.0, 5.5, 7.0, 8.5)
@@ -101,3 +102,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", sb.SoilbayesWarning)
     clay(np.random.default_rng(1))
     sand(np.random.default_rng(2))
+    (FOLDER / "marsh.ags").write_text(marsh().text, "utf-8")

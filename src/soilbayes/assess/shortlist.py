@@ -9,6 +9,7 @@ from soilbayes.errors import InputError
 from soilbayes.inference.fitting import bound_to
 from soilbayes.lab.curves import kind_of
 from soilbayes.lab.inspection import ParameterTable
+from soilbayes.lab.logs.descriptions import FINE
 from soilbayes.lab.rates import RATES
 from soilbayes.lab.specimen import Curve, Specimen
 from soilbayes.laws.base import Law
@@ -20,6 +21,7 @@ from soilbayes.model.hierarchy import Model
 MOST = {False: 3, True: 2}
 # The trial is on at most this many tests. Misses that round to the same share of a curve's size are a tie.
 TRIED, TIE = 6, 0.002
+LOOSEST_SAND = 1.5
 
 
 @dataclass(frozen=True)
@@ -52,15 +54,33 @@ def subjects(found: list[Specimen] | ParameterTable) -> list[Subject]:
     for kind in dict.fromkeys(map(kind_of, found)):
         tests = [one for one in found if kind_of(one) == kind]
         rivals: dict[str, list[_Candidate]] = {}
-        for law in all_laws().values():
-            if candidate := _candidate(law, tests):
-                rivals.setdefault(_aspect(law), []).append(candidate)
+        for candidate in _suited(tests, kind):
+            rivals.setdefault(_aspect(candidate.model.law), []).append(candidate)
         for aspect in sorted(rivals):
             best = _best(rivals[aspect])
             names = list(dict.fromkeys(name for one in best for name in one.specimens))
             title = f"{aspect}{len(names)} {kind} test{'s' * (len(names) > 1)}"
             result.append(Subject(kind, title, [one.model.law.name for one in best], names))
     return result
+
+
+def _suited(tests: list[Specimen], kind: str) -> list[_Candidate]:
+    """Natural clay in compression gets the laws with a yield stress. No other soil gets its priors."""
+    found = [candidate for law in all_laws().values() if (candidate := _candidate(law, tests))]
+    if kind != "oedometer" or 2 * sum(map(_is_natural_clay, tests)) <= len(tests):
+        return [one for one in found if not one.model.description.learnt]
+    if not any(one.model.law.yield_stress for one in found):
+        return found
+    return [one for one in found if one.model.law.yield_stress or one.model.law.outputs[0] in RATES]
+
+
+def _is_natural_clay(test: Specimen) -> bool:
+    """By its soil, if named. Else it is from the ground, drains slowly, or is looser than any sand."""
+    known = test.covariates
+    if "soil" in known:
+        return any(word in str(known["soil"]).casefold().split() for word in (*FINE, "till", "made"))
+    clues = known.keys() & {"depth", "sigma_v0", "stratum"} or RATES & test.readings.keys()
+    return "Dr" not in known and (bool(clues) or float(known.get("e0", 0)) > LOOSEST_SAND)
 
 
 def _aspect(law: Law) -> str:
@@ -93,6 +113,7 @@ def _best(rivals: list[_Candidate]) -> list[_Candidate]:
     rivals = [one for one in rivals if 2 * len(one.specimens) > most]
     rivals = [one for one in rivals if not one.doubted] or rivals
     rivals.sort(key=lambda one: (round(_miss(one) / TIE), len(one.model.law.parameters)))
+    rivals.sort(key=lambda one: not one.model.description.learnt)  # other sites outweigh a close trial
     if most == 1:  # nothing could rank the fits to one specimen
         return rivals[:1]
     chosen = set()

@@ -86,7 +86,7 @@ class Chapter:
     @property
     def folder(self) -> str:
         """The start that all the tests' paths share, to a folder's end."""
-        first = self.fit.tests[0].source
+        first = next((test.source for test in self.fit.tests), "")
         starts = [first[: i + 1] for i, letter in enumerate(first) if letter in "/\\"]
         return max(
             (x for x in starts if all(test.source.startswith(x) for test in self.fit.tests)), default=""
@@ -115,7 +115,7 @@ def chapter(findings: Findings, fit: Fit, given: panels.Soil, level: float, seed
         "residuals": _residuals,
         "variance split": _variance,
     }
-    for what, part in parts.items():
+    for what, part in parts.items() if fit.tests else ():
         findings.attempt(f"the {what} of “{found.name}”", partial(part, found, given, level, seed))
     return found
 

@@ -9,7 +9,8 @@ from soilbayes.report.names import few_of, kind_of_tests
 
 def evidence(fit: Fit) -> str:
     """As in: 12 simulated oedometer tests."""
-    count = len(fit.tests)
+    if not (count := len(fit.tests)) and (learnt := fit.model.description.learnt):
+        return f"{learnt.tests} tests from {learnt.sites} other sites, and none from this one"
     what = f"{count} {'simulated ' * fit.simulated}{kind_of_tests(fit)} test{'s' * (count > 1)}"
     return what if fit.model.channels else f"a table of the parameters of {what}"
 

@@ -27,6 +27,8 @@ OF_TESTS = {
     "beaten": "Another law predicts the tests for {} better than the one that the site uses.",
     "bands-fail": "The ranges for {} were too narrow for tests that the calibration had not seen.",
     "outlier": "At least one test for {} is far from the others, and should be checked.",
+    "other-sites": "The result for {} rests mostly on tests from other sites.",
+    "unlike-learnt": "The tests for {} are unlike those of the other sites that the calibration draws on.",
     "simulated": "",
     "limit": "",
     "refit-not-converged": "",

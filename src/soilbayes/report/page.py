@@ -5,7 +5,7 @@ import datetime
 import json
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -72,6 +72,8 @@ def write_report(
     findings = Findings(fits if isinstance(fits, list | tuple) else [fits], read)  # type: ignore[list-item]
     if not findings.fits and not read:
         raise InputError("give at least one fit, or a site: soilbayes report fit.nc -o report.html")
+    for fit in (one for one in findings.fits if one not in findings.layers):
+        fit.need_tests("report on")
     _check_output(Path(output), findings, force)
     soil = dict(given or {})
     doubts = _check_soil(soil, findings.fits)
@@ -89,7 +91,7 @@ def write_report(
         if validate:
             findings.validate(seed)
         content = _content(findings, ground, sets, doubts, soil, level, seed)
-    text = _environment(findings).get_template("report.html").render(title=title, **content)
+    text = environment(findings.renamed).get_template("report.html").render(title=title, **content)
     for table in content["tables"] if folder else ():
         with writing(Path(str(folder), f"{table.name}.csv"), Kind.TABLE, force=force) as temporary:
             temporary.write_bytes(table.csv)
@@ -183,7 +185,8 @@ def _comparison(findings: Findings, group: Group, name: str) -> dict[str, Any]:
     }
 
 
-def _environment(findings: Findings) -> jinja2.Environment:
+def environment(renamed: Callable[[str], str]) -> jinja2.Environment:
+    """`renamed` puts the page's names for fits into a sentence."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("soilbayes.report"),
         autoescape=True,
@@ -194,7 +197,7 @@ def _environment(findings: Findings) -> jinja2.Environment:
     environment.filters |= {
         "base64": lambda content: base64.b64encode(content).decode(),
         "prose": lambda text: Markup(UNBROKEN.sub(r'<span class="span">\g<0></span>', escape(text))),
-        "renamed": lambda text: findings.renamed(str(text)),
+        "renamed": lambda text: renamed(str(text)),
         "sentence": style.sentence_case,
         "options": lambda content: ", ".join(
             f"{key} = {json.dumps(value, ensure_ascii=False, default=str)}"

@@ -151,5 +151,5 @@ def _cells(line: str) -> list[str]:
 
 def _named_by(headings: list[str]) -> str:
     """A group's own headings start with its name, and follow those that it shares with others."""
-    own = [heading[:4] for heading in headings if not heading.startswith("FILE")]
+    own = [heading[:4] for heading in headings if re.match(r"(?!FILE)[A-Z]{4}_", heading)]
     return own[-1] if own else ""

@@ -25,6 +25,10 @@ _HEADINGS = ["specimen", "sigma1 [kPa]", "e", "cv [m2/year]", "C_alpha [-]", "e0
 _CV = ("CONS_CVRT", "CONS_CVLG", "CONS_INCV")  # by root time, else by log time, else by either
 
 
+class NoTests(InputError):
+    """A sound file holds no test that can be used. Its logs may still be."""
+
+
 class _Reading(NamedTuple):
     """The end of an increment. A stress that is no number stays text, for the error that names its row."""
 
@@ -44,7 +48,7 @@ def ags_sheet(text: str, source: str, name: str) -> Sheet:
             if {"TRET", "TRIT", "TRIX"} & set(file.names)
             else f"its groups are {', '.join(file.names)}"
         )
-        raise InputError(
+        raise NoTests(
             f"{source}: this AGS file has no oedometer increments (CONS), and {held}. "
             "Ask the laboratory for the readings of each test."
         )
@@ -73,10 +77,10 @@ def ags_sheet(text: str, source: str, name: str) -> Sheet:
             "strain. Ask the laboratory for CONS_IVR and CONS_INCE to three decimals."
         )
         if not rows:
-            raise InputError(sentence)
+            raise NoTests(sentence)
         cautions.append(doubt("rounded-void-ratios", f"{sentence} Those tests are left out."))
     if not rows:
-        raise InputError(
+        raise NoTests(
             f"{source}: no increment in CONS has both a stress (CONS_INCF) and a void ratio (CONS_INCE, or "
             "CONS_IVR of the next). Ask the laboratory for them."
         )

@@ -30,6 +30,8 @@ _OTHER_WEIGHT = 19.0
 THICKEST = 3.0
 # The lightest soil in kN/m³: peat that is a little heavier than water.
 LIGHTEST = 10.2
+# From the densest till to the loosest peat.
+VOID_RATIOS = (0.15, 25.0)
 
 
 def set_water_tables(holes: list[Borehole], stated: float | None) -> None:
@@ -128,7 +130,7 @@ def set_states(holes: list[Borehole], samples: list[tuple[Borehole, IndexTest]])
             layer.w, layer.doubt = (
                 own.over(hole, layer.top, layer.base) if layer.measured else (_usual_w(layer), _USUAL_DOUBT)
             )
-            layer.e0 = float(void_ratio(layer.w)) * own.e0_ratio
+            layer.e0 = float(np.clip(void_ratio(layer.w) * own.e0_ratio, *VOID_RATIOS))
             # A sample of sand or rubble drains on its way up, so its water content is no guide.
             weight = (
                 saturated_weight(layer.w) * own.weight_ratio

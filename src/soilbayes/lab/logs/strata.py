@@ -58,7 +58,7 @@ def _deposits(layers: list[Layer]) -> list[str]:
 
 
 def _letters(name: str) -> str:
-    return re.sub(r"\W", "", name)
+    return re.sub(r"\W|(?<= )(GROUP|FORMATION|MEMBER)$", "", name)
 
 
 def _commonest(counts: Counter[str]) -> str:
