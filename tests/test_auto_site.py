@@ -9,6 +9,7 @@ from pytest import approx
 
 import soilbayes as sb
 from soilbayes.ground.site.boreholes import file_names
+from soilbayes.limits import LIMITS
 from tests.investigations import group
 from tests.report.pages import NAMES, Page
 
@@ -106,6 +107,12 @@ def test_an_edited_site_file_is_kept_and_settled(no_report):
     second = sb.auto("site.ags", "job", pressure=50)
     assert path.read_text("utf-8") == mine and "site-kept" in second.attrs["cautions"]
     assert second["settlement"].values == approx(2 * first["settlement"].values, rel=0.01)
+
+
+def test_the_limit_on_boreholes(monkeypatch):
+    monkeypatch.setitem(LIMITS, "boreholes", 4)
+    with pytest.raises(sb.InputError, match="5 boreholes are too many"):
+        sb.auto(write(LOGS), "job", pressure=50)
 
 
 def test_without_a_pressure_nothing_is_settled():

@@ -28,6 +28,7 @@ from soilbayes.lab.read import read_specimens
 from soilbayes.lab.sources import sources
 from soilbayes.lab.specimen import Specimen
 from soilbayes.laws.natural_clay import NATURAL_CLAY
+from soilbayes.limits import check_count
 from soilbayes.model.description import read_description
 from soilbayes.outputs import Kind, check_output, make_folder, writing
 from soilbayes.posterior.fit import Fit, load
@@ -45,6 +46,7 @@ def is_investigation(
     ground: Investigation, options: ReadOptions, pressure: float | None, model: PathLike | None
 ) -> bool:
     """Tests that are picked out of an investigation, with no load, are a laboratory campaign."""
+    check_count("boreholes", len(ground.boreholes), "the logs", "Split the site into parts")
     if pressure is None and model is None:
         return bool(ground.boreholes) and not (options.stratum or options.select)
     if pressure is not None and not (
@@ -55,6 +57,7 @@ def is_investigation(
         raise InputError(
             f"--{'model' if pressure is None else 'pressure'} needs borehole logs, and the data have none: "
             "they are the group GEOL of an AGS file. Without it, auto writes a site file for you to complete."
+            + "".join(f" {one}" for one in ground.cautions if one.code == "group-left-out")
         )
     if model is not None and not read_description(model).learnt:
         raise InputError(

@@ -16,7 +16,7 @@ LIMITS = {
     "cells": 40_000_000,  # a file or sheet
     "readings": 5_000_000,  # all files together
     "specimens": 5_000,  # all files together
-    "boreholes": 5_000,  # all files together
+    "boreholes": 5_000,  # one run of auto
     # Curves and fits
     "values in a list": 100_000,
     "steps of a law": 10_000,

@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from soilbayes.errors import InputError
+from soilbayes.errors import InputError, SoilbayesWarning
 from soilbayes.lab.logs.descriptions import described
 from soilbayes.lab.logs.investigation import read_investigation
 from soilbayes.lab.read import read_specimens
@@ -109,3 +109,15 @@ def test_the_campaign_file_changes_the_grouping(write):
 def test_a_weight_alone_is_an_index_test(write, heading, value):
     table = write(f"hole,depth [m],{heading}\nA,2,{value}\nA,4,{value}\n", "index.csv")
     assert read_investigation([write(LOGS, "site.ags"), table]).boreholes[0].layers[1].unit_weight == 15.7
+
+
+def test_index_values_that_cannot_be_used_are_named(write):
+    table = write("hole,depth [m],w [%]\nA,2,0.45\nA,,50\nA,3,55\nZ,1,30\n", "index.csv")
+    said = {one.code: str(one) for one in read_investigation([write(LOGS, "site.ags"), table]).cautions}
+    assert "w of A at 2 m" in said["index-values"] and "row 3" in said["bad-rows"]
+    assert "Z at 1 m" in said["index-tests-unplaced"]
+
+
+def test_a_fault_in_the_index_tests_does_not_block_the_oedometer_tests(read):
+    with pytest.warns(SoilbayesWarning, match="'stone' is not a unit of LDEN_BDEN.*index tests are left out"):
+        assert read(LOGS + WEIGHTS.replace("Mg/m3", "stone") + TESTS).covariates["stratum"] == "ALV"

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from soilbayes.cautions import Caution, remark
 from soilbayes.errors import InputError
-from soilbayes.lab.formats.sheet import Sheet
+from soilbayes.lab.formats.sheet import Sheet, row_list
 from soilbayes.lab.logs.boreholes import WATER, IndexTest
 from soilbayes.lab.meaning.cells import Cells
 from soilbayes.lab.meaning.columns import Column, identify
@@ -39,14 +40,21 @@ def index_columns(sheet: Sheet, options: ReadOptions) -> dict[str, Column]:
     return found if len(found) > 2 and {"location", "depth"} <= found.keys() else {}
 
 
-def index_rows(sheet: Sheet, options: ReadOptions, site: str) -> Iterator[IndexTest]:
+def index_rows(sheet: Sheet, options: ReadOptions, cautions: list[Caution]) -> Iterator[IndexTest]:
     columns, cells = index_columns(sheet, options), Cells(sheet, options)
     codes, holes = cells.text(columns.pop("location"))
     values = {name: _converted(name, column, cells) for name, column in columns.items()}
+    unplaced = []
     for index, code in enumerate(codes):
         row = {name: float(own[index]) for name, own in values.items() if np.isfinite(own[index])}
         if code >= 0 and "depth" in row:
-            yield IndexTest(site, sheet.source, holes[code], **row)  # type: ignore[arg-type]
+            yield IndexTest("", sheet.source, holes[code], **row)  # type: ignore[arg-type]
+        elif row:
+            unplaced.append(int(cells.rows[index]))
+    if unplaced:
+        cautions.append(
+            remark("bad-rows", f"{sheet.source}: {row_list(unplaced)} set aside: no hole or no depth.")
+        )
 
 
 def _converted(name: str, column: Column, cells: Cells) -> np.ndarray:

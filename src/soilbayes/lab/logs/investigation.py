@@ -2,13 +2,14 @@
 
 import re
 from collections import defaultdict
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from soilbayes.cautions import Caution, remark, warn
+from soilbayes.cautions import Caution, doubt, remark, warn
 from soilbayes.errors import InputError, some
 from soilbayes.files import read_bytes
 from soilbayes.lab.formats.ags import AgsFile, is_ags
@@ -80,10 +81,11 @@ def investigation_of(all_sources: list[Source]) -> Investigation:
             others.append(source)
             continue
         site = found.sites[source.label] = _site(source)
-        for hole in from_ags.boreholes(file, site):
-            found.add(hole)
-        check_limit("boreholes", len(found.boreholes), source.label)
-        found.index_tests += from_ags.index_tests(file, site)
+        with _or_left_out("logs", found):
+            for hole in from_ags.boreholes(file, site):
+                found.add(hole)
+        with _or_left_out("index tests", found):
+            found.index_tests += from_ags.index_tests(file, site)
         found.no_tests |= set() if "CONS" in file.names else {source.label}
         found.simulated |= any(re.match(r"(?i)\W*simulated\b", x["PROJ_NAME"]) for x in file.records("PROJ"))
         found.cautions += file.cautions
@@ -91,6 +93,16 @@ def investigation_of(all_sources: list[Source]) -> Investigation:
         _read_index_tables(source, found)
     _interpret(found, all_sources)
     return found
+
+
+@contextmanager
+def _or_left_out(what: str, found: Investigation) -> Iterator[None]:
+    """A fault in these groups does not keep the oedometer tests from being read."""
+    try:
+        yield
+    except InputError as error:
+        found.cautions.append(doubt("group-left-out", f"{error} Until then, its {what} are left out."))
+        warn(found.cautions[-1])
 
 
 def _ags_file(source: Source) -> AgsFile | None:
@@ -119,7 +131,7 @@ def _read_index_tables(source: Source, found: Investigation) -> None:
         tables = list(sheets(source, ("depth", "location", "hole")))
     own = [sheet for sheet in tables if index_columns(sheet, source.options)]
     for sheet in own:
-        found.index_tests += index_rows(sheet, source.options, "")
+        found.index_tests += index_rows(sheet, source.options, found.cautions)
     if own and len(own) == len(tables):
         found.no_tests.add(source.label)
 
@@ -136,9 +148,11 @@ def _interpret(found: Investigation, all_sources: list[Source]) -> None:
         used |= regroup(holes, asked[holes[0].source])
         set_water_tables(holes, asked[holes[0].source].water_table)
     unplaced, seen, tests = [], set(), []
+    impossible: list[str] = []
     for test in found.index_tests:
         for name, (low, high) in _POSSIBLE.items():
-            if not low <= (getattr(test, name) or 0) <= high:
+            if (value := getattr(test, name)) is not None and not low <= value <= high:
+                impossible += [f"{name} of {test.location} at {test.depth:g} m"] if value else []
                 setattr(test, name, None)
         own = found.hole(test.location, test.source)
         if (key := (id(own), test.location, test.depth, test.w, test.e0, test.unit_weight, test.LL)) in seen:
@@ -153,6 +167,12 @@ def _interpret(found: Investigation, all_sources: list[Source]) -> None:
     found.index_tests = tests
     for site, holes in sites.items():
         set_states(holes, samples[site])
+    if impossible:
+        sentence = (
+            f"These index values are not possible, and are not used: {some(impossible)}. Check the units."
+        )
+        weigh = doubt if 10 * len(impossible) > len(tests) else remark
+        found.cautions.append(weigh("index-values", sentence))
     if unplaced:
         sentence = f"No log reaches the index tests of {some(unplaced)}, so they are not used."
         found.cautions.append(remark("index-tests-unplaced", sentence))
