@@ -200,7 +200,7 @@ class Model:
         for name, channel in self.channels.items():
             for part in ("noise", "misfit") if channel.form == "walk" else ("noise", "misfit", "length"):
                 spreads[f"{part}_{name}"] = (getattr(channel, part), f"channels.{name}.{part}")
-        for name, step in self.tested.rounding.items():
+        for name, step in () if description.learnt else self.tested.rounding.items():
             # Rounding is an error spread evenly over the step, so the noise can be little less than that.
             (low, high), key = spreads[f"noise_{name}"]
             if low < high and self.channels[name].form != "proportional":

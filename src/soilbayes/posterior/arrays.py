@@ -9,7 +9,7 @@ from soilbayes.lab.specimen import Curve, TableRow
 from soilbayes.laws.arrays import Values
 from soilbayes.laws.paths import refined
 from soilbayes.model.hierarchy import Model
-from soilbayes.model.tested import STRATUM, UNNAMED
+from soilbayes.model.tested import STRATUM, UNNAMED, rounding_of
 from soilbayes.quantities import STRAINS
 
 # A "scaled" misfit of a law driven by strain is a share of the law's value at this strain.
@@ -127,8 +127,17 @@ def _pack_curves(model: Model, curves: list[Curve], along: list[str]) -> Values:
             y = np.log(np.where(y > 0, y, np.nan))
         key = prefix + name
         arrays[f"resolution_{key}"] = np.array(RESOLUTION * np.nanmax(np.abs(y), initial=0.0))
+        if model.description.learnt and channel.form != "proportional":
+            arrays[f"resolution_{key}"] += np.sqrt(np.mean(rounding_errors(curves, name) ** 2))
         arrays |= {f"seen_{key}": np.isfinite(y) * 1.0, f"y_{key}": np.nan_to_num(y)}
     return arrays
+
+
+def rounding_errors(curves: Sequence[Curve], name: str) -> np.ndarray:
+    """Each curve's deviation from rounding. A learnt noise leaves it out: the next test need not be rounded."""
+    return np.array(
+        [rounding_of([curve], name) if name in curve.values else 0.0 for curve in curves]
+    ) / np.sqrt(12)
 
 
 def _pack_table(model: Model, rows: list[TableRow]) -> Values:

@@ -13,7 +13,7 @@ from soilbayes.laws.paths import refined
 from soilbayes.model.hierarchy import HEAVY_TAILS, NOTHING, Model
 from soilbayes.model.scales import LOG
 from soilbayes.model.tested import STRATUM, UNNAMED, level_of
-from soilbayes.posterior.arrays import REFERENCE_STRAIN, steps
+from soilbayes.posterior.arrays import REFERENCE_STRAIN, rounding_errors, steps
 from soilbayes.posterior.likelihood import misfit_process, yardstick
 from soilbayes.quantities import STRAINS
 
@@ -203,7 +203,12 @@ class Population:
         middle = {name: self.model.tested.middle(name) for name in along}
         parameters = self.parameters(given | middle, effects, ndim=2) | along
         start = given.get("sigma1_start", 0.0)
-        return self.curves(parameters, test.values[law.drive], start, rng, e0=given.get("e0", np.nan))
+        out = self.curves(parameters, test.values[law.drive], start, rng, e0=given.get("e0", np.nan))
+        for name in self.model.channels if self.model.description.learnt else ():
+            if name in STRAINS and (error := rounding_errors([test], name)[0]):
+                errors = error * rng.standard_normal(out[name].shape)
+                out[name] = out[name] + errors - errors[:, :1]
+        return out
 
     def grid(self, x: np.ndarray, start: float) -> tuple[np.ndarray, np.ndarray]:
         """The points that a test would pass, in its order, and where `x` is among them."""

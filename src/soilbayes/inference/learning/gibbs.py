@@ -13,9 +13,8 @@ from scipy.sparse import csr_array
 
 from soilbayes.lab.specimen import Curve
 from soilbayes.model.hierarchy import Model
-from soilbayes.model.tested import rounding_of
 from soilbayes.posterior import laplace
-from soilbayes.posterior.arrays import pack
+from soilbayes.posterior.arrays import pack, rounding_errors
 from soilbayes.posterior.likelihood import residuals, whiten
 from soilbayes.progress import counted
 
@@ -79,15 +78,8 @@ class Archive:
         model, self.curves, parts = self.model, len(curves), []
         if curves:
             self.arrays = pack(model, curves) | model.anchor_arrays
-            for name in model.channels:
-                # Rounding is no property of the next site's tests, so it is kept out of the noise.
-                steps = np.array(
-                    [[rounding_of([one], name) if name in one.values else 0.0] for one in curves]
-                )
-                if model.channels[name].form != "proportional":
-                    self.arrays[f"resolution_{name}"] = self.arrays[f"resolution_{name}"] + steps / np.sqrt(
-                        12
-                    )
+            for name in (name for name, channel in model.channels.items() if channel.form != "proportional"):
+                self.arrays[f"resolution_{name}"] = rounding_errors(curves, name)[:, None]
             at = laplace.best_coordinates(model, model.prior_mean, self.arrays)
             curvature = laplace.derivatives(model, at, model.prior_mean, self.arrays)[1]
             parts.append((at, np.diagonal(curvature, axis1=1, axis2=2) > 0, self.arrays["design"]))
