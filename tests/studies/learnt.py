@@ -96,7 +96,7 @@ def dutch(rows, files):
 
 
 def main():
-    asked = options(__doc__, 3, ("natural-clay", "preconsolidated"))
+    asked = options(__doc__, 2, ("natural-clay", "preconsolidated"))
     data = os.environ.get("SOILBAYES_LAB_DATA") or sys.exit("Set SOILBAYES_LAB_DATA to the measurements.")
     tests = archive_tests(
         read_description(START), [f"{data}/archive/*.ags", f"{data}/tables/*.csv"], ReadOptions()

@@ -203,7 +203,9 @@ class Law:
         """Whether strain (else the first output) has no limit at zero stress, as on a line in log stress."""
         if self.stepped:
             return self.by_stress
-        states = [self.evaluate(v | {self.drive: x}) for x in (0.0, 1e-11, 1e-8, 1e-5)]
+        states = [
+            self.evaluate({"sigma1_start": 1.0} | v | {self.drive: x}) for x in (0.0, 1e-11, 1e-8, 1e-5)
+        ]
         zero, a, b, c = (out.get("eps1", next(iter(out.values()))) for out in states)
         with np.errstate(invalid="ignore"):
             endless = (np.abs(b - a) > 0.95 * np.abs(c - b)) | (np.isfinite(c) & ~np.isfinite(zero))

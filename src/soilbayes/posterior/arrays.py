@@ -134,7 +134,7 @@ def _pack_curves(model: Model, curves: list[Curve], along: list[str]) -> Values:
 
 
 def rounding_errors(curves: Sequence[Curve], name: str) -> np.ndarray:
-    """Each curve's deviation from rounding. A learnt noise leaves it out: the next test need not be rounded."""
+    """Each curve's deviation from rounding. A learnt noise leaves it out, since the next may have none."""
     return np.array(
         [rounding_of([curve], name) if name in curve.values else 0.0 for curve in curves]
     ) / np.sqrt(12)
