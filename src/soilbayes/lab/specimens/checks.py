@@ -97,8 +97,8 @@ def _check_shear(test: Measured) -> None:
 
 def _is_all_but_unconfined(q: np.ndarray, sigma3: np.ndarray) -> bool:
     """Whether a cell pressure is next to nothing beside q, at the start or at most."""
-    most = np.nanmax(np.abs(sigma3))
-    return bool(most > 0 and (np.nanmax(q) > 60 * most or first(q) > max(60 * first(sigma3), 10)))
+    at_the_start = np.nanmax(sigma3) > 0 and first(q) > max(60 * first(sigma3), 10)
+    return bool(at_the_start or np.nanmax(q) > 60 * np.nanmax(np.abs(sigma3)) > 0)
 
 
 def _is_held(test: Measured) -> bool:
