@@ -63,6 +63,12 @@ def test_strata_follow_codes_and_descriptions_and_keep_peat_apart(write):
     }
 
 
+def test_a_slip_of_the_keys_is_no_new_stratum(write):
+    names = [*["Upper Mottled Beds"] * 5, "Upper Motled Beds", "Lower Mottled Beds"]
+    logs = group("GEOL", GEOL, [("A", i, i + 1, f"CLAY [{name}]", "") for i, name in enumerate(names)])
+    assert strata(read_investigation(write(logs)))["A"][-2:] == ["UPPER MOTTLED BEDS", "LOWER MOTTLED BEDS"]
+
+
 def test_water_is_the_highest_strike_but_not_one_that_clay_has_kept_out(write):
     holes = read_investigation(write(LOGS)).boreholes
     assert [(one.water_table, one.water_from) for one in holes] == [(2, "strike"), *[(2, "other holes")] * 2]

@@ -1,9 +1,9 @@
-"""Does the band on a borehole's settlement hold? python -m tests.studies.investigations [COUNT [FIRST]]
+"""Does the band on a borehole's settlement hold? python -m tests.studies.investigations [TESTED UNTESTED]
 
-Each simulated investigation has four boreholes through fill, soft clay, perhaps peat, sand and till, with
-none to three oedometer tests in each clay; every second one has only water contents. Its soil is drawn from
-the priors of `natural-clay`. `auto` gets only the AGS file. One borehole is scored, so that the scores are
-independent.
+Each simulated investigation has four boreholes through fill, soft clay, perhaps peat, sand and till. TESTED
+of them have none to three oedometer tests in each clay, and UNTESTED have only water contents; 100 of each by
+default. The soil is drawn from the priors of `natural-clay`. `auto` gets only the AGS file. One borehole is
+scored, so that the scores are independent.
 """
 
 import sys
@@ -49,9 +49,9 @@ def show(rows):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sb.SoilbayesWarning)
-    count, first = (int(word) for word in [*sys.argv[1:], *["200", "0"][len(sys.argv) - 1 :]])
+    tested, untested = map(int, sys.argv[1:] or (100, 100))
     rows = []
-    for seed in range(first, first + count):
+    for seed in (*range(0, 2 * tested, 2), *range(1, 2 * untested, 2)):
         rows.append(trial(seed))
         print(seed, *(f"{x:.4g}" for x in rows[-1]), flush=True)
     show(rows)

@@ -1,6 +1,5 @@
 """A site investigation: the plan of its boreholes, their logs, and a stratum's parameters against depth."""
 
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -33,10 +32,17 @@ _OTHER = "#eceef0"
 _LABELS, _ROCK = 80, 3.0
 
 
-def stratum_colours(study: SiteStudy) -> dict[str, str]:
-    shades = {soil: cycle(own) for soil, own in _SHADES.items()}
+def _looks(study: SiteStudy) -> dict[str, tuple[str, str]]:
+    """Each stratum's label and colour. If a soil has more strata than shades, the thinnest share the last."""
     strata = sorted(study.strata.values(), key=lambda one: -sum(layer.thickness for layer in one.layers))
-    return {one.name: next(shades[one.soil]) if one.soil in shades else _OTHER for one in strata}
+    looks = {}
+    for soil in {one.soil for one in strata}:
+        shades, own = _SHADES.get(soil, (_OTHER,)), [one.name for one in strata if one.soil == soil]
+        for index, name in enumerate(own):
+            label = style.clipped(name, 36) + ("" if soil.upper() in name else f" ({soil})")
+            shared = index >= len(shades) - 1 and len(own) > len(shades)
+            looks[name] = (f"other {soil}", shades[-1]) if shared else (label, shades[index])
+    return looks
 
 
 def located(columns: list[Column]) -> list[Column]:
@@ -138,14 +144,14 @@ def plot_logs(
     study: SiteStudy, columns: list[Column], frame: tuple[int, float], above: Axes | None, ax: Axes
 ) -> Axes:
     """The logs side by side, and each settlement `above`. `frame` is the room: so many holes, so deep."""
-    colours = stratum_colours(study)
+    looks = _looks(study)
     tested = [one.covariates for stratum in study.strata.values() for one in stratum.specimens]
     places, deepest = frame
     for x, column in enumerate(columns):
         hole, base = column.profile.hole, drawn_depth(column)
         layers = [one for one in hole.layers if one.top < base]
         heights = [min(one.base, base) - one.top for one in layers]
-        faces = [colours[one.stratum] for one in layers]
+        faces = [looks[one.stratum][1] for one in layers]
         ax.bar(x, heights, 0.5, [one.top for one in layers], color=faces, ec="white", lw=0.3)
         if hole.water_table <= base:
             fill = style.BLUE if hole.water_from in ("strike", "campaign") else "white"
@@ -171,13 +177,9 @@ def plot_logs(
 
 
 def key_of_logs(study: SiteStudy, columns: list[Column]) -> style.Entries:
-    colours = stratum_colours(study)
+    looks = _looks(study)
     shown = {x.stratum for one in columns for x in one.profile.hole.layers if x.top < drawn_depth(one)}
-    entries: style.Entries = {}
-    for name, one in study.strata.items():
-        soil = "" if one.soil.upper() in name or one.soil not in _SHADES else f" ({one.soil})"
-        if name in shown:
-            entries[style.clipped(name, 36) + soil] = Patch(color=colours[name])
+    entries: style.Entries = {looks[x][0]: Patch(color=looks[x][1]) for x in study.strata if x in shown}
     return entries | {
         "Water": Line2D([], [], ls="", marker="v", color=style.BLUE),
         "Water, from elsewhere": Line2D([], [], ls="", marker="v", mec=style.BLUE, mfc="white"),

@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from difflib import SequenceMatcher
 from fnmatch import fnmatchcase
 
 from soilbayes.lab.campaign import Ground
@@ -54,7 +55,20 @@ def _deposits(layers: list[Layer]) -> list[str]:
         code or _commonest(coded[_letters(one.formation)]) or one.formation
         for one, code in zip(layers, codes, strict=True)
     ]
-    return [_commonest(spellings[_letters(name)]) for name in names]
+    names = [_commonest(spellings[_letters(name)]) for name in names]
+    counts = Counter(names)
+    common = [name for name, count in counts.most_common(50) if count >= 5]
+    rare = {name for name, count in counts.items() if count <= 2} - set(codes)
+    meant = {name: other for name in rare for other in reversed(common) if _is_slip(name, other)}
+    return [meant.get(name, name) for name in names]
+
+
+def _is_slip(name: str, other: str) -> bool:
+    """Whether one long word is mistyped, and all the others are the same."""
+    if len(name.split()) != len(other.split()) or abs(len(name) - len(other)) > 1:
+        return False
+    pairs = [(a, b) for a, b in zip(name.split(), other.split(), strict=True) if a != b]
+    return len(pairs) == 1 and pairs[0][0].isalpha() and SequenceMatcher(None, *pairs[0]).ratio() > 0.8
 
 
 def _letters(name: str) -> str:
