@@ -166,3 +166,10 @@ def test_a_site_without_fits_or_without_doubt():
 def test_bad_questions(power, options, cause):
     with pytest.raises(InputError, match=cause):
         soilbayes.sensitivity(power, **options)
+
+
+def test_a_site_on_a_fit_with_no_tests():
+    clay = {"thickness": 2.0, "unit_weight": 17.0, "fit": soilbayes.fit("natural-clay"), "given": {"e0": 1.2}}
+    result = soilbayes.sensitivity({"layer": [clay], "load": {"pressure": 50.0}})
+    assert result.sizes["candidate"] == result.sizes["specimen"] == 0
+    assert result["share"].idxmax().item() == "population"

@@ -11,6 +11,8 @@ from scipy import stats
 
 import soilbayes as sb
 from soilbayes.errors import InputError
+from soilbayes.ground.calculation import Ground
+from soilbayes.ground.column.delay import delayed
 from soilbayes.ground.design.dataset import settle_site
 from soilbayes.ground.monitoring import classical, sampler
 from soilbayes.ground.soil.draws import Key
@@ -38,14 +40,16 @@ def monitored(folder, days, error=0.003, **keys):
 @pytest.fixture(scope="module")
 def weekly(tmp_path_factory):
     content = monitored(tmp_path_factory.mktemp("plate"), np.arange(7, 400, 7), until=280)
-    return content, settle_site(content, draws=1000)
+    return content, settle_site(content | {"point": [{}, {"depth": 5.94}]}, draws=1000)
 
 
 def test_forty_readings_from_wide_priors(weekly):
     result = weekly[1]
     low, _, high = result["history"].values
     assert np.all((low < true([280, 600])) & (true([280, 600]) < high))
-    assert np.ptp(result["stage_settlement"].values) < 0.15 * np.ptp(
+    # The lowest hundredth of the clay takes only its share of what the plate adds.
+    assert result["stage_settlement"].values[:, 0, 1] == pytest.approx(0.003, rel=0.3)
+    assert np.ptp(result["stage_settlement"].values[..., 0]) < 0.15 * np.ptp(
         result["settlement_before_update"].values
     )
     assert result["effective_draws"] >= 400
@@ -175,7 +179,7 @@ def test_the_depth_that_one_fit_needs_brings_no_note_about_another():
     )
     clay = made_fit(
         "preconsolidated",
-        {"Cc_0": 0.5, "Cr_ratio": 0.2, "sigma_p_0": 30.0, "sigma_p_depth": 0.1},
+        {"Cc_0": 0.5, "Cc_e0": 0.0, "Cr_ratio": 0.2, "sigma_p_0": 30.0, "sigma_p_depth": 0.1},
         samples,
         draws=50,
     )
@@ -192,3 +196,21 @@ def test_sensitivity_weighs_tests_against_readings(cv, helps):
     assert result["input_share"].to_series().idxmax() == "layer 1: E_oed"
     assert result["input_narrowing"].item() == pytest.approx(0.5, abs=0.04)
     assert helps in result.attrs["verdict"]
+
+
+def test_readings_that_run_away_from_the_forecast(tmp_path):
+    """From day 200 the plate sinks by 0.3 mm a day more than the site explains."""
+    days = np.arange(20, 400, 20)
+    content = monitored(tmp_path, days, until=200)
+    read = true(days) + 3e-4 * np.maximum(days - 200, 0)
+    pd.DataFrame({"time [d]": days, "settlement [m]": read}).to_csv(tmp_path / "plate.csv", index=False)
+    content["layer"] = [layer(linear({"mean": 2000, "sd": 60}), 6, cv=8.0)]
+    assert "may be too low" in settle_site(content, draws=1000).attrs["warnings"]
+
+
+def test_a_late_share_of_a_sudden_settlement_comes_exponentially():
+    line = Ground(site(layer(linear(2000), cv=1.0))).timeline
+    sudden = np.append(line.progress, 1.0)[:, None, None]
+    found = delayed(line, sudden, np.array([0.3]), np.array([200.0]))[:, 0, 0]
+    assert found[1:-1] == pytest.approx(1 - 0.3 * np.exp(-line.days[1:] / 200))
+    assert found[-1] == 1

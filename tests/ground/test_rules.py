@@ -10,6 +10,6 @@ made = cache(trial)
 
 
 @pytest.mark.parametrize("rule", RULES, ids=lambda rule: rule.__name__)
-@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("seed", [1, 3, 11])
 def test_rule(rule, seed):
-    assert (rule(*made(seed, seed % 2, 20)) or 0) <= 1
+    assert (rule(*made(seed, seed % 3 > 0, 20)) or 0) <= 1

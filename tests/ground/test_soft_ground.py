@@ -11,6 +11,7 @@ import soilbayes as sb
 from soilbayes.cautions import Weight
 from soilbayes.ground.design.dataset import settle_site
 from tests.ground.d_settlement import gaps, site_of
+from tests.ground.fits import csr_fit
 from tests.ground.sites import codes, draws, layer, linear, median, site, soft, terzaghi
 
 YEAR = 365.25
@@ -115,3 +116,42 @@ def test_limit_and_overfill_hold_at_the_worst_point():
 def test_fill_in_natural_strain_starts_from_a_seating_stress(keys):
     exact = quad(lambda z: 1 - (20 * z / 10) ** -0.3, 0.5, 4)[0]
     assert draws(layer(PEAT, 4, placed=True, **keys), pressure=0) == close(exact)
+
+
+DRAINS = {"spacing": 1.5, "pattern": "square", "diameter": 0.06}
+
+
+def test_each_stage_has_its_own_stress_ratio_in_a_layer_that_consolidates():
+    pad = {"kind": "circle", "radius": 1, "pressure": 150}
+    stages = [
+        {"name": "a", "load": {"pressure": 5}},
+        {"name": "b", "start": 900, "keep_loads": True, "load": pad},
+    ]
+    drained, slow = (
+        settle_site(site(layer({"fit": csr_fit()}, 4, **keys), stage=stages, pressure=0), draws=2)[
+            "settlement"
+        ]
+        for keys in ({}, {"cv": 100.0})
+    )
+    assert slow.values == pytest.approx(drained.values, rel=0.01)
+
+
+def test_a_vacuum_lowers_cv_as_a_load_does():
+    soil, first = layer(linear(2000), 4, 16, cv=1.0, cv_power=-1.0), {"name": "a", "load": {"pressure": 5}}
+    keys = {"water_table": 0, "base": "sealed", "times": [100], "pressure": 0}
+    vacuum = {"pressure": 80, "start": 10, "membrane": True}
+    pumped = site(soil, stage=[first], drains=DRAINS | {"vacuum": vacuum}, **keys)
+    loaded = site(
+        soil, stage=[first, {"name": "b", "start": 10, "load": {"pressure": 85}}], drains=DRAINS, **keys
+    )
+    assert median(settle_site(pumped)) == close(median(settle_site(loaded)))
+
+
+def test_drains_do_not_empty_a_layer_with_a_head_and_no_water_table():
+    assert draws(layer(linear(2000), 4, cv=1.0, head=0), pressure=10, drains=DRAINS) == close(0.02)
+
+
+def test_permeability_beside_a_layer_that_drains_at_once():
+    # s = 4 (40 - 9.81 s) / 500
+    layers = layer(linear(1e12), 1), layer(linear(500), 4, k=1e-8)
+    assert draws(*layers, pressure=40, water_table=1, buoyancy=True) == close(0.32 / (1 + 9.81 / 125))

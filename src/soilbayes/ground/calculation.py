@@ -138,7 +138,7 @@ class Ground:
 
     def sample(self, seeds: Seeds, size: int) -> Sample:
         check_whole("draws of a site", size, "draws")
-        return Sample(seeds, size, np.arange(size), self.materials)
+        return Sample(seeds, size, np.arange(size), [each for each in self.materials if each.fit])
 
     def check_draws(self, draws: int) -> None:
         site, cells, points, moments = self.site, len(self.mesh.z), len(self.xy), len(self.timeline.days)
@@ -231,8 +231,9 @@ class Ground:
         is NaN. Field measurements are not applied. With `Seeds(s, s, s, s, s)` and no measurements,
         these are the draws of `settle(site, seed=s)`.
         """
-        kept = self.sample(seeds, size).kept
-        sample = Sample(seeds, size, kept, self.materials, scatter, misfit, populations or {}, held)
+        sample = replace(
+            self.sample(seeds, size), scatter=scatter, misfit=misfit, populations=populations or {}, held=held
+        )
         used = {material: np.zeros(size, dtype=bool) for material in self.materials}
         for soil in self.soils:
             choice = sample.choice(soil)

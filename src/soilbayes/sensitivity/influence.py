@@ -51,7 +51,7 @@ def power_scaled(target: Target, index: int, whole: np.ndarray, weighed: Weighed
     """The band, (power, band), with each prior of one fit raised to each of `POWERS`."""
     model, u = target.fits[index].model, target.unknowns(index)
     found = {}
-    for i in np.flatnonzero(model.prior_sd):
+    for i in np.flatnonzero(model.prior_sd * ~np.isin(model.names, model.effects)):
         log_prior = -0.5 * ((u[:, i] - model.prior_mean[i]) / model.prior_sd[i]) ** 2
         weights = np.exp([smoothed((power - 1) * log_prior)[0] for power in POWERS])
         found[model.names[i]] = whole + weighed.changes(weights)

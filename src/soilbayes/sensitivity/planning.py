@@ -37,7 +37,10 @@ def _linked(model: Model) -> list[str]:
 def candidates(
     fits: Sequence[Fit], asked: Mapping[str, Any] | None
 ) -> list[tuple[list[Covariates], list[Caution]]]:
-    """For each fit its candidates, and warnings about them. It takes the covariates that it knows."""
+    """For each fit its candidates, and warnings about them. It takes the covariates that it knows.
+
+    A new test is read as those of the fit were, so a fit with no tests has no candidates.
+    """
     known = [(*fit.model.covariates, *fit.model.tested.covariates) for fit in fits]
     allowed = dict.fromkeys(name for names in known for name in names)
     lists = {name: np.ravel(values).tolist() for name, values in (asked or {}).items()}
@@ -48,6 +51,8 @@ def candidates(
             raise InputError(f"candidates: give at least one value of {name}.")
     return [
         _combined(fit.model, {name: values for name, values in lists.items() if name in names})
+        if fit.tests
+        else ([], [])
         for fit, names in zip(fits, known, strict=True)
     ]
 

@@ -122,7 +122,7 @@ def sensitivity(
                 shares, draws = planning.narrowing(fit, row, target.unknowns(i), outcomes, seed)
                 narrowing[whose + planning.label(row)] = shares
                 effective.append(draws)
-            if min(effective) < FEWEST_EFFECTIVE:
+            if min(effective, default=np.inf) < FEWEST_EFFECTIVE:
                 cautions.append(
                     remark(
                         "rough-narrowing",

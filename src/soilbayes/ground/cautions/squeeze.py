@@ -10,7 +10,7 @@ from soilbayes.ground.soil.lines import LayerLines
 
 LARGE_STRAIN = 0.25
 # The share of a layer's compression, or of the draws, from which these are warned of.
-SERIOUS = 0.05
+TOO_MUCH = 0.05
 # Small strain is warned of if it overstates a layer's compression by the first factor, and gravely by the
 # second.
 OVERSTATED, FAR_OUT = 1.15, 1.3
@@ -37,18 +37,18 @@ def check_squeeze(ground: Ground, settled: Settled) -> None:
 def squeezed(ground: Ground, settled: Settled, soil: Soil) -> list[Caution]:
     rows, found = ground.mesh.rows[soil.index], []
     h, strain = ground.mesh.h[rows], np.maximum(_typical(settled)[rows], 0)
-    if (share := (settled.spent[soil.index] > 1).mean()) > SERIOUS / 5:
+    if (share := (settled.spent[soil.index] > 1).mean()) > TOO_MUCH / 5:
         when = f"In {share:.0%} of the draws its" if share < 1 else "Its"
         sentence = (
             f"{when} law would squeeze it past its voids or its whole height, so its compression is cut off "
             "there. Check its parameters or fit, and the loads."
         )
-        found.append((grave if share > SERIOUS else doubt)("no-voids-left", sentence))
+        found.append((grave if share > TOO_MUCH else doubt)("no-voids-left", sentence))
     if strain.max() < LARGE_STRAIN / 5 or soil.usual.law.natural_strain:
         return found
     room = np.ravel(LayerLines.of(soil, soil.usual, ground.mesh.z[rows], None, False).room)
     small, natural, beyond = h @ strain, h @ -np.expm1(-strain), h @ (strain * (strain > room))
-    if small > OVERSTATED * natural or beyond > SERIOUS * small:
+    if small > OVERSTATED * natural or beyond > TOO_MUCH * small:
         sentence = f"Its strain averages {small / h.sum():.0%}, but the calculation takes it as small. "
         if beyond:
             sentence += f"In {h @ (strain > room):.2g} m of it the void ratio is negative. "
@@ -60,7 +60,7 @@ def squeezed(ground: Ground, settled: Settled, soil: Soil) -> list[Caution]:
             "." if ground.site.buoyancy else ", and buoyancy = true if the fill sinks below the water."
         )
         found.append(
-            (grave if beyond > 2 * SERIOUS * small and small > FAR_OUT * natural else doubt)(
+            (grave if beyond > 2 * TOO_MUCH * small and small > FAR_OUT * natural else doubt)(
                 "large-strain", sentence
             )
         )

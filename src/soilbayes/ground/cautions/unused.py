@@ -18,6 +18,7 @@ def unused(ground: Ground) -> list[Caution]:
     site = ground.site
     tables: list[tuple[str, Section, Idle]] = [("", site, _of_site(ground))]
     tables += [("drains.", site.drains, _of_drains(ground))] if site.drains else []
+    tables += [("stage[1].", site.stages[0], iter([("keep_loads", True, "no stage comes before")]))]
     tables += [(f"layer[{x.index + 1}].", x.layer, _of_layer(ground, x)) for x in ground.soils]
     return [
         remark("unused", f"{place}{key} changes nothing, since {why}.", key)
@@ -42,6 +43,9 @@ def _of_drains(ground: Ground) -> Idle:
     assert drains
     yield "depth", (drains.depth or 0) > site.tops[-1] + 1e-9, f"the ground ends at {site.tops[-1]:g} m"
     yield "spacing", not drains.covers(*ground.xy.T).any(), "no point lies among the drains"
+    end = site.end or np.inf
+    yield "start", drains.start >= end, "it comes after the end"
+    yield "vacuum", any(x.start >= end for x in drains.vacuum), "it starts after the end"
     yield "x", not drains.width, "the drains have no width"
     yield "y", not drains.length, "the drains have no length"
 
@@ -63,6 +67,7 @@ def _of_layer(ground: Ground, soil: Soil) -> Idle:
     yield "weights", len(soil.loading) == 1, "the layer has one fit"
     if layer.cv_power:
         path = ground.path.part(ground.mesh.rows[soil.index], slice(None))
-        first = np.maximum(path.first_loading[0], path.stress[0])
-        once = not np.diff(site.ramps).any() and np.all(path.stress <= first * (1 + 1e-9))
+        sudden = not (np.diff(site.ramps).any() or (site.drains and site.drains.vacuum))
+        rises = np.diff(np.maximum.accumulate(path.stress), axis=0) > 1e-9 * path.stress[0]
+        once = sudden and rises.sum(0).max() <= 1
         yield "cv_power", once, "cv holds under the first load, which is sudden and the greatest"

@@ -86,7 +86,7 @@ def _greater_elsewhere(site: Site, medians: np.ndarray) -> list[Caution]:
 
 def notes(ground: Ground) -> list[str]:
     site, factor = ground.site, ground.site.field_factor
-    left_out = "Creep and consolidation time are not included." * (not site.has_time)
+    left_out = "" if site.has_time else "Creep and consolidation time are not included."
     if factor:
         found = [
             f"A laboratory-to-field factor of {factor.mean:g} ± {factor.sd:g} is included. {left_out}".strip()

@@ -166,7 +166,7 @@ class Column:
 
     def _ground(self, soils: Soils, path: History) -> Consolidation:
         site, mesh, cells, positions = self.site, self.mesh, self.cells, path.stress.shape[-1]
-        parts, ratio = [], path.first_loading[1]
+        parts = []
         rates = np.zeros((len(Rates._fields), len(cells), positions, len(soils)))
         for layer in self.coupled:
             z, top = mesh.z[mesh.rows[layer]], int(np.searchsorted(cells, mesh.rows[layer].start))
@@ -178,7 +178,7 @@ class Column:
                 top = int(np.searchsorted(cells, mesh.rows[layer].start))
                 for lines in here.lines(layer, mesh.z[mesh.rows[layer]], 8, True):
                     rows = slice(top + lines.rows.start, top + lines.rows.stop)
-                    parts.append(Part(lines, rows, position, ratio[rows, position, None]))
+                    parts.append(Part(lines, rows, position))
         low = np.where(path.stress > 0, path.stress, np.inf).min(0) / 8
         high = path.stress.max(0) * 1.1 + (200.0 if site.drains and site.drains.vacuum else 0.0)
         tables = Tables(parts, low, high, len(soils), mesh.fineness)
@@ -204,7 +204,7 @@ class Column:
 def _steady(step: Step, age: float, site: Site) -> Step:
     """A step to steady flow, with too little time for the creep to matter."""
     clock = np.where(step.present > 0, np.log(age / 2000 / site.reference_time), step.clock)
-    return step._replace(days=1e12, fresh=True, unloads=False, clock=clock)
+    return step._replace(days=1e12, fresh=True, clock=clock)
 
 
 def _summed(weights: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -38,12 +38,15 @@ class Skeleton(NamedTuple):
 
 
 class State(NamedTuple):
-    """`compression` is what the water has made room for. `trend` is the last step's days and changes."""
+    """`compression` is what the water has made room for. `greatest` is the greatest stress borne,
+    where the lines depend on it, and `trend` the last step's days and changes.
+    """
 
     soil: Skeleton
     compression: np.ndarray
     pressure: np.ndarray
     relief: np.ndarray
+    greatest: np.ndarray
     trend: tuple[float, np.ndarray, np.ndarray]
 
 
@@ -67,13 +70,14 @@ class Consolidation:
         self.thins, self.rounded = self.natural.any(), self.rounding.any()
         self.seated = any(x.start for x in lines)
         self.by_k, self.by_stress = rates.k.any(), rates.power.any()
-        past, zero = tables.read(tables.gathered([x.past.drawn for x in lines])), np.zeros(tables.shape)
+        greatest, zero = tables.gathered([x.past.drawn for x in lines]), np.zeros(tables.shape)
+        past = tables.read(greatest)
         self.yielding, line = past.virgin - past.elastic, tables.read(initial + zero)
         excess = self._excess(line)
         lasting = np.maximum(excess, 0.0)
         self.origin = line.elastic + lasting
         soil = Skeleton(initial + zero, line, excess, lasting, zero, zero, zero)
-        self.first = State(soil, zero, zero, zero, (1.0, zero, zero))
+        self.first = State(soil, zero, zero, zero, greatest, (1.0, zero, zero))
 
     def _excess(self, line: Reading) -> np.ndarray:
         excess = line.virgin - line.elastic - self.yielding
@@ -112,7 +116,7 @@ class Consolidation:
         """The excess pressure at which each cell's outflow is `rate` times its compression beyond `base`."""
         rates, closed = self.rates, step.closed
         h = self.h * (1 - self.natural * now.compression) if self.thins else self.h
-        stated = rates.k * np.exp(-rates.closing * now.strain) if self.by_k else 1e-18
+        stated = 1e-18 + (rates.k * np.exp(-rates.closing * now.strain) if self.by_k else 0.0)
         resistance = (h / 2) / (cv * now.line.virgin_slope + stated)
         link = step.joined / (resistance[:-1] + resistance[1:])
         diagonal = rate * now.slope + step.faces / resistance
@@ -142,12 +146,22 @@ class Consolidation:
         ratio = np.clip(step.peak, rates.lowest, rates.highest) / reference
         return rates.cv * np.exp(np.multiply(rates.power, np.log(ratio, dtype=np.float32), dtype=np.float32))
 
+    def _renewed(self, state: State, step: Step) -> Skeleton:
+        """Change the lines for the loads to come. The strain stays, and so does the yield stress."""
+        tables, last = self.tables, state.soil
+        old = tables.read(state.greatest)
+        tables.renew(step.peak[..., 0], step.ratio)
+        tables.elastic[0] += last.line.elastic - tables.read(last.stress).elastic
+        new = tables.read(state.greatest)
+        tables.virgin[0] += (old.virgin - old.elastic) - (new.virgin - new.elastic)
+        line = tables.read(last.stress)
+        return last._replace(line=line, excess=self._excess(line))
+
     def step(self, state: State, step: Step) -> State:
         """The state at the end of `step`, from that at its start and nothing else."""
         last, (days, stressing, compressing) = state.soil, state.trend
-        if step.unloads and any(part.lines.remembers for part in self.tables.parts):
-            self.tables.unload_from(step.peak[..., 0])
-            self.tables.elastic[0] += last.line.elastic - self.tables.read(last.stress).elastic
+        if step.fresh and self.tables.changing:
+            last = self._renewed(state, step)
         ratio, closed = 0.0 if step.fresh else step.days / days, step.closed
         base = state.compression + ratio**2 / (1 + 2 * ratio) * compressing
         rate = self.h * ((1 + 2 * ratio) / (1 + ratio) / max(step.days, 1e-12))
@@ -179,7 +193,10 @@ class Consolidation:
         # No more strain may last than the water has made room for.
         lasting = np.maximum(now.lasting - np.maximum(now.compression - compression, 0.0), last.lasting)
         trend = step.days or days, now.stress - last.stress, compression - state.compression
-        return State(now._replace(lasting=lasting), compression, drained - now.stress, relief, trend)
+        greatest = np.maximum(state.greatest, now.stress) if self.tables.changing else state.greatest
+        return State(
+            now._replace(lasting=lasting), compression, drained - now.stress, relief, greatest, trend
+        )
 
     def _summed(self, strain: np.ndarray) -> np.ndarray:
         return self.h.ravel() @ np.abs(strain).reshape(len(strain), -1)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from soilbayes.ground.site.keys import Drains
+from soilbayes.ground.site.works import Drains
 
 
 def hansbo(n: float, s: float = 1.0, ratio: float = 1.0) -> float:

@@ -28,7 +28,8 @@ class Lines(Protocol):
 
     No strain arises below the stress `start`. Strain is `natural`, or else on the first height, and has
     `room` as its limit. A `straight` line is one power of stress; another bends at most at `grid[0]` times
-    the powers of `exp(grid[1])`. The lines of a soil that `remembers` depend on the stress that it left.
+    the powers of `exp(grid[1])`. The unloading line of a soil that `remembers` depends on the stress
+    that it left, and both lines of one that `follows_ratio` on the K of its loads.
     """
 
     rows: slice
@@ -46,6 +47,8 @@ class Lines(Protocol):
     def straight(self) -> bool: ...
     @property
     def remembers(self) -> bool: ...
+    @property
+    def follows_ratio(self) -> bool: ...
     @property
     def grid(self) -> tuple[np.ndarray | float, float]: ...
     @property

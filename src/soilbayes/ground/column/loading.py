@@ -15,8 +15,9 @@ from soilbayes.ground.site import Site
 class Step(NamedTuple):
     """What acts at the end of one step. Arrays broadcast to (cell, position, 1).
 
-    `stress` is the effective stress once all has drained, `peak` its greatest value so far, and `first_load`
-    that under the first load. `clock` is the log of the step's length in reference times.
+    `stress` is the effective stress once all has drained. `peak` is its greatest value so far, a vacuum's
+    part included, and `first_load` that under the first load. The latest loads have the K `ratio`. A step is
+    `fresh` after any change. `clock` is the log of the step's length in reference times.
 
     `closed` cells hold water. It flows to the next cell where they are `joined`, out through their `faces`,
     and to drains that draw it at the rate `drawn` for each m² of ch. The excess pressure is `surface` in open
@@ -28,10 +29,10 @@ class Step(NamedTuple):
 
     days: float
     fresh: bool
-    unloads: bool
     stress: np.ndarray
     peak: np.ndarray
     first_load: np.ndarray
+    ratio: np.ndarray
     clock: np.ndarray
     closed: np.ndarray
     joined: np.ndarray
@@ -85,36 +86,41 @@ def steps(
 ) -> Iterator[Step]:
     """The step to each moment but the first, for the `cells` of the mesh, whose stresses are `path`."""
     z, drains, none = mesh.z[cells, None, None], site.drains, np.zeros((1, 1, 1))
-    stresses, first_load = path.stress[..., None], path.first_loading[0][..., None]
+    stresses, ratio = path.stress[..., None], path.ratio[0]
     tops, loads = surfaces(site), standing(site, xy)[..., None]
     tables = np.minimum(site.water_tables, 2 * site.tops[-1])
     steady = pore_pressure(site, mesh.z[cells])[..., None, None]
     placing = site.placings[mesh.layer[cells], None, None]
     closed, joined, faces = _paths_of_water(site, mesh, cells, xy)
     drawn = drawing_power(drains, z) * drains.covers(*xy.T)[:, None] if drains else none
-    peak = before = stresses[0]
+    # Without a water table, the water in the drains is at the head of the soil around them.
+    wet = np.isfinite(site.water_tables)[:, None, None, None]
+    level = np.where(wet, site.unit_weight_water * np.maximum(z - tables[:, None, None, None], 0), steady)
+    peak = first_load = stresses[0]
     for i in range(1, len(line.days)):
         days, progress = line.days[i] - line.days[i - 1], line.progress[i]
         stage, middle, stress = stage_at(progress), line.days[i] - days / 2, during(stresses, progress)
         vacuum, drain = drains and drains.vacuum_on(middle), none
         if draining := bool(drains and middle > drains.start):
-            level = (
-                tables[:, None, None, None]
-                if not vacuum or vacuum.water_level is None
-                else vacuum.water_level
-            )
-            drain = during(site.unit_weight_water * np.maximum(z - level, 0) - steady, progress)
-            drain = drain - (vacuum.pressure if vacuum else 0.0)
+            inside = level
+            if vacuum and vacuum.water_level is not None:
+                inside = site.unit_weight_water * np.maximum(z - vacuum.water_level, 0)
+            drain = during(inside - steady, progress) - (vacuum.pressure if vacuum else 0.0)
+        suction = -drain * (drawn > 0)
+        if line.fresh[i] and stage:
+            ratio = np.where(path.stress[stage] > path.stress[stage - 1], path.ratio[stage - 1], ratio)
+        unloaded, peak = peak <= stresses[0] * (1 + 1e-9), np.maximum(peak, stress + suction)
+        if unloaded.any():
+            loads_now = unloaded & (peak > stresses[0] * (1 + 1e-9))
+            first_load = np.where(loads_now, stresses[stage] + suction, first_load)
         present = np.clip(progress - placing + 1, 0, 1)
-        unloads, before = line.fresh[i] and bool(np.any(stress - drain < before)), stress - drain
-        peak = np.maximum(peak, stress)
         yield Step(
             days=days,
             fresh=line.fresh[i],
-            unloads=unloads,
             stress=stress,
             peak=peak,
-            first_load=np.where(peak > stresses[0] * (1 + 1e-9), first_load, peak),
+            first_load=first_load,
+            ratio=ratio,
             clock=np.where(present > 0, np.log(max(days, 1e-12) / site.reference_time), -1e3),
             closed=closed[stage],
             joined=joined[stage],

@@ -13,7 +13,7 @@ from soilbayes.ground.site.works import Load
 # A sublayer that drains at once has two Gauss points, so none lies where the stress may be zero.
 NODES = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 # Below a loaded level such sublayers start this thin, in metres, and grow by this factor.
-THINNEST, GROWTH = 0.04, 2.2
+THINNEST, THICKENING = 0.04, 2.2
 # The ground has at least this many of them.
 SUBLAYERS = 6
 # The cells of a site's one consolidating layer, and the fewest between two faces.
@@ -65,7 +65,7 @@ def _graded(site: Site, levels: np.ndarray, fineness: int) -> np.ndarray:
         while depth < end:
             edges.append(depth)
             depth += step
-            step = min((depth - level) * (GROWTH ** (1 / fineness) - 1), base / SUBLAYERS / fineness**1.5)
+            step = min((depth - level) * (THICKENING ** (1 / fineness) - 1), base / SUBLAYERS / fineness**1.5)
     return np.array(edges)
 
 

@@ -26,12 +26,6 @@ class History(NamedTuple):
     def part(self, depths: np.ndarray | slice, positions: slice) -> "History":
         return History(self.stress[:, depths, positions], self.ratio[:, depths, positions], self.lifted)
 
-    @property
-    def first_loading(self) -> tuple[np.ndarray, np.ndarray]:
-        """The stress and the K of the first stage that loads each point beyond its own weight."""
-        stage = (self.stress[1:] > self.stress[0] * (1 + 1e-9)).argmax(0)[None]
-        return np.take_along_axis(self.stress[1:], stage, 0)[0], np.take_along_axis(self.ratio, stage, 0)[0]
-
 
 def surfaces(site: Site) -> np.ndarray:
     """The depth of the surface before the works and after each stage."""

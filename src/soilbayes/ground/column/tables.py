@@ -26,12 +26,11 @@ class Reading(NamedTuple):
 
 
 class Part(NamedTuple):
-    """`lines`, for the cells `rows` of the tables under one position, where loads have the K `ratio`."""
+    """`lines`, for the cells `rows` of the tables under one position."""
 
     lines: Lines
     rows: slice
     position: int
-    ratio: np.ndarray
 
     @property
     def cells(self) -> tuple[slice, int]:
@@ -59,13 +58,15 @@ class Tables:
         )
         self.places = np.arange(self.start.size).reshape(self.shape)
         self.virgin, self.elastic = np.zeros((2, 3, self.pieces, *self.shape))
-        for part, knots in zip(parts, self.knots, strict=True):
-            ends = Stress.exact(knots[:, :-1]), Stress.exact(knots[:, 1:])
-            _fit(self.virgin, part, knots, part.lines.virgin(*ends, part.ratio))
-        self.unload_from(np.zeros(low.shape), anew=True)
+        self.renew(np.zeros(low.shape), np.full(low.shape, 0.5), every=True)
+        self.changing = any(x.lines.remembers or x.lines.follows_ratio for x in parts)
         rebounds = self.elastic[1].any()
         self.lines = [self.virgin, *([self.elastic] if rebounds else [])]
-        self.logarithmic = self.pieces == 1 and all((np.abs(line[2]) <= FLAT).all() for line in self.lines)
+        self.logarithmic = (
+            self.pieces == 1
+            and not self.changing
+            and all((np.abs(line[2]) <= FLAT).all() for line in self.lines)
+        )
         self.indices = [line[1, 0] * line[2, 0] for line in self.lines]
 
     def gathered(self, values: list[Any]) -> np.ndarray:
@@ -75,15 +76,17 @@ class Tables:
             found[part.place] = value
         return found
 
-    def unload_from(self, peak: np.ndarray, anew: bool = False) -> None:
-        """Make the unloading lines those from the greatest stress so far: (cell, position)."""
+    def renew(self, peak: np.ndarray, ratio: np.ndarray, every: bool = False) -> None:
+        """Make the lines those for this greatest stress so far, and for loads of this K: (cell, position)."""
         for part, knots in zip(self.parts, self.knots, strict=True):
-            if (lines := part.lines).rebounds and (anew or lines.remembers):
-                low, high = Stress.exact(knots[:, :-1]), Stress.exact(knots[:, 1:])
-                top = Stress.exact(knots[:, -1:])
-                if lines.remembers:
-                    top = lines.past.at_least(np.maximum(peak[part.cells][:, None, None], high.drawn))
-                _fit(self.elastic, part, knots, lines.rebound(low, high, top, part.ratio))
+            lines, own = part.lines, ratio[part.cells][:, None]
+            low, high, top = (Stress.exact(x) for x in (knots[:, :-1], knots[:, 1:], knots[:, -1:]))
+            if every or lines.follows_ratio:
+                _fit(self.virgin, part, knots, lines.virgin(low, high, own))
+            if lines.remembers:
+                top = lines.past.at_least(np.maximum(peak[part.cells][:, None, None], high.drawn))
+            if lines.rebounds and (every or lines.remembers or lines.follows_ratio):
+                _fit(self.elastic, part, knots, lines.rebound(low, high, top, own))
 
     def read(self, stress: np.ndarray, lines: int = 2) -> Reading:
         held = np.maximum(stress, self.start)

@@ -66,10 +66,9 @@ def _history_lines(result: xr.Dataset) -> list[str]:
         f"  {day_words(result, day)}: {spread(result['history'][:, i])}"
         for i, day in enumerate(times[:MOST_TIMES])
     ]
-    more = [f"  and {len(times) - MOST_TIMES} more, which --json and --output give"] * (
-        len(times) > MOST_TIMES
-    )
-    return ["Against time:", *shown, *more]
+    if len(times) > MOST_TIMES:
+        shown.append(f"  and {len(times) - MOST_TIMES} more, which --json and --output give")
+    return ["Against time:", *shown]
 
 
 def settlement_lines(result: xr.Dataset, *, warned: bool = True) -> list[str]:
@@ -82,6 +81,10 @@ def settlement_lines(result: xr.Dataset, *, warned: bool = True) -> list[str]:
         lines[0] += f" (median), and with {result.attrs['level'] * 100:g} % probability {low} to {high} mm"
     lines[0] += ", from simulated tests." if result.attrs["simulated"] else "."
     lines += [f"Warning: {one}" for one in cautions_of(result) if warned and one.weight == Weight.GRAVE]
+    if "creep_without_works" in result:
+        lines.append(
+            f"Of that, {spread(result['creep_without_works'])} is creep that would come without the works."
+        )
     if "settlement_before_update" in result:
         lines.append(
             f"Before the field measurements it was {spread(result['settlement_before_update'])}; "
@@ -89,10 +92,6 @@ def settlement_lines(result: xr.Dataset, *, warned: bool = True) -> list[str]:
         )
     elif "effective_draws" in result:
         lines.append("This is without the field measurements, which leave too few effective draws.")
-    if "creep_without_works" in result:
-        lines.append(
-            f"Of that, {spread(result['creep_without_works'])} is creep that would come without the works."
-        )
     if "exceedance" in result:
         limit = f"{millimetres(result.attrs['limit'])} mm{at_worst(result, 'limit')}"
         lines.append(f"The probability of more than {limit} is {chance(result, 'exceedance')}.")

@@ -16,7 +16,7 @@ from soilbayes.ground.site.values import YEAR
 from soilbayes.posterior.intervals import band, quantiles
 
 # Where a draw is slow, a verdict that takes many runs uses this many; and fewer to find the worst point.
-SLOW_DRAWS, SEARCH_DRAWS = 1000, 100
+VERDICT_DRAWS, SEARCH_DRAWS = 1000, 100
 
 
 @dataclass
@@ -53,7 +53,7 @@ def verdicts(ground: Ground, found: Forecast, level: float, draws: int) -> Verdi
         against(handover.limit, after, "handover", "handover_exceedance")
     if site.overfill or site.layer[0].placed:
         asked = site.overfill or Overfill()
-        filling = Overfilling(ground, found, asked, slice(SLOW_DRAWS if ground.is_slow else None))
+        filling = Overfilling(ground, found, asked, slice(VERDICT_DRAWS if ground.is_slow else None))
         extra = filling.thickness(worst("overfill", filling.bare))
         judged.attrs |= {"overfill_probability": asked.probability, "overfill_covers": asked.covers}
         judged.variables["overfill"] = metres([], extra, "extra fill to end at design level")
@@ -62,7 +62,7 @@ def verdicts(ground: Ground, found: Forecast, level: float, draws: int) -> Verdi
             judged.cautions.append(doubt("no-overfill", sentence))
     if removal := site.removal:
         points, chances = np.arange(len(site.point)), [*quantiles(level), removal.probability]
-        size = min(draws, len(found.sample), SLOW_DRAWS)
+        size = min(draws, len(found.sample), VERDICT_DRAWS)
         days = removal_days(ground, found, points, size if len(points) == 1 else min(size, SEARCH_DRAWS))
         latest = np.quantile(np.minimum(days, 1e9), removal.probability, axis=-1)
         point = worst("removal", latest, settled.after_handover.mean(-1))

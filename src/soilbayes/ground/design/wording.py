@@ -41,7 +41,7 @@ def date_of(result: xr.Dataset, day: float) -> str:
 def day_words(result: xr.Dataset, day: float) -> str:
     """As in: day 365 (2026-03-03)."""
     date = date_of(result, day)
-    return f"day {round(day) if day >= 10 else float(f'{day:.2g}'):g}{f' ({date})' * bool(date)}"
+    return f"day {round(day) if day >= 10 else float(f'{day:.2g}'):g}{f' ({date})' if date else ''}"
 
 
 def day_reaching(result: xr.Dataset, share: float) -> float | None:

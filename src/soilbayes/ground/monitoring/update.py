@@ -132,14 +132,19 @@ def _tempered(
 def with_departures(
     ground: Ground, settled: Settled, rng: np.random.Generator
 ) -> tuple[Settled, dict[int, Departure], list[Caution]]:
-    """A plate's departure belongs to every point in line with it, unless that has a plate of its own."""
+    """A plate's departure belongs to every point in line with it, unless that has a plate of its own.
+
+    A point below the plate takes only as much of it as of the settlement.
+    """
     line, departures, cautions = ground.timeline, {}, []
     stages, handed, courses = settled.stages.copy(), settled.handed.copy(), dict(settled.courses)
     for record in ground.records:
         departure, said = Likelihood(record, line).departure(settled.courses[record.point], rng)
         others = {each.point for each in ground.records} - {record.point}
         for i in set(_in_line(ground, record.point)) - others:
-            departures[i], courses[i] = departure, settled.courses[i] + departure.course
+            share = np.clip(np.nan_to_num(settled.final[i] / (settled.final[record.point] + 1e-300)), 0, 1)
+            departures[i] = departure._replace(course=share * departure.course, size=share * departure.size)
+            courses[i] = settled.courses[i] + departures[i].course
             stages[:, i], handed[i] = courses[i][line.ends], line.handed(ground.site, courses[i])
         cautions += said
     whole = settled.layers.sum(0)

@@ -73,7 +73,9 @@ def _read(site: Site, plate: Plate) -> Record:
         raise InputError(f"{path} shows more settlement than the ground is deep. Check the unit.")
     if site.end and own.time[-1] > site.end:
         raise InputError(f"{path} runs to day {own.time[-1]:g}. Make end later than that.")
-    zeroed = plate.zeroed if plate.zeroed is not None else max(own.time[0], 0) * (own.settlement[0] == 0)
+    zeroed = (
+        plate.zeroed if plate.zeroed is not None else (max(own.time[0], 0) if own.settlement[0] == 0 else 0)
+    )
     until = np.inf if plate.until is None else plate.until
     point = site.point_index(plate.point)
     record = Record(
@@ -81,6 +83,6 @@ def _read(site: Site, plate: Plate) -> Record:
     )
     if not len(record.known):
         raise InputError(
-            f"{path} has no reading after day {zeroed:g}{f' and up to {until:g}' * (until < np.inf)}."
+            f"{path} has no reading after day {zeroed:g}{f' and up to {until:g}' if until < np.inf else ''}."
         )
     return record

@@ -50,7 +50,7 @@ def starting_site(loading: Fit, unloading: Fit | None, rates: Fit | None) -> str
         f"thickness = {max(float(np.ceil(depth)), THICKNESS)}",
         f"unit_weight = {weight}  # the total, with the water in its pores",
         f"fit = {_beside(loading)}",
-        *[f"given = {{ {', '.join(values)} }}  # the middle of the tests"] * bool(given),
+        *([f"given = {{ {', '.join(values)} }}  # the middle of the tests"] if given else []),
         *([f"unloading = {{ fit = {_beside(unloading)} }}"] if unloading else []),
         *(
             f"# {name} = {{ fit = {_beside(rates)} }}"

@@ -12,7 +12,7 @@ from soilbayes.ground.soil.lines import LayerLines
 from soilbayes.ground.soil.rates import rates
 
 # Numbers worked on at a time: enough to hide Python's overhead, few enough to stay in the cache.
-BLOCK, STEPPED_BLOCK = 100_000, 8000
+PIECE, STEPPED_PIECE = 100_000, 8000
 
 
 class Drawn:
@@ -43,7 +43,7 @@ class Drawn:
             )
             part = self if isinstance(columns, slice) else self.part(columns, slice(None))
             # Every depth of a stepped piece takes the steps that its shallowest needs.
-            size = max((STEPPED_BLOCK if material.law.stepped else BLOCK // width) // len(part), 1)
+            size = max((STEPPED_PIECE if material.law.stepped else PIECE // width) // len(part), 1)
             size += size % 2 * (soil.fluctuates and not sharp)  # both points of a sublayer share their draws
             for first in range(0, len(z), size):
                 rows = slice(first, min(first + size, len(z)))

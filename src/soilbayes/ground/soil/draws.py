@@ -44,7 +44,8 @@ class Sample:
 
     The same numbers are drawn again on request, so that a calculation at other positions or under another
     load meets the same ground. Those in `numbers` take the place of the seeds' own, which is how an update
-    moves the draws. If there is a `record`, every array that is asked for is put in it.
+    moves the draws. If there is a `record`, every array that is asked for is put in it. `materials` are
+    the site's fits, whose order names their streams.
     """
 
     seeds: Seeds

@@ -140,6 +140,7 @@ class LayerLines:
         self.soil, self.material = self.loading.soil, self.loading.material
         self.start, self.natural = self.soil.start, self.material.law.natural_strain
         self.rebounds = self.unloading is not None
+        self.follows_ratio = RATIO in self.soil.stand_ins(self.material)
 
     @property
     def room(self) -> np.ndarray | float:

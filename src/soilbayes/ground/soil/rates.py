@@ -47,7 +47,7 @@ def rates(soil: Soil, z: np.ndarray, fields: Fields | None) -> Rates:
         stated("cv"),
         stated("cv_power", least=None),
         stated("C_alpha"),
-        stated(""),
+        np.zeros((1, 1, 1)),
     )
     lowest, highest = np.reshape(tested_stresses(soil, "cv"), (2, 1, 1, 1))
     if "cv" in soil.rates:
