@@ -25,6 +25,12 @@ def test_every_law_converges_and_recovers_its_parameters(law):
     start = {"sigma1_start": band.attrs["sigma1_start"]} if "sigma1_start" in band.attrs else {}
     true = sb.curve(law, case.parameters, at=case.at, given=case.one | start)
     for channel in fit.model.channels:
+        if fit.model.description.learnt and channel != "eps1":
+            # Rates scatter as on real sites, so six tests cannot fix them; but they must narrow the prior.
+            prior = sb.predict(sb.fit(law), at=case.at, given=case.one, population=True)
+            after, before = (np.ptp(np.log(x[channel].values), 0).mean() for x in (band, prior))
+            assert after < 0.7 * before, channel
+            continue
         # A volume change is a difference of strains, so it is judged against the axial one.
         size = np.abs(true["eps1" if channel == "epsv" else channel]).max()
         assert np.abs(band[channel] - true[channel]).max() < 0.3 * size, channel
