@@ -1,4 +1,5 @@
 import os
+import random
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,15 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 
 def pytest_addoption(parser):
     parser.addoption("--base-seed", type=int, default=0, help="give every seed other data and other draws")
+    parser.addoption("--shuffle", type=int, default=0, help="run the tests in the random order of this seed")
+
+
+def pytest_collection_modifyitems(config, items):
+    """A file's tests stay together, since they share fits."""
+    if seed := config.getoption("--shuffle"):
+        random.Random(seed).shuffle(items)
+        files = list(dict.fromkeys(item.path for item in items))
+        items.sort(key=lambda item: files.index(item.path))
 
 
 def pytest_configure(config):

@@ -1,4 +1,4 @@
-"""Consolidation with creep against `ipyconsol`, and the cost of a large site. The sites are invented.
+"""Consolidation with creep against `ipyconsol`. The sites are invented.
 
     python -m tests.benchmarks.consolidation
 
@@ -6,8 +6,6 @@ The comparison needs ucla-geotech-tools 3.1 (Brandenberg, 2017, doi:10.1061/(ASC
 which is no dependency of the project. Times are CPU seconds.
 """
 
-import resource
-import sys
 import time
 
 import numpy as np
@@ -99,26 +97,7 @@ def race(load):
     )
 
 
-def large(layers, stages):
-    clay = {"thickness": 1.5, "unit_weight": 16.0, "law": "preconsolidated", "given": {"e0": 1.5}}
-    clay |= {"parameters": {"Cc": {"mean": 0.5, "sd": 0.1}, "Cr": 0.06}, "preload": {"mean": 20, "sd": 5}}
-    clay |= {"cv": {"mean": 3.0, "sd": 1.5}, "C_alpha": {"mean": 0.008, "sd": 0.002}}
-    lifts = [
-        {"name": f"lift {i}", "start": 30 * i, "duration": 10, "load": {"pressure": 100 * (i + 1) / stages}}
-        for i in range(stages)
-    ]
-    drains = {"spacing": 1.5, "pattern": "square", "diameter": 0.06}
-    return {"water_table": 0.5, "layer": [clay] * layers, "stage": lifts, "drains": drains}
-
-
 def main():
-    for layers, stages, draws in ((10, 20, DRAWS), (10, 20, 500), (20, 20, 500), (10, 40, 500)):
-        seconds = timed(lambda: soilbayes.settle(large(layers, stages), draws=draws))[1]  # noqa: B023
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        print(
-            f"{layers} layers, {stages} stages, {draws} draws: {seconds:.1f} s; at most {peak / 1e6:.0f} MB "
-            "so far."
-        )
     try:
         for load in (50.0, 150.0):
             race(load)

@@ -6,6 +6,7 @@ python -m tests.studies.rules [--sites 300] [--first 0]
 import argparse
 import time
 
+from soilbayes.ground.design import dataset
 from tests.ground.rules import RULES, trial
 
 DRAWS = 20
@@ -16,6 +17,7 @@ def main():
     parser.add_argument("--sites", type=int, default=300)
     parser.add_argument("--first", type=int, default=0)
     options = parser.parse_args()
+    dataset.SECTION = 1  # no rule looks at the section, which takes half of the time
     found = {rule: [] for rule in RULES}
     for seed in range(options.first, options.first + options.sites):
         case = trial(seed, seed % 3 > 0, DRAWS)

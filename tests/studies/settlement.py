@@ -103,10 +103,9 @@ class TrueGround:
         for layer in site["layer"]:
             edges = top + layer["thickness"] * np.linspace(0, 1, SLICES + 1) ** 1.5
             z = (edges[1:] + edges[:-1]) / 2
-            mixing = np.ones((SLICES, 1))
-            if "fluctuation" in layer:
-                mixing = np.linalg.cholesky(np.exp(-2 * np.abs(z[:, None] - z) / layer["fluctuation"]))
-            density = rng.normal(layer["given"]["Dr"]["mean"], layer["given"]["Dr"]["sd"])
+            mixing = np.linalg.cholesky(np.exp(-2 * np.abs(z[:, None] - z) / layer.get("fluctuation", 2.0)))
+            normal = mixing @ rng.standard_normal(SLICES) if "fluctuation" in layer else rng.standard_normal()
+            density = layer["given"]["Dr"]["mean"] + layer["given"]["Dr"]["sd"] * normal
             stress = weight + layer["unit_weight"] * (z - top) - self._water(z)
             self.layers.append((z, np.diff(edges), stress, TrueSoil(density, mixing, rng)))
             top, weight = edges[-1], weight + layer["unit_weight"] * layer["thickness"]
