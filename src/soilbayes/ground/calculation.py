@@ -16,7 +16,6 @@ from soilbayes.ground.column.stresses import History, history
 from soilbayes.ground.column.timeline import Schedule, Timeline, timeline
 from soilbayes.ground.site import SiteLike, read_site
 from soilbayes.ground.site.plates import read_plates
-from soilbayes.ground.site.values import RATIO
 from soilbayes.ground.soil.binding import Weigh, bind
 from soilbayes.ground.soil.drawn import Drawn
 from soilbayes.ground.soil.draws import Sample, Seeds
@@ -85,7 +84,7 @@ class Ground:
         self.xy = np.array([(point.x, point.y) for point in site.point])
         self.depths = np.array([point.depth for point in site.point])
         marks = [x for soil in self.soils for x in (*soil.knots, *(soil.slabs if soil.fluctuates else ()))]
-        if any(RATIO in soil.stand_ins(line) for soil in self.soils for line in soil.loading):
+        if any(soil.follows_ratio for soil in self.soils):
             marks += [x for stage in site.stages for load in stage.load for x in near_field(load)]
         self.mesh = Mesh(site, marks, fineness or (1 if self.is_uncertain else EXACT_FINENESS))
         self.typical = Drawn(self.soils)
@@ -177,10 +176,8 @@ class Ground:
         To save work, `only` names the points that matter, and `until` the last day.
         """
         line, points = self.timeline, np.array(sorted(range(len(self.xy)) if only is None else only))
-        stages, handed = (
-            np.zeros((len(line.ends), len(self.xy), len(sample))),
-            np.zeros((len(self.xy), len(sample))),
-        )
+        stages = np.zeros((len(line.ends), len(self.xy), len(sample)))
+        handed = np.zeros(stages.shape[1:])
         found: dict[int, np.ndarray] = {}
         first: Course | None = None
         for group in np.array_split(
@@ -189,10 +186,8 @@ class Ground:
             pressures = first is None and only is None and 0 in courses
             soils = self.drawn(sample, self.xy[group])
             course = self.run(self.column(group), soils, line, until=until, pressures=pressures)
-            stages[:, group], handed[group] = (
-                course.settlement[line.ends],
-                line.handed(self.site, course.settlement),
-            )
+            stages[:, group] = course.settlement[line.ends]
+            handed[group] = line.handed(self.site, course.settlement)
             found |= {
                 point: course.settlement[:, i].copy() for i, point in enumerate(group) if point in courses
             }

@@ -8,7 +8,8 @@ from soilbayes.ground.calculation import Ground, Settled
 from soilbayes.ground.soil.layers import Soil
 from soilbayes.ground.soil.lines import LayerLines
 
-LARGE_STRAIN = 0.25
+# A layer that strains less than this everywhere is not looked at.
+SMALL_STRAIN = 0.05
 # The share of a layer's compression, or of the draws, from which these are warned of.
 TOO_MUCH = 0.05
 # Small strain is warned of if it overstates a layer's compression by the first factor, and gravely by the
@@ -16,9 +17,9 @@ TOO_MUCH = 0.05
 OVERSTATED, FAR_OUT = 1.15, 1.3
 
 
-def _typical(settled: Settled) -> np.ndarray:
+def _typical(settled: Settled, rows: slice = slice(None)) -> np.ndarray:
     """The median strain of each cell under the first point."""
-    return np.median(settled.strain[:, :200], 1)
+    return np.median(settled.strain[rows, :200], 1)
 
 
 def check_squeeze(ground: Ground, settled: Settled) -> None:
@@ -36,7 +37,7 @@ def check_squeeze(ground: Ground, settled: Settled) -> None:
 
 def squeezed(ground: Ground, settled: Settled, soil: Soil) -> list[Caution]:
     rows, found = ground.mesh.rows[soil.index], []
-    h, strain = ground.mesh.h[rows], np.maximum(_typical(settled)[rows], 0)
+    h, strain = ground.mesh.h[rows], np.maximum(_typical(settled, rows), 0)
     if (share := (settled.spent[soil.index] > 1).mean()) > TOO_MUCH / 5:
         when = f"In {share:.0%} of the draws its" if share < 1 else "Its"
         sentence = (
@@ -44,7 +45,7 @@ def squeezed(ground: Ground, settled: Settled, soil: Soil) -> list[Caution]:
             "there. Check its parameters or fit, and the loads."
         )
         found.append((grave if share > TOO_MUCH else doubt)("no-voids-left", sentence))
-    if strain.max() < LARGE_STRAIN / 5 or soil.usual.law.natural_strain:
+    if strain.max() < SMALL_STRAIN or soil.usual.law.natural_strain:
         return found
     room = np.ravel(LayerLines.of(soil, soil.usual, ground.mesh.z[rows], None, False).room)
     small, natural, beyond = h @ strain, h @ -np.expm1(-strain), h @ (strain * (strain > room))
@@ -59,9 +60,6 @@ def squeezed(ground: Ground, settled: Settled, soil: Soil) -> list[Caution]:
         sentence += (
             "." if ground.site.buoyancy else ", and buoyancy = true if the fill sinks below the water."
         )
-        found.append(
-            (grave if beyond > 2 * TOO_MUCH * small and small > FAR_OUT * natural else doubt)(
-                "large-strain", sentence
-            )
-        )
+        far_out = beyond > 2 * TOO_MUCH * small and small > FAR_OUT * natural
+        found.append((grave if far_out else doubt)("large-strain", sentence))
     return found

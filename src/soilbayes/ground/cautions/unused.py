@@ -7,7 +7,6 @@ import numpy as np
 from soilbayes.cautions import Caution, remark
 from soilbayes.files import Section
 from soilbayes.ground.calculation import Ground
-from soilbayes.ground.site.values import RATIO
 from soilbayes.ground.soil.layers import Soil
 
 # A key, whether it is idle, and why.
@@ -34,7 +33,7 @@ def _of_site(ground: Ground) -> Idle:
     yield "reference_time", not site.creeps, "nothing creeps"
     yield "day_zero", not site.has_time, "the site has no time in it"
     yield "unit_weight_water", np.isinf(site.water_tables).all() and np.isnan(site.heads).all(), "it is dry"
-    follows = any(RATIO in x.stand_ins(line) for x in ground.soils for line in x.loading)
+    follows = any(soil.follows_ratio for soil in ground.soils)
     yield "poisson", not follows, "no layer takes its K from the loads"
 
 

@@ -44,7 +44,7 @@ class Mesh:
         tops, sizes = self.edges[:-1], np.diff(self.edges)
         owner = np.searchsorted(site.tops, tops + sizes / 2) - 1
         slow = np.array([layer.consolidates for layer in site.layer])[owner]
-        self.sublayer = each = np.repeat(np.arange(len(tops)), np.where(slow, 1, len(NODES)))
+        each = np.repeat(np.arange(len(tops)), np.where(slow, 1, len(NODES)))
         self.layer, self.slow = owner[each], slow[each]
         nodes = np.where(self.slow, 0.5, NODES[np.arange(len(each)) - np.searchsorted(each, each)])
         self.z, self.h = tops[each] + sizes[each] * nodes, sizes[each] / np.where(self.slow, 1, len(NODES))

@@ -89,6 +89,11 @@ class Soil:
         return [x for condition in self.properties.values() for x in condition.knots(self.top, self.bottom)]
 
     @property
+    def follows_ratio(self) -> bool:
+        """Whether a line of first loading takes its K from the loads."""
+        return any(self.stand_ins(line) for line in self.loading)
+
+    @property
     def rebounds(self) -> bool:
         return bool(self.unloading) or all(material.law.memory for material in self.loading)
 

@@ -43,22 +43,16 @@ def rates(soil: Soil, z: np.ndarray, fields: Fields | None) -> Rates:
             )
         return value, power
 
-    cv, power, c_alpha, reference = (
-        stated("cv"),
-        stated("cv_power", least=None),
-        stated("C_alpha"),
-        np.zeros((1, 1, 1)),
-    )
+    cv, power, c_alpha = stated("cv"), stated("cv_power", least=None), stated("C_alpha")
+    reference = np.zeros((1, 1, 1))
     lowest, highest = np.reshape(tested_stresses(soil, "cv"), (2, 1, 1, 1))
     if "cv" in soil.rates:
         cv, power = fitted("cv", reference := np.clip(100.0, lowest, highest))
     if "C_alpha" in soil.rates:
         c_alpha = fitted("C_alpha", np.clip(creep_stress(soil, z), *tested_stresses(soil, "C_alpha")))[0]
     anisotropy = stated("ch") / cv if soil.layer.ch else stated("anisotropy", 1.0)
-    k, closing = (
-        stated("k") * SECONDS_A_DAY / soil.site.unit_weight_water,
-        np.log(10) / stated("k_strain", np.inf),
-    )
+    k = stated("k") * SECONDS_A_DAY / soil.site.unit_weight_water
+    closing = np.log(10) / stated("k_strain", np.inf)
     return Rates(
         cv / YEAR, reference, power, lowest, highest, k, closing, anisotropy, c_alpha, stated("creep")
     )
