@@ -17,8 +17,7 @@ class Case:
     at: dict
     parameters: dict
     given: dict = field(default_factory=dict)
-    spreads: dict = field(default_factory=dict)
-    specimens: int = 6
+    scale_parameters: dict = field(default_factory=dict)
 
     @property
     def one(self):
@@ -50,15 +49,6 @@ CASES = {
     "consolidation": Case(
         {"sigma1": np.geomspace(40, 400, 8)},
         {"cv_ref": 2.0, "cv_power": -0.3, "C_alpha_ref": 0.008, "C_alpha_power": 0.2},
-        # Real cv scatters too widely for a few tests to find its curve.
-        specimens=18,
-        spreads={f"{part}_{name}": 0.08 for name in ("cv", "C_alpha") for part in ("noise", "misfit")}
-        | {
-            "scatter_cv_ref": 0.1,
-            "scatter_cv_power": 0.03,
-            "scatter_C_alpha_ref": 0.1,
-            "scatter_C_alpha_power": 0.03,
-        },
     ),
     "hyperbolic": Case(STRAIN, {"a": 4.29e-5, "b": 8.5e-4}, {"sigma3": [200]}),
     "softening": Case(STRAIN, SOFTENING | {"eps_p": 0.124}, {"sigma3": [200]}, ALIKE | {"scatter_q_p": 0.06}),
@@ -75,7 +65,6 @@ CASES = {
         STRAIN,
         {"K_e": 300, "n": 0.55, "Rf": 0.8, "c": 10, "phi": 36, "G": 0.33, "F": 0.08, "D": 1.5},
         {"sigma3": [200, 100, 400]},
-        {"scatter_K_e": 0.14, "scatter_ult_ratio": 0.06, "scatter_G": 0.026},  # one sand, as in ALIKE
     ),
     "cam-clay": Case(STRAIN, CAM_CLAY, EPS_TESTS),
     "modified-cam-clay": Case(STRAIN, CAM_CLAY, EPS_TESTS),
@@ -86,17 +75,8 @@ CASES = {
     "unloading": Case(
         {"sigma1": UNLOADING["p"]}, {"e_u": 0.8341, "lambda_u": 0.0051}, {"e0": [0.885], "sigma_u": [800]}
     ),
-    "preconsolidated": Case(
-        LOOP,
-        {"Cc": 0.6, "Cr": 0.08, "sigma_p": 90.0},
-        {"e0": [1.6]},
-        {"scatter_Cc": 0.07, "scatter_sigma_p": 0.15, "misfit_eps1": 0.17},
-    ),
-    "isotache": Case(
-        LOOP,
-        {"a": 0.02, "b": 0.14, "sigma_p": 70.0},
-        spreads={"scatter_b": 0.07, "scatter_sigma_p": 0.15, "misfit_eps1": 0.17},
-    ),
+    "preconsolidated": Case(LOOP, {"Cc": 0.6, "Cr": 0.08, "sigma_p": 90.0}, {"e0": [1.6]}),
+    "isotache": Case(LOOP, {"a": 0.02, "b": 0.14, "sigma_p": 70.0}),
     "natural-clay": Case(
         LOOP,
         {
@@ -135,20 +115,28 @@ KARLSRUHE = {
     "beta": 2.5,
 }
 CLAY = {"M": 1.1, "lambda": 0.2, "kappa": 0.04, "nu": 0.3, "p_c": 150.0}
-STATE = {"hypoplastic": KARLSRUHE, "cam-clay-element": CLAY}
+DENSE_SAND = {"E50_ref": 30000, "Eoed_ref": 30000, "Eur_ref": 90000, "m": 0.55, "c": 0, "phi": 42, "psi": 16}
+DENSE_SAND |= {"Rf": 0.9, "nu_ur": 0.25, "K0_nc": 0.4, "p_c": 100}
+FIRM_SAND = DENSE_SAND | {"c": 2, "phi": 36, "psi": 7, "nu_ur": 0.2, "K0_nc": 0.41, "p_c": 6}
+STATE = {"hypoplastic": KARLSRUHE, "cam-clay-element": CLAY, "hardening-soil": FIRM_SAND}
 
 
-def simulate(law, seed=0, specimens=None):
+def simulate(law, seed=0, specimens=6):
     case = CASES[law]
-    repeats = (specimens or case.specimens) // max([1, *map(len, case.given.values())])
+    repeats = specimens // max([1, *map(len, case.given.values())])
     return sb.simulate(
-        law, at=case.at, given=case.given, values=case.parameters | case.spreads, repeats=repeats, seed=seed
+        law,
+        at=case.at,
+        given=case.given,
+        values=case.parameters | case.scale_parameters,
+        repeats=repeats,
+        seed=seed,
     )
 
 
 def state_tests(law):
     """A small campaign of two kinds of test."""
-    e0 = {"hypoplastic": [0.75, 0.9], "cam-clay-element": [1.2, 1.4]}[law]
+    e0 = {"hypoplastic": [0.75, 0.9], "cam-clay-element": [1.2, 1.4]}.get(law, [0.7, 0.7])
     paths = [
         ({"sigma1": np.geomspace(12.5, 800, 7)}, {}),
         ({"eps1": STRAIN["eps1"][1:13:2]}, {"sigma3": 200}),

@@ -12,6 +12,8 @@ from tests.cases import SAND, STRESS
 # On Windows, ArviZ's plots would open a window.
 os.environ.setdefault("MPLBACKEND", "Agg")
 
+SLOWEST = [("inference", "test_engines.py"), ("inference", "test_recovery.py"), ("report", "test_jobs.py")]
+
 
 def pytest_addoption(parser):
     parser.addoption("--base-seed", type=int, default=0, help="give every seed other data and other draws")
@@ -19,7 +21,8 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
-    """A file's tests stay together, since they share fits."""
+    """A file's tests stay together, since they share fits. The slowest files start first."""
+    items.sort(key=lambda item: item.path.parts[-2:] not in SLOWEST)
     if seed := config.getoption("--shuffle"):
         random.Random(seed).shuffle(items)
         files = list(dict.fromkeys(item.path for item in items))

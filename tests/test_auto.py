@@ -2,7 +2,6 @@
 
 import json
 import shlex
-import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,8 +9,9 @@ import pandas as pd
 import pytest
 
 import soilbayes as sb
-from soilbayes import auto_run
 from soilbayes.assess import shortlist
+from soilbayes.jobs import campaign
+from soilbayes.jobs import run as auto_run
 from soilbayes.lab.read import read_specimens
 from soilbayes.laws.registry import get_law
 from soilbayes.posterior.simulation import tidy
@@ -30,7 +30,7 @@ def auto(tmp_path, monkeypatch):
     monkeypatch.setattr(shortlist, "all_laws", lambda: {name: get_law(name) for name in ("linear", "power")})
     Path("the lab").mkdir()
     write_tests()
-    return sb.auto and sys.modules["soilbayes.auto"]
+    return campaign
 
 
 @pytest.fixture
@@ -57,7 +57,8 @@ def test_a_folder_becomes_a_report_and_a_site_by_commands_that_can_be_pasted(aut
     assert "simulated" in Path("out/report.html").read_text("utf-8")
     assert json.loads(run("settle", "out/site.toml", "--json")[1])["settlement"]["lower"] > 0
     draws = sb.load("out/oedometer-power.nc").unknowns
-    commands = [shlex.split(line) for line in result["commands"]]
+    # To cmd.exe a backslash is an ordinary character.
+    commands = [shlex.split(line.replace("\\", "\\\\")) for line in result["commands"]]
     assert [words[1] for words in commands] == ["inspect", "fit", "fit", "compare", "validate", "report"]
     for name in result["files"]:
         Path(name).unlink()
@@ -132,6 +133,14 @@ def test_nothing_is_fitted_if_a_users_file_is_in_the_way(quick, run):
 def test_the_law_that_made_the_tests_is_on_the_shortlist(law):
     found = read_specimens(tidy(simulate(law)))
     assert any(law in subject.laws for subject in shortlist.subjects(found[:3]))
+
+
+def test_hardening_soil_is_offered_beside_the_rest_where_there_are_triaxial_tests():
+    sheared, compressed = (read_specimens(tidy(simulate(law)))[:2] for law in ("hyperbolic", "power"))
+    compressed = [replace(one, name=f"oedometer {one.name}") for one in compressed]
+    *others, extra = shortlist.subjects(sheared + compressed)
+    assert (extra.laws, len(extra.specimens), extra.extra) == (["hardening-soil"], 4, True)
+    assert not any(one.extra for one in others + shortlist.subjects(compressed))
 
 
 def test_natural_clay_is_offered_only_laws_that_yield_and_sand_none_learnt_on_clay():

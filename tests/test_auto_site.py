@@ -41,7 +41,7 @@ def _own_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def no_report(monkeypatch):
-    monkeypatch.setattr("soilbayes.auto_site.write_site_report", lambda *_, **__: None)
+    monkeypatch.setattr("soilbayes.jobs.investigation.write_site_report", lambda *_, **__: None)
 
 
 def test_logs_alone_give_an_answer_that_says_what_it_rests_on(run):
@@ -107,6 +107,16 @@ def test_an_edited_site_file_is_kept_and_settled(no_report):
     second = sb.auto("site.ags", "job", pressure=50)
     assert path.read_text("utf-8") == mine and "site-kept" in second.attrs["cautions"]
     assert second["settlement"].values == approx(2 * first["settlement"].values, rel=0.01)
+
+
+def test_a_deep_hole_says_how_much_arises_where_the_load_is_slight(no_report):
+    logs = [("deep", 0, 26, "Loose SAND", ""), ("deep", 26, 52, "Loose grey SAND", ""), *LOGS[:1]]
+    result = sb.auto(write(logs), "job", pressure=50)
+    said = {one["code"]: one["sentence"] for one in json.loads(result.attrs["cautions"])}["deep-ground"]
+    # The lower layer starts at 249 kPa. The mean of 1 / modulus is that of a lognormal from 9.45 to 40.5 MPa.
+    millimetres = 50 * 26 / (9.45 * 40.5) ** 0.5 * 1.103
+    assert said.startswith("In deep, much")
+    assert float(said.split(" mm")[0].split()[-1]) == approx(millimetres, rel=0.06)
 
 
 def test_the_limit_on_boreholes(monkeypatch):

@@ -1,10 +1,15 @@
 """The manual's examples run as written, and its links lead somewhere. report/test_jobs.py does its jobs."""
 
+import doctest
+import inspect
 import re
+import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 import xarray as xr
+from matplotlib import pyplot
 
 import soilbayes as sb
 from tests import manual
@@ -71,3 +76,21 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings], target
+
+
+def test_the_examples_in_the_docstrings(simulated_power, tmp_path, monkeypatch):
+    """Those that take seconds each are bound to their function's arguments, and not run."""
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "data", "data")
+    shutil.copy(simulated_power.path, "fit.nc")
+    slow = ("auto", "demo", "compare", "sensitivity", "validate", "to_arviz", "write_report")
+    bound = {name: inspect.signature(getattr(sb, name)).bind for name in slow}
+    scope = {"soilbayes": sb, "numpy": np}
+    for name in sb.__all__:
+        for example in doctest.DocTestParser().get_examples(getattr(sb, name).__doc__ or ""):
+            if call := re.search(rf"soilbayes\.({'|'.join(slow)})(\([^()]*\))", example.source):
+                eval(call[1] + call[2], bound)
+            elif not example.options and "site.toml" not in example.source:
+                exec(example.source, scope)
+    pyplot.close("all")
+    assert Path("bands.png").exists()

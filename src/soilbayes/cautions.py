@@ -12,11 +12,11 @@ from soilbayes.errors import SoilbayesWarning
 
 
 class Weight(IntEnum):
-    """A remark is good to know, a doubt may change the answer, and a grave caution forbids relying on it."""
+    """A note is good to know. A warning may change the answer. After a critical one, do not rely on it."""
 
-    REMARK = 1
-    DOUBT = 2
-    GRAVE = 3
+    NOTE = 1
+    WARNING = 2
+    CRITICAL = 3
 
 
 class Caution(NamedTuple):
@@ -34,16 +34,16 @@ class Caution(NamedTuple):
         return self._replace(sentence=sentence)
 
 
-def remark(code: str, sentence: str, subject: str = "") -> Caution:
-    return Caution(code, Weight.REMARK, sentence, subject)
+def note(code: str, sentence: str, subject: str = "") -> Caution:
+    return Caution(code, Weight.NOTE, sentence, subject)
 
 
-def doubt(code: str, sentence: str, subject: str = "") -> Caution:
-    return Caution(code, Weight.DOUBT, sentence, subject)
+def warning(code: str, sentence: str, subject: str = "") -> Caution:
+    return Caution(code, Weight.WARNING, sentence, subject)
 
 
-def grave(code: str, sentence: str, subject: str = "") -> Caution:
-    return Caution(code, Weight.GRAVE, sentence, subject)
+def critical(code: str, sentence: str, subject: str = "") -> Caution:
+    return Caution(code, Weight.CRITICAL, sentence, subject)
 
 
 def as_attributes(cautions: Iterable[Caution]) -> dict[str, str]:

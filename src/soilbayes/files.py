@@ -16,7 +16,7 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from soilbayes.cautions import remark, warn
+from soilbayes.cautions import note, warn
 from soilbayes.errors import InputError, unknown
 
 type PathLike = str | os.PathLike[str]
@@ -124,7 +124,7 @@ def read_toml(path: PathLike) -> dict[str, Any]:
         try:
             content = tomllib.loads(_TOML_TEXT.sub(_windows_path, attempt))
             if is_code_page(raw) and not repr(content).isascii():
-                warn(remark("code-page", f"{path}: {CODE_PAGE_NOTE}."))
+                warn(note("code-page", f"{path}: {CODE_PAGE_NOTE}."))
             return content
         except tomllib.TOMLDecodeError as error:
             problem = str(error)

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from soilbayes.cautions import Caution, Weight, cautions_of, doubt, remark
+from soilbayes.cautions import Caution, Weight, cautions_of, note, warning
 from soilbayes.errors import some
 from soilbayes.ground.site.boreholes import Profile
 from soilbayes.lab.logs.boreholes import Borehole
@@ -28,6 +28,8 @@ MORE_TESTS = 3
 _ASSUMED_SCATTER, _FLUCTUATION = 0.4, 2.0
 # Assumed or untested soil is a doubt, and no longer a remark, from this share of the settlement.
 _MUCH = 0.25
+# EN 1997-1, 6.6.2, lets a sum of settlement stop where the load adds less than this share of the stress.
+_SLIGHT = 0.2
 _EVEN = (np.arange(7) + 0.5) / 7
 
 
@@ -61,11 +63,11 @@ class Trend:
 
 
 @dataclass
-class Column:
+class SettledHole:
     """A borehole's site file and, once settled, its answer in metres.
 
     `means` and `variances` split the settlement's mean and variance by stratum. `assumed` is the part of
-    the mean in layers whose stiffness is assumed.
+    the mean in layers whose stiffness is assumed, and `deep` the part in layers where the load is slight.
     """
 
     name: str
@@ -75,9 +77,10 @@ class Column:
     means: dict[str, float] = field(default_factory=dict)
     variances: dict[str, float] = field(default_factory=dict)
     assumed: float = 0.0
+    deep: float = 0.0
     cautions: list[Caution] = field(default_factory=list)
 
-    def take(self, result: xr.Dataset) -> None:
+    def take(self, result: xr.Dataset, pressure: float) -> None:
         """Keep these few numbers of what `settle` gave, so that a thousand boreholes need little memory."""
         draws = result["settlement"].values
         self.band = np.quantile(draws, [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2])
@@ -90,7 +93,9 @@ class Column:
             self.means[stratum] = self.means.get(stratum, 0.0) + float(part.mean())
             self.variances[stratum] = self.variances.get(stratum, 0.0) + float(covariance)
             self.assumed += float(part.mean()) if stiffness else 0.0
-        self.cautions = [one for one in cautions_of(result) if one.weight > Weight.REMARK]
+            if layer and pressure < _SLIGHT * self.profile.hole.effective_stress(layer.middle):
+                self.deep += float(part.mean())
+        self.cautions = [one for one in cautions_of(result) if one.weight > Weight.NOTE]
 
     @property
     def assumed_share(self) -> float:
@@ -105,7 +110,7 @@ class SiteStudy:
     strata: dict[str, Stratum]
     fit: Fit
     pressure: float | None
-    columns: list[Column] = field(default_factory=list)
+    columns: list[SettledHole] = field(default_factory=list)
     left_out: dict[str, str] = field(default_factory=dict)
 
     @property
@@ -186,7 +191,7 @@ class SiteStudy:
     @cached_property
     def cautions(self) -> list[Caution]:
         """In words for a client: what is assumed or left out, and what settling the holes brought up."""
-        found = [*self._of_holes(), *self._of_soils()]
+        found = [*self._overstated(), *self._of_holes(), *self._of_soils()]
         by_code: dict[str, dict[str, Caution]] = defaultdict(dict)
         for column in self.columns:
             for one in column.cautions:
@@ -199,6 +204,26 @@ class SiteStudy:
             found += [] if code in told else [worst.reworded(sentence)]
         return found
 
+    def _overstated(self) -> list[Caution]:
+        """Why the real ground may settle much less."""
+        found = []
+        if (stiff := sum(x for name, x in self.settlement_shares.items() if self._is_stiff(name))) >= _MUCH:
+            sentence = (
+                f"{100 * stiff:.0f} % of the settlement is in stiff clay or till. Sampling softens such "
+                "soil, so the oedometer overstates that part."
+            )
+            found.append(warning("stiff-clay", sentence))
+        if deep := [one for one in self.columns if one.deep > _MUCH * sum(one.means.values())]:
+            most = max(deep, key=lambda one: one.deep)
+            sentence = (
+                f"In {some([one.name for one in deep])}, much of the settlement arises so deep that the load "
+                f"adds under a fifth to the stress: {1000 * most.deep:.0f} mm in {most.name}. Eurocode 7 "
+                "lets you leave that out, except in very soft soil. Only a very wide load reaches there: "
+                "give its real shape in the site file."
+            )
+            found.append(warning("deep-ground", sentence))
+        return found
+
     def _of_holes(self) -> list[Caution]:
         found, count = [], len(self.columns)
         if soft := self.ending_in("soft ground"):
@@ -206,35 +231,37 @@ class SiteStudy:
                 f"{len(soft)} of the {count} holes stop in soft, loose or made ground ({some(soft)}). The "
                 "ground below them will settle too, so their settlement is too small."
             )
-            found.append(doubt("stops-in-soft-ground", sentence))
+            found.append(warning("stops-in-soft-ground", sentence))
         if firm := self.ending_in("firm ground"):
             sentence = (
                 f"{len(firm)} of the {count} holes stop in firmer soil, below which nothing is counted."
             )
-            found.append(remark("stops-above-rock", sentence))
+            found.append(note("stops-above-rock", sentence))
         if self.left_out:
             reasons = [f"{name} ({reason})" for name, reason in self.left_out.items()]
-            found.append(doubt("holes-left-out", f"There is no result for {some(reasons)}."))
+            found.append(warning("holes-left-out", f"There is no result for {some(reasons)}."))
         if voids := [x.name for x in self.ground.boreholes if any(one.soil == "void" for one in x.layers)]:
-            found.append(doubt("voids", f"There are voids in {some(voids)}. Their collapse is not counted."))
+            found.append(
+                warning("voids", f"There are voids in {some(voids)}. Their collapse is not counted.")
+            )
         water = [one.profile.hole.water_from for one in self.columns]
         if "assumed" in water:
             sentence = (
                 f"No hole records water, so the water table is assumed to be {USUAL_WATER_TABLE:g} m down."
             )
-            found.append(doubt("water-assumed", sentence))
+            found.append(warning("water-assumed", sentence))
         elif set(water) - {"campaign"}:
             sentence = (
                 "The water table is from strikes during drilling, which are often below the standing level. "
                 f"{water.count('other holes')} of the {count} holes take it from the others."
             )
-            found.append(remark("water-from-strikes", sentence))
+            found.append(note("water-from-strikes", sentence))
         if dry := [one.name for one in self.columns if _above_water(one.profile.hole)]:
             sentence = (
                 f"In {some(dry)}, peat or very soft clay lies well above the water that the drillers met. "
                 "The water probably stands higher, and the settlement would then be greater."
             )
-            found.append(doubt("water-too-low", sentence))
+            found.append(warning("water-too-low", sentence))
         return found
 
     def _of_soils(self) -> list[Caution]:
@@ -249,22 +276,14 @@ class SiteStudy:
             if names and self.pressure:
                 share = self.share_on(basis)
                 sentence = f"{100 * share:.0f} % of the settlement is in soil {words}: {some(names)}."
-                found.append((doubt if share >= _MUCH else remark)(code, sentence))
+                found.append((warning if share >= _MUCH else note)(code, sentence))
             elif names:
-                found.append(remark(code, f"There is soil {words}: {some(names)}."))
+                found.append(note(code, f"There is soil {words}: {some(names)}."))
         if self.pressure:
             peat = sum(x for name, x in self.settlement_shares.items() if self._soil(name) == "peat")
             sentence = "The settlement is that at the end of consolidation under a wide load, without creep."
             more = " Peat creeps much, so it will settle further over the years." if peat > 0.1 else ""
-            found.append((doubt if more else remark)("no-creep", sentence + more))
-            if (
-                stiff := sum(x for name, x in self.settlement_shares.items() if self._is_stiff(name))
-            ) >= _MUCH:
-                sentence = (
-                    f"{100 * stiff:.0f} % of the settlement is in stiff clay or till. Sampling softens such "
-                    "soil, so oedometer tests tend to overstate that part."
-                )
-                found.append(doubt("stiff-clay", sentence))
+            found.append((warning if more else note)("no-creep", sentence + more))
         return found
 
     def _is_stiff(self, name: str) -> bool:

@@ -54,7 +54,7 @@ _NAMES = {
 # What the two ends of any other file hold.
 _MARKS = {
     Kind.SIMULATION: rb"\A# simulated with soilbayes",
-    Kind.EXPORT: rb"\A# (One|\d+) joint draw.* of the law '",
+    Kind.EXPORT: rb"\A(#|\*\*) (One|\d+) joint draw.* of the law '",
     Kind.REPORT: rb'(?s)\A\s*<!doctype html>.*(name="generator" content="soilbayes| \xc2\xb7 soilbayes \d)',
     Kind.PICTURE: rb"(?s)\A(\x89PNG|<\?xml|%PDF).*Matplotlib",
 }

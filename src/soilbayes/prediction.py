@@ -45,13 +45,38 @@ def predict(
 ) -> xr.Dataset:
     """Bands on every output of the law, for a new specimen as it would be measured.
 
-    `at` holds the stresses or strains, as `{"sigma1": [100, 200]}`, and `given` the soil, as
-    `{"Dr": 0.7}`. Strain is counted from `sigma1_start` in `given`, else from where the tests began.
-    The result has a dimension `band` (lower, median, upper) that holds `level` of new tests, or with
-    `curves` one whole curve a draw. `population` asks for the average soil's curve, without scatter,
-    misfit or noise; `specimen` for a tested one, with its own parameters. Several fits to the same
-    tests are mixed by their stacking weights. `output` saves the result as netCDF, and replaces a file
-    of another kind only with `force`. Past 1,000 points, bands are interpolated between several hundred.
+    Parameters
+    ----------
+    fit
+        A fit or its path. Several, to the same tests, are mixed by their stacking weights.
+    at
+        Where to read the curve: stresses in kPa, as `{"sigma1": [100, 200]}`, or strains as fractions, as
+        `{"eps1": [0.01, 0.05]}`. Past 1,000 points, bands are interpolated between several hundred.
+    given
+        The soil and the test, in kPa and fractions, as `{"Dr": 0.7, "sigma3": 100}`. Strain is counted from
+        `sigma1_start` if it is here, else from where the tests began.
+    level
+        The share that a central band holds, between 0 and 1.
+    specimen
+        Asks for the tested specimen of this name, with its own parameters.
+    population
+        Asks for the average soil's curve, without scatter, misfit or noise.
+    curves
+        Gives one whole curve for each draw, in place of bands.
+    output
+        A netCDF file to save the result in.
+    force
+        Lets an output replace a file of another kind.
+    seed
+        The same seed gives the same result on one machine.
+
+    Returns
+    -------
+    A dataset of the outputs, in kPa and fractions, with a dimension `band`: lower, median and upper.
+
+    Examples
+    --------
+    >>> soilbayes.predict("fit.nc", at={"sigma1": [100, 200]}, given={"Dr": 0.7}).eps1
     """
     quantiles(level)
     rng = generator(seed)

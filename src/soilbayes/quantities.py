@@ -52,7 +52,7 @@ QUANTITIES = {
     "e0": Quantity("initial void ratio", "e₀"),
     "e_start": Quantity("void ratio at the starting stress", "e at start"),
     "cv": Quantity("coefficient of consolidation", "cᵥ", "m2/year", "m²/year"),
-    "C_alpha": Quantity("secondary compression", "Cα", "1", "% a tenfold", 100.0),
+    "C_alpha": Quantity("secondary compression", "Cα", "1", "% per log cycle", 100.0),
     "k": Quantity("permeability", "k", "m/s", "m/s"),
     "depth": Quantity("depth", "depth", "m", "m"),
     "K_start": Quantity("radial over axial stress at the start", "K at start"),

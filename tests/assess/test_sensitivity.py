@@ -7,9 +7,9 @@ from scipy import stats
 import soilbayes
 from soilbayes import InputError
 from soilbayes.posterior.population import Population
-from soilbayes.sensitivity import planning
-from soilbayes.sensitivity.influence import Weighed
-from soilbayes.sensitivity.study import variance_split
+from soilbayes.sensitivities import planning
+from soilbayes.sensitivities.influence import Weighed
+from soilbayes.sensitivities.study import variance_split
 from tests.assess import conjugate
 from tests.assess.conjugate import DR, E0, NAMES, P2, P3, SCATTER
 from tests.studies.campaigns import OEDOMETER, bound, curves

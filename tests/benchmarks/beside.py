@@ -25,9 +25,9 @@ DRAINS = {"spacing": 1.5, "pattern": "square", "diameter": 0.06}
 def sites(modern):
     from tests.ground.fits import csr_fit, power_fit
 
-    rng, spreads = np.random.default_rng(0), {"misfit_eps1": 0.08, "scatter_E_ref": 0.15}
-    power = power_fit(E_ref_0=rng.lognormal(9.2, 0.05, 4000), scatter_inverse_B=0.2, **spreads)
-    csr = csr_fit(d1=rng.normal(1.41, 0.01, 4000), scatter_B=0.05, **spreads)
+    rng, scale_parameters = np.random.default_rng(0), {"misfit_eps1": 0.08, "scatter_E_ref": 0.15}
+    power = power_fit(E_ref_0=rng.lognormal(9.2, 0.05, 4000), scatter_inverse_B=0.2, **scale_parameters)
+    csr = csr_fit(d1=rng.normal(1.41, 0.01, 4000), scatter_B=0.05, **scale_parameters)
     even, field = (
         {"fluctuation": np.inf} if modern else {},
         {"fluctuation": {"vertical": 2, "horizontal": 40}},

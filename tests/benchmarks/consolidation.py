@@ -50,7 +50,7 @@ def column(load, sd=0.0):
 
 
 def rival(load, elements, steps):
-    """The same clay. Its permeability is ours at the knee, but follows the void ratio, creep included."""
+    """The same clay. Its permeability is ours at sigma_p, but follows the void ratio, creep included."""
     from ucla_geotech_tools import ipyconsol
 
     middle = COVER + 9.81 * (GS - 1) / (1 + E0) * THICKNESS / 2

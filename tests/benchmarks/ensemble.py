@@ -36,7 +36,7 @@ def ensemble(path, seconds, seed):
         prior = -0.5 * (((u - model.prior_mean)[:, free] / model.prior_sd[free]) ** 2).sum(-1)
         return np.nan_to_num(prior + each.sum(-1), nan=-np.inf)
 
-    own = [model.coordinates_of(fit.specimen_parameters(test.name), test.covariates) for test in fit.tests]
+    own = [model.unconstrained_of(fit.specimen_parameters(test.name), test.covariates) for test in fit.tests]
     draws = np.concatenate([fit.unknowns[:, free], *own], axis=1)
     start = np.random.default_rng(seed).permutation(draws)[: max(WALKERS, 2 * draws.shape[1] + 4)]
     sampler = emcee.EnsembleSampler(*start.shape, log_density, vectorize=True, moves=emcee.moves.DEMove())

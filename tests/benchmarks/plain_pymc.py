@@ -68,15 +68,17 @@ def main(law, arrays, sampler, seed, result):
     with pm.Model():
         mean, sd = pm.Data("mean", a["prior_mean"]), pm.Data("sd", a["prior_sd"])
         u = pm.Deterministic("u", mean + sd * pm.Normal("standard", shape=len(a["prior_mean"])))
-        centre, spreads = (pm.Data("design", a["design"]) * u).sum(-1), pt.exp(u[: count + 2])
+        centre, scale_parameters = (pm.Data("design", a["design"]) * u).sum(-1), pt.exp(u[: count + 2])
         n = count if law == "power" else 1
-        centred = pm.Normal("centred", centre[:, :n], spreads[:n], shape=(specimens, n))
+        centred = pm.Normal("centred", centre[:, :n], scale_parameters[:n], shape=(specimens, n))
         own = [centred[:, i] for i in range(n)]
         if n < count:
-            rest = centre[:, n:] + spreads[n:count] * pm.Normal("rest", shape=(specimens, count - n))
+            rest = centre[:, n:] + scale_parameters[n:count] * pm.Normal("rest", shape=(specimens, count - n))
             own += [rest[:, i] for i in range(count - n)]
         start = {"centred": a["own"][:, :n], "standard": (a["u"] - a["prior_mean"]) / (a["prior_sd"] + 1e-9)}
-        (oedometer if law == "power" else triaxial)(a, own, spreads[count], spreads[count + 1])
+        (oedometer if law == "power" else triaxial)(
+            a, own, scale_parameters[count], scale_parameters[count + 1]
+        )
         options = {"chains": 4, "cores": 2, "progressbar": False, "compute_convergence_checks": False}
         if sampler == "compile":  # fill the cache for PyMC's own NUTS
             pm.sample(5, tune=5, nuts_sampler="pymc", initvals=start, **options)

@@ -32,7 +32,7 @@ class Run(NamedTuple):
 def plain_arrays(fit, path):
     """What the plain script is handed, with the posterior's mean to start from."""
     model = fit.model
-    own = [model.coordinates_of(fit.specimen_parameters(t.name), t.covariates).mean(0) for t in fit.tests]
+    own = [model.unconstrained_of(fit.specimen_parameters(t.name), t.covariates).mean(0) for t in fit.tests]
     arrays = pack(model, fit.tests) | model.anchor_arrays | {"own": own, "u": fit.unknowns.mean(0)}
     np.savez(path, **arrays, prior_mean=model.prior_mean, prior_sd=model.prior_sd)
 

@@ -17,7 +17,7 @@ from scipy.optimize import differential_evolution
 
 import soilbayes as sb
 from soilbayes.posterior.arrays import pack
-from soilbayes.posterior.likelihood import residuals, spreads_of
+from soilbayes.posterior.likelihood import residuals, scale_parameters_of
 from tests.benchmarks.processes import timed
 from tests.cases import KARLSRUHE
 from tests.studies.memory import measured
@@ -31,13 +31,18 @@ def clocked(function):
 def evolved(fit, seed):
     """One best fit to the same readings, with the whole population in each call and no polishing."""
     model = fit.model
-    arrays, spreads = pack(model, fit.tests) | model.anchor_arrays, spreads_of(model, model.prior_mean)
-    places = [model.slices[p.name].start for p in model.coordinates]
+    arrays, scale_parameters = (
+        pack(model, fit.tests) | model.anchor_arrays,
+        scale_parameters_of(model, model.prior_mean),
+    )
+    places = [model.slices[p.name].start for p in model.unconstrained]
     middle, reach = model.prior_mean[places], 3 * model.prior_sd[places]
 
     def cost(population):
         with np.errstate(all="ignore"):
-            found = residuals(np, model, population.T[:, None].repeat(len(fit.tests), 1), spreads, arrays)
+            found = residuals(
+                np, model, population.T[:, None].repeat(len(fit.tests), 1), scale_parameters, arrays
+            )
             sizes = {key: np.abs(arrays[f"y_{key}"]).max(-1, keepdims=True) for key in found}
             parts = [((found[key][0] * arrays[f"seen_{key}"] / sizes[key]) ** 2).sum((1, 2)) for key in found]
         return np.nan_to_num(sum(parts), nan=1e9)

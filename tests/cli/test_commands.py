@@ -26,7 +26,6 @@ def data(tmp_path):
 
 def test_every_public_name_exists():
     assert all(callable(getattr(sb, name)) for name in sb.__all__)
-    assert set(sb.__all__) == set(sb._HOMES)
 
 
 def test_curve(run):

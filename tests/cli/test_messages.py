@@ -12,7 +12,7 @@ import pytest
 
 import soilbayes as sb
 from soilbayes import progress
-from soilbayes.cautions import cautions_of, doubt, grave, remark
+from soilbayes.cautions import cautions_of, critical, note, warning
 from soilbayes.cli.messages import caution_lines
 from soilbayes.posterior.bands import left_out
 from tests.cases import TABLES
@@ -33,15 +33,15 @@ def test_three_cautions_are_shown_and_verbose_and_json_keep_all(run, simulated_p
     assert "epsv [%]" in out
 
 
-def test_a_grave_caution_is_never_dropped_in_silence():
-    lines = caution_lines([remark("a", "r"), *(grave("b", f"g{i}") for i in range(5))], every=False)
+def test_a_critical_caution_is_never_dropped_in_silence():
+    lines = caution_lines([note("a", "r"), *(critical("b", f"g{i}") for i in range(5))], every=False)
     assert lines[:3] == ["Warning: g0", "Warning: g1", "Warning: g2"]
-    assert lines[3].startswith("And 3 more, 2 of them grave")
+    assert lines[3].startswith("And 3 more, 2 of them critical")
 
 
 def test_one_kind_of_caution_does_not_crowd_out_the_rest():
     assert "Warning: other" in caution_lines(
-        [*(doubt("a", str(i)) for i in range(5)), doubt("b", "other")], False
+        [*(warning("a", str(i)) for i in range(5)), warning("b", "other")], False
     )
 
 

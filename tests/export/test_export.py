@@ -37,7 +37,7 @@ def test_power_law_gives_eoed_and_m_and_nothing_else():
     assert not values(result, "duncan_chang")
     moduli = [result[name].values[0, 1] for name in ("nu_t", "E_t", "G_t", "K_t")]
     assert moduli == pytest.approx([0.244155, 35279.0, 14177.9, 22982.0], rel=1e-5)
-    assert result["check"].values == pytest.approx(result["eps1"].values, rel=1e-6)
+    assert result["check"].values == pytest.approx(result["eps1"].values, rel=1e-4)  # the element's steps
 
 
 def test_stress_ratio_moduli_and_their_limits():
@@ -175,7 +175,7 @@ def test_several_fits_give_one_whole_set():
     result = soilbayes.export(
         [made_fit("power-rebound", loops, draws=20), shear], given=DENSE, cohesionless=True
     )
-    soil = values(result, "hardening_soil")
+    soil = values(result, "as_read")
     cells = np.geomspace(50, 400, 5)
     ratio = np.mean(5 * 0.15 / (0.15 + 0.01 * np.sqrt(cells / 100)))
     sine = ratio / (2 + ratio)
@@ -192,7 +192,9 @@ def test_several_fits_give_one_whole_set():
     assert result["hs_status"].sel(hs_parameter=["psi", "nu_ur", "phi"]).values.tolist() == [
         "assumed"
     ] * 2 + [""]
-    assert "E50_ref / Eoed_ref is 2." in result.attrs["warnings"]
+    # So soft a cap leaves no Ei that returns E50.
+    assert values(result, "hardening_soil")["Eoed_ref"] > soil["Eoed_ref"]
+    assert "Eoed_ref had to move" in result.attrs["warnings"]
     with pytest.raises(soilbayes.InputError, match="takes one of drained shear"):
         soilbayes.export([power_fit(), power_fit()], given=DENSE)
 

@@ -27,7 +27,9 @@ def test_a_fit_predicts_from_its_stored_draws(name):
     if "stratum" in d.coords:
         np.testing.assert_allclose(offset, d["stratum_b_ref"].sel(stratum="lower"), atol=1e-9)
     else:
-        assert (offset / d["between_b_ref"]).std() == pytest.approx(1, abs=0.25)
+        has_voids = found.e.values[:, 1] > 0.02  # the softest draws stop at the densest possible soil
+        assert has_voids.mean() > 0.9
+        assert (offset / d["between_b_ref"])[has_voids].std() == pytest.approx(1, abs=0.25)
 
 
 def test_a_model_file_still_gives_its_priors():

@@ -31,7 +31,7 @@ def made_fit(name, values, covariates=DENSITIES, *, x=STRESSES, draws=4000, heav
         readings = {law.drive: x} | dict.fromkeys(description.channels, 0 * x)
         tests.append(Curve(f"simulated-{i}", f"simulated-{i}", "none", own, readings, np.arange(len(x))))
     model = Model(description, Tested.of(tests, law, list(description.channels)))
-    values = dict.fromkeys(model.spreads, 0.0) | values
+    values = dict.fromkeys(model.scale_parameters, 0.0) | values
     assert set(values) == set(model.names), model.names
     posterior = {
         key: (("chain", "draw"), np.broadcast_to(value, (1, draws)) * 1.0) for key, value in values.items()

@@ -46,7 +46,7 @@ def linear(modulus):
 
 
 def soft(cc=0.6, cr=0.06, **keys):
-    """With e0 = 1, the strain for a tenfold stress is half of each index."""
+    """With e0 = 1, the strain per log cycle of stress is half of each index."""
     return {
         "law": "preconsolidated",
         "parameters": {"Cc": cc, "Cr": cr},

@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import stats
 
 import soilbayes
-from soilbayes.cautions import doubt
+from soilbayes.cautions import warning
 from soilbayes.errors import InputError
 from soilbayes.ground.design.dataset import settle_site
 from soilbayes.ground.design.text import settlement_lines
@@ -137,7 +137,7 @@ def test_settle_saves_its_result_but_never_over_an_input(tmp_path):
 
 def test_settle_and_export_repeat_the_cautions_of_a_fit(monkeypatch):
     fit = power_fit(draws=50)
-    monkeypatch.setattr(type(fit), "cautions", [doubt("gap", "Mind the gap.")])
+    monkeypatch.setattr(type(fit), "cautions", [warning("gap", "Mind the gap.")])
     assert "Mind the gap." in warned(layer(fit))
     assert "Mind the gap." in soilbayes.export(fit, given={"Dr": 0.5}).attrs["warnings"]
 

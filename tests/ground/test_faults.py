@@ -157,7 +157,7 @@ def test_peat_in_natural_strain(name, natural):
     }
     result = sb.settle(site)
     assert final(result) / 1000 == pytest.approx(natural, abs=0.05)
-    assert Weight.DOUBT not in codes(result).values()
+    assert Weight.WARNING not in codes(result).values()
 
 
 def test_specimens_that_have_strained_before_the_stress_in_the_ground(folder):

@@ -51,7 +51,7 @@ def test_lowering_the_water_table_and_an_excavation_that_would_lift():
     pit = {"name": "dig", "load": {"pressure": 0, "depth": 4}}
     for keys, lifts in (({}, True), ({"water_table": 4}, False)):
         result = settle_site(site(layer(soft()), water_table=0, stage=[pit | keys], pressure=0))
-        assert (codes(result).get("uplift") == Weight.GRAVE) == lifts
+        assert (codes(result).get("uplift") == Weight.CRITICAL) == lifts
 
 
 def test_a_rigid_circle_settles_evenly_and_pi_over_four_of_a_flexible_one():
@@ -60,7 +60,7 @@ def test_a_rigid_circle_settles_evenly_and_pi_over_four_of_a_flexible_one():
     assert result["point_settlement"].values[0] == pytest.approx(np.pi / 4 * 200 * 4 / 1e4, rel=3e-3)
 
 
-@pytest.mark.parametrize(("pressure", "weight"), [(60, None), (100, Weight.DOUBT), (130, Weight.GRAVE)])
+@pytest.mark.parametrize(("pressure", "weight"), [(60, None), (100, Weight.WARNING), (130, Weight.CRITICAL)])
 def test_a_pad_on_clay_fails_at_six_times_its_strength(pressure, weight):
     result = settle_site(site(layer(linear(1e4), su=20), load=PAD | {"pressure": pressure}))
     assert codes(result).get("bearing") == weight

@@ -66,6 +66,13 @@ def test_daily_readings_tell_little_more_than_weekly_ones(tmp_path):
     assert np.ptp(daily["stage_settlement"].values) > 0.8 * np.ptp(weekly["stage_settlement"].values)
 
 
+def test_daily_readings_with_a_surveys_error_give_a_band_that_holds_the_truth(tmp_path):
+    result = settle_site(monitored(tmp_path, np.arange(1, 281)), draws=1000, level=0.99)
+    low, _, high = result["history"].values
+    assert np.all((low < true([280, 600])) & (true([280, 600]) < high))
+    assert np.all(high - low < 0.5 * true([280, 600]))
+
+
 def test_the_plots_and_the_report_of_a_site_in_time(weekly, tmp_path):
     content, result = weekly
     assert {"history", "pore_pressure"} <= set(settlement_kinds(result))

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 import soilbayes as sb
 from soilbayes.cautions import Weight
-from soilbayes.ground.cautions.yielding import knees
+from soilbayes.ground.cautions.yielding import yield_stresses
 from soilbayes.ground.soil.materials import Material
 from tests.ground.sites import codes, terzaghi
 
@@ -67,14 +67,14 @@ def test_a_reclamation_rebounds_as_its_tests_do_and_says_what_comes_after_handov
 
 def test_a_law_without_a_knee_is_warned_of_beside_the_number(job, run):
     lines = run("settle", "clay-knee.toml")[1].splitlines()
-    assert "knee" in lines[1]
+    assert "yield stress" in lines[1]
     assert "preconsolidated" in lines[1]
     assert "knee" not in codes(sb.settle(job("uncertain-preload"), draws=10))
 
 
 def test_sands_have_no_knee(folder, sands):
     for fit in (sb.load(folder / name) for name in ("coral.nc", "sand.nc")):
-        assert not knees(Material(fit.model.law, fit), is_clay=False)
+        assert not yield_stresses(Material(fit.model.law, fit), is_clay=False)
 
 
 @pytest.mark.parametrize("keys", [{}, {"preload": 25.0}])
@@ -86,7 +86,7 @@ def test_one_fit_through_the_knee(job, keys):
     low, median, high = final(result)
     assert low < TRUE < high
     assert median == pytest.approx(TRUE, rel=0.1)
-    assert Weight.GRAVE not in codes(result).values()
+    assert Weight.CRITICAL not in codes(result).values()
 
 
 def test_an_uncertain_preload_spans_the_settlements_at_its_own_quantiles(job):
@@ -103,13 +103,13 @@ def test_an_uncertain_preload_spans_the_settlements_at_its_own_quantiles(job):
 
 def test_an_early_reading(job):
     site = job("early-reading")
-    assert codes(sb.settle(site, draws=500))["undated-reading"] == Weight.GRAVE
+    assert codes(sb.settle(site, draws=500))["undated-reading"] == Weight.CRITICAL
     site["measurement"][0]["time"] = brentq(lambda x: terzaghi(x) - 0.65, 0.01, 1) * 16 / 2 * 365.25
-    assert codes(sb.settle(site, draws=500))["no-cv"] == Weight.GRAVE
+    assert codes(sb.settle(site, draws=500))["no-cv"] == Weight.CRITICAL
     site["layer"][1]["cv"] = {"mean": 2.0, "sd": 1.0}
     result = sb.settle(site | {"point": [{"x": 0}]}, draws=2000)
     assert final(result)[0] < TRUE < final(result)[2]
-    assert Weight.GRAVE not in codes(result).values()
+    assert Weight.CRITICAL not in codes(result).values()
 
 
 def test_pads_founded_below_the_surface(job, sands):
@@ -124,4 +124,4 @@ def test_pads_founded_below_the_surface(job, sands):
 
 
 def test_an_overloaded_pad(job, sands):
-    assert codes(sb.settle(job("overloaded-pad"), draws=10))["bearing"] == Weight.GRAVE
+    assert codes(sb.settle(job("overloaded-pad"), draws=10))["bearing"] == Weight.CRITICAL

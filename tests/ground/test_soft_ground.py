@@ -84,13 +84,13 @@ def test_a_load_loses_no_more_than_its_own_buoyancy():
 
 @pytest.mark.parametrize("keys", [{}, {"cv": 50.0}])
 def test_no_layer_is_squeezed_past_its_voids(keys):
-    """With e0 = 0.3, the slope is 0.46 for a tenfold stress."""
+    """With e0 = 0.3, the slope is 0.46 per log cycle of stress."""
     result = settle_site(
         site(layer(soft(given={"e0": 0.3}), 2, 1e-3, **keys), initial_pressure=10, pressure=90)
     )
     assert result["settlement"].item() == close(2 * 0.3 / 1.3)
     assert median(result, "depth_settlement")[0] == close(2 * 0.3 / 1.3)
-    assert codes(result)["no-voids-left"] == Weight.GRAVE
+    assert codes(result)["no-voids-left"] == Weight.CRITICAL
 
 
 def test_limit_and_overfill_hold_at_the_worst_point():

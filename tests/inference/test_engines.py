@@ -1,16 +1,20 @@
 """Both engines and the plain PyMC model have one posterior, and `auto` falls back when it must."""
 
 import math
+import pickle
+import subprocess
 import sys
 
 import numpy as np
 import pymc as pm
 import pytensor
 import pytest
+from scipy import stats
 
 import soilbayes as sb
 from soilbayes.inference import stock
 from soilbayes.inference.fitting import prepare
+from soilbayes.inference.kernels import markov_log_density
 from soilbayes.inference.native import engine
 from soilbayes.model.description import read_description
 from soilbayes.posterior.arrays import pack
@@ -21,9 +25,9 @@ from tests.studies.engines import LIMIT, agreement
 pytestmark = pytest.mark.filterwarnings("error:Numba will use object mode")
 
 
-@pytest.mark.parametrize("law", ["power", "hyperbolic"])
-def test_the_engines_and_pm_sample_agree(law):
-    assert max(agreement(law)) < LIMIT
+def test_the_engines_and_pm_sample_agree():
+    """`tests.studies.engines` does this for every law, at over a minute each."""
+    assert max(agreement("power")) < LIMIT
 
 
 @pytest.mark.parametrize(
@@ -49,23 +53,23 @@ def test_the_plain_model_has_the_density_that_the_engines_sample(law, table, hea
     if table:
         expected = (arrays["seen"] * log_scatter(model, arrays["observed"] - at[:, :count], u)).sum()
     else:
-        departure = 0.01 * rng.standard_normal((len(tests), count))
-        at[:, :count] += departure
-        expected = log_scatter(model, departure, u).sum() + log_likelihood(model, at, u, arrays).sum()
+        effects = 0.01 * rng.standard_normal((len(tests), count))
+        at[:, :count] += effects
+        expected = log_scatter(model, effects, u).sum() + log_likelihood(model, at, u, arrays).sum()
 
     graph = pm.model.transform.conditioning.remove_value_transforms(
         sb.pymc_model(law, data, heavy_tails=heavy)
     )
     named = model.named(u)
-    point = {name: named[name] for name in model.spreads}
+    point = {name: named[name] for name in model.scale_parameters}
     point |= {f"{name}_raw": x for name, x in zip(model.names, z, strict=True)}
     for name in model.between:
         point[f"stratum_{name}_raw"] = np.array([named[f"{name} in {one}"] for one in model.tested.strata])
     for kind in ("own", "log", "logit"):
         point |= {f"{kind}_{name}": at[:, i] for i, name in enumerate(model.scattered)}
     for i in np.flatnonzero(model.prior_sd):
-        # A spread is log-normal, and a coefficient's raw variable is standard normal.
-        jacobian = u[i] + math.log(model.prior_sd[i]) if i < len(model.spreads) else 0.0
+        # A scale parameter is log-normal, and a coefficient's raw variable is standard normal.
+        jacobian = u[i] + math.log(model.prior_sd[i]) if i < len(model.scale_parameters) else 0.0
         expected -= z[i] ** 2 / 2 + math.log(2 * math.pi) / 2 + jacobian
     outputs = [
         sum(part.sum() for part in graph.logp(sum=False)),
@@ -166,3 +170,22 @@ def test_a_self_test_that_crashes_falls_back_and_runs_once(monkeypatch, tmp_path
 def test_an_unknown_engine_is_named():
     with pytest.raises(sb.InputError, match="Did you mean 'pymc'"):
         sb.fit("power", simulate("power"), engine="pymc3")
+
+
+def test_a_hessian_is_refused_and_not_given_wrongly():
+    model = sb.pymc_model("power", simulate("power", specimens=3))
+    with pytest.raises(NotImplementedError, match="no second derivatives"):
+        model.d2logp(negate_output=False)
+
+
+def test_a_spawned_process_compiles_the_kernels_without_object_mode():
+    """PyMC's own sampler sends its graph to such processes, the only kind that Windows has."""
+    x = pytensor.tensor.matrix()
+    graph = markov_log_density(x, x, x, x[0, 0], x)
+    script = (
+        "import pickle, sys, warnings, pytensor; warnings.filterwarnings('error', 'Numba will use object');"
+        "x, y = pickle.load(sys.stdin.buffer); print(pytensor.function([x], y, mode='NUMBA')([[1.0]])[0])"
+    )
+    done = subprocess.run([sys.executable, "-c", script], input=pickle.dumps((x, graph)), capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+    assert float(done.stdout) == pytest.approx(stats.norm.logpdf(1, 0, 2**0.5))

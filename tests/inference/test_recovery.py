@@ -5,7 +5,11 @@ import pandas as pd
 import pytest
 
 import soilbayes as sb
+from soilbayes.posterior.population import Population
 from tests.cases import CASES, STRESS, TABLES, simulate
+
+# These soils scatter as real ones do, so six tests cannot fix their curves; but they must narrow the prior.
+SCATTERED = ("consolidation", "duncan-chang", "preconsolidated", "isotache")
 
 
 def outside(intervals, truth):
@@ -24,16 +28,21 @@ def test_every_law_converges_and_recovers_its_parameters(law):
     band = sb.predict(fit, at=case.at, given=case.one, population=True)
     start = {"sigma1_start": band.attrs["sigma1_start"]} if "sigma1_start" in band.attrs else {}
     true = sb.curve(law, case.parameters, at=case.at, given=case.one | start)
+    widest = sb.predict(fit, at=case.at, given=case.one, population=True, level=0.999)
     for channel in fit.model.channels:
-        if fit.model.description.learnt and channel != "eps1":
-            # Rates scatter as on real sites, so six tests cannot fix them; but they must narrow the prior.
-            prior = sb.predict(sb.fit(law), at=case.at, given=case.one, population=True)
-            after, before = (np.ptp(np.log(x[channel].values), 0).mean() for x in (band, prior))
-            assert after < 0.7 * before, channel
-            continue
         # A volume change is a difference of strains, so it is judged against the axial one.
         size = np.abs(true["eps1" if channel == "epsv" else channel]).max()
-        assert np.abs(band[channel] - true[channel]).max() < 0.3 * size, channel
+        lower, _, upper = widest[channel].transpose("band", ...)
+        assert np.maximum(lower - true[channel], true[channel] - upper).max() < 0.01 * size, channel
+        if law in SCATTERED or (fit.model.description.learnt and channel != "eps1"):
+            priors = Population.from_prior(fit.model, 2000, np.random.default_rng(0))
+            given = fit.tests[0].covariates | {"stratum": "any"} | case.one | start
+            curves = fit.model.law.evaluate(priors.parameters(given, ndim=2) | start | case.at)[channel]
+            ends = np.nanquantile(curves, [0.05, 0.95], axis=0), band[channel].values
+            before, after = (np.ptp(x if channel == "epsv" else np.log(x[:, 1:]), 0).mean() for x in ends)
+            assert after < 0.7 * before, channel
+        else:
+            assert np.abs(band[channel] - true[channel]).max() < 0.3 * size, channel
 
 
 def published(model):

@@ -14,6 +14,7 @@ from soilbayes.inference.fitting import prepare
 from soilbayes.inference.start import start
 from soilbayes.inference.steps import start_resolved
 from soilbayes.inference.stock import build
+from soilbayes.laws.hardening_cap import initial_modulus
 from soilbayes.model.description import read_description
 from soilbayes.posterior.arrays import pack
 from tests.cases import CLAY, KARLSRUHE, LOOP, campaign, edited
@@ -36,7 +37,7 @@ def sand_tests():
 @pytest.fixture(scope="module")
 def sand(sand_tests, tmp_path_factory):
     path = tmp_path_factory.mktemp("state") / "sand.nc"
-    sb.fit("hypoplastic", sand_tests, draws=250, time_limit=0.001, output=path)
+    sb.fit("hypoplastic", sand_tests, draws=500, time_limit=0.001, output=path)
     return sb.load(path)
 
 
@@ -155,7 +156,7 @@ def test_steps_are_halved_until_they_suit_the_soil(sand_tests, tmp_path):
         {},
         "edited",
     )
-    density, notes = start_resolved(model, tests, "native")
+    density, notes, _ = start_resolved(model, tests, "native")
     assert density.problem.model.constants["steps"] > 4
     assert "The soil is stiff" in notes[-1]
 
@@ -191,6 +192,18 @@ def test_export_gives_a_whole_set_that_follows_the_laws_curves(sand, run, tmp_pa
     assert (
         set(tests["test"]) == set(found["test_misses"]) == {"simulated-1-0", "simulated-1-1", "simulated-2-1"}
     )
+
+
+def test_every_draw_has_the_properties_of_the_user_subroutine(sand, tmp_path):
+    path = tmp_path / "sand.inp"
+    result = sb.export(sand, given={"e0": 0.8}, draws=3, name="1st fill\n*STEP", output=path)
+    lines = [line for line in path.read_text("utf-8").splitlines() if not line.startswith("**")]
+    assert lines[12] == "*MATERIAL, NAME=soil_1st_fill__STEP-3" and len(lines) == 18
+    phi_c, p_t, *rest = np.array(",".join(lines[-2:]).split(","), float)
+    assert [phi_c, *rest[:7]] == pytest.approx(result["parameters"].values[2], rel=1e-6)
+    assert (p_t, rest[7], rest[-1]) == (0, 0, 0.8)
+    soil = result["hardening_soil"].to_pandas()
+    assert np.isfinite(initial_modulus({name: soil[name].values for name in soil})).all()
 
 
 def test_the_report_has_every_kind_of_test(sand, tmp_path):

@@ -1,12 +1,15 @@
 """Real files, read as they are. Expected values are copied from the files, or parsed here by position."""
 
+import csv
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
 
+import soilbayes as sb
 from soilbayes.errors import InputError, SoilbayesWarning
 from soilbayes.lab.inspection import understand
 from soilbayes.lab.options import ReadOptions
@@ -262,3 +265,26 @@ def test_tables(lab_data):
     ):
         read = [(row.covariates | row.parameters).get(name, np.nan) for row in rows]
         np.testing.assert_allclose(read, table[heading] * factor)
+
+
+def increments(path):
+    """Each CONS row's stress and final void ratio, from the raw text."""
+    text, group, rows = re.sub(r',\s*\n("\*[^*])', r",\1", path.read_text("latin-1")), "", []
+    for first, *rest in filter(None, csv.reader(text.splitlines())):
+        if first == "GROUP" or first.startswith("**"):
+            group = "".join(rest) or first[2:]
+        elif group == "CONS" and (first == "HEADING" or first.startswith("*")):
+            headings = [cell.lstrip("*?") for cell in rest]
+        elif group == "CONS":
+            rows.append(dict(zip(headings, rest, strict=False)))
+    found = pd.DataFrame(rows)[["CONS_INCF", "CONS_INCE"]].apply(pd.to_numeric, errors="coerce").dropna()
+    return found[found["CONS_INCE"] > 0].values
+
+
+def test_every_increment_in_the_archive_is_read(lab_data):
+    """The next row may give a void ratio to a third decimal. Peterhead's void ratios are refused."""
+    for path in sorted(set(lab_data.glob("archive/*.ags")) - {lab_data / "archive/peterhead.ags"}):
+        with warnings.catch_warnings(action="ignore", category=SoilbayesWarning):
+            read = sb.inspect(path)
+        for stress, e in increments(path):
+            assert np.abs(read["e"].values[np.isclose(read["sigma1"], stress)] - e).min() < 0.0051, path.name

@@ -6,6 +6,7 @@ from pytest import approx
 from soilbayes.errors import InputError, SoilbayesWarning
 from soilbayes.lab.logs.descriptions import described
 from soilbayes.lab.logs.investigation import read_investigation
+from soilbayes.lab.options import ReadOptions
 from soilbayes.lab.read import read_specimens
 from tests.investigations import group
 
@@ -95,6 +96,13 @@ def test_index_tests_from_a_table_give_each_layer_its_state(write):
     assert clay.unit_weight == approx(9.81 * (2.68 + clay.e0) / (1 + clay.e0), abs=0.05)
     assert clay.measured and not first.layers[4].measured
     assert len(read_specimens(data)) == 1
+
+
+def test_a_name_that_no_stratum_has_is_sought_in_the_log(write):
+    path = write(LOGS + TESTS, "site.ags")
+    assert len(read_specimens(path, ReadOptions(stratum=["clay"]))) == 1
+    with pytest.raises(InputError, match="no specimen is from 'grey'"):
+        read_specimens(path, ReadOptions(stratum=["grey"]))
 
 
 def test_the_campaign_file_changes_the_grouping(write):

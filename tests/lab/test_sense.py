@@ -99,7 +99,7 @@ def test_what_makes_no_sense(read, content, message):
 def test_what_is_unlikely_is_a_doubt(read, content, code):
     with pytest.warns(SoilbayesWarning), noting() as cautions:
         read(content)
-    assert [(caution.code, caution.weight) for caution in cautions] == [(code, Weight.DOUBT)]
+    assert [(caution.code, caution.weight) for caution in cautions] == [(code, Weight.WARNING)]
 
 
 @pytest.mark.parametrize("heading", ["sigma3 [kPa]", "sigma3' [kPa]"])

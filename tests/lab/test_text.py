@@ -181,10 +181,15 @@ def test_any_mixture_of_forms(read, steps, separator, mark, encoding, end, names
         labels = ["specimen", *["-"] * (len(head) - 1), *["S1"] * len(rows)]
         table = [[label, *row] for label, row in zip(labels, table, strict=True)]
     lines = [separator.join(row) + separator * ("trailing" in flags) for row in table]
-    lines[0] = "# " * ("comment" in flags) + lines[0]
+    lines[0] = ("# " if "comment" in flags else "") + lines[0]
     readings = read((end * (1 + ("blank rows" in flags))).join(title + lines).encode(encoding)).readings
     assert readings["sigma1"].values == approx(stress)
     assert readings["eps1"].values * 100 == approx(strain)
+
+
+def test_percent_at_the_start_of_a_row_of_units_is_no_comment_mark(read):
+    readings = read(b"eps1,sigma1,\n%,kPa,\n0,10,\n1,50,\n1.5,100,\n").readings
+    assert readings["eps1"].values == approx([0, 0.01, 0.015])
 
 
 HEADINGS = [

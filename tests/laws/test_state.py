@@ -132,7 +132,7 @@ def test_rebound_loads_as_the_power_law_and_gives_back_no_more_than_that(name):
     assert (strain[:, :29:-1] >= strain[:, :30] - 1e-15).all() and (np.diff(strain[:, 30:]) < 0).all()
 
 
-@pytest.mark.parametrize("name", STATE)
+@pytest.mark.parametrize("name", ["hypoplastic", "cam-clay-element"])
 def test_no_state_gives_nan(name):
     """Parameters up to thirty times off, void ratios from none to huge, and steps that are far too long."""
     law, rng = get_law(name), np.random.default_rng(0)

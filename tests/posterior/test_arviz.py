@@ -1,5 +1,8 @@
 """`Fit.to_arviz`, against a normal model with closed forms, and in ArviZ's own hands."""
 
+from copy import deepcopy
+from pathlib import Path
+
 import arviz as az
 import numpy as np
 import pytest
@@ -45,3 +48,51 @@ def test_arviz_checks_a_fit_to_curves():
     new, seen = tree["posterior_predictive"]["eps1"][..., -1], tree["observed_data"]["eps1"][:, -1]
     assert new.median() == pytest.approx(seen.mean().item(), rel=0.08)
     assert new.std() > 0.8 * seen.std()
+    assert tree["prior_predictive"]["eps1"][..., -1].std() > 3 * new.std()
+
+
+@pytest.fixture(scope="module")
+def rivals():
+    """On the bundled, simulated tests the second takes in the unloading too."""
+    files = Path(__file__).parents[2] / "data" / "simulated" / "oedometer" / "*.csv"
+    return [sb.fit(law, files, e_min=0.8, e_max=1.2, draws=250) for law in ("power", "preconsolidated")]
+
+
+def test_arviz_refuses_to_rank_fits_to_different_readings(rivals):
+    trees = {fit.label: fit.to_arviz() for fit in rivals}
+    for given in (trees, {name: az.loo(tree, pointwise=True) for name, tree in trees.items()}):
+        with pytest.raises(sb.InputError, match="scored on different readings"):
+            az.compare(given)
+    assert list(deepcopy(trees)) == list(trees)
+    same = az.compare({"one": trees["power"], "two": rivals[0].to_arviz(seed=1)})
+    assert abs(same["elpd_diff"]).max() < 2
+
+
+def test_no_fits_are_an_error():
+    with pytest.raises(sb.InputError, match="at least one fit"):
+        sb.to_arviz([])
+
+
+def test_on_the_common_readings_arviz_ranks_as_compare_does(rivals):
+    with pytest.warns(sb.SoilbayesWarning, match="is scored on the"):
+        theirs = az.compare(sb.to_arviz(rivals), round_to="none")
+    ours = sb.compare(rivals)
+    assert list(theirs.index) == ours["fit"].values.tolist() == ["power", "preconsolidated"]
+    assert abs(theirs["elpd_diff"].iloc[1]) == pytest.approx(ours["difference"][1].item(), rel=0.15)
+
+
+@pytest.mark.parametrize("law", ["power", "hardin-shear"])
+def test_arviz_draws_its_pointwise_checks(law, rivals, tmp_path):
+    table = TABLES / "gao2024-hardin-shear.csv"
+    fit = rivals[0] if law == "power" else sb.fit(law, table, draws=250)
+    tree = sb.to_arviz(fit)
+    for values in az.loo_pit(tree).values():
+        assert 0.25 < values.mean() < 0.75
+        assert values.std() > 0.12
+    for plot in (az.plot_loo_pit, az.plot_ppc_pit, az.plot_ppc_interval, az.plot_ppc_dist):
+        assert set(plot(tree, backend="matplotlib").viz["plot"]) == set(tree["observed_data"])
+    az.plot_ppc_dist(tree, group="prior_predictive", backend="matplotlib")
+    pyplot.close("all")
+    assert az.loo(tree).n_data_points == len(fit.tests)
+    assert len(az.psense_summary(tree))
+    tree.to_netcdf(tmp_path / "tree.nc")

@@ -30,7 +30,9 @@ def test_a_new_specimen_is_less_certain_than_the_population_or_a_tested_one(simu
     average = sb.predict(simulated_power, at=AT, given={"Dr": 0.5}, population=True)
     tested = sb.predict(simulated_power, at=AT, specimen="simulated-3")
     assert (width(average.eps1) < 0.6 * width(new.eps1)).all()
-    assert (width(tested.eps1) < 0.8 * width(new.eps1)).all()
+    # A soft specimen's misfit is as much larger as its strain is.
+    own, other = (width(x.eps1) / x.eps1.sel(band="median") for x in (tested, new))
+    assert (own < 0.8 * other).all()
     assert new.eps1.attrs["units"] == "1"
     assert new.E_oed.attrs["units"] == new.sigma1.attrs["units"] == "kPa"
 

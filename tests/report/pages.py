@@ -38,10 +38,10 @@ class Page(HTMLParser):
         self.tags.append((tag, dict(attrs)))
         if tag in ("svg", "script", "style"):
             self.inside = tag
-            self.plots += [[]] * (tag == "svg")
+            self.plots += [[]] if tag == "svg" else []
 
     def handle_endtag(self, tag):
-        self.pieces += [" "] * (tag in ("p", "td", "th", "li", "h3"))
+        self.pieces += [" "] if tag in ("p", "td", "th", "li", "h3") else []
         if tag == self.inside:
             self.inside = None
 

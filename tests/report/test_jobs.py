@@ -95,7 +95,7 @@ def test_the_finite_element_parameters(done):
     assert value["E50_ref"] == approx(22_000 * np.exp(1.3 * 0.8) * (1 - 0.88 / 2), rel=0.25)
     assert weak.set_index("parameter")["value"]["phi"] < value["phi"]
     assert many["set"].nunique() == 200
-    assert set(best.query("status == 'assumed'")["parameter"]) == {"c", "nu_ur", "K0_nc"}
+    assert set(best.query("status == 'assumed'")["parameter"]) == {"nu_ur", "K0_nc"}
     summary = Page(folder / "finite-elements.html").part("answer")
     shown = re.search(r"angle of friction ([\d.]+) deg from the tests", summary)
     exported = xr.load_dataset(folder / "best.nc")["hardening_soil"].sel(hs_parameter="phi").item()
@@ -147,7 +147,7 @@ def test_the_summary_is_for_a_client_and_only_the_record_names_files(done, job):
             {
                 "#section": ["soft clay", "Drains at 1.5 m", "90 kPa", "60 kPa"],
                 "#history": ["Readings", "Handover", "Asaoka"],
-                ".knees": ["Void ratio", "Knee of each test", "Before the works"],
+                ".preconsolidation": ["Void ratio", "Preconsolidation of each test", "Before the works"],
             },
         ),
         ("finite-elements", {".exported": ["E50_ref"], "#fit1": ["Deviator stress q", "Volumetric strain"]}),
@@ -158,7 +158,7 @@ def test_each_report_shows_its_parts_in_the_browser(done, visit, job, shown):
     for part, texts in shown.items():
         for text in texts:
             assert tab.locator(part).get_by_text(text).first.is_visible(), (part, text)
-    for plot in tab.locator("#section svg, #history svg, .knees svg").all():
+    for plot in tab.locator("#section svg, #history svg, .preconsolidation svg").all():
         assert plot.evaluate(CLASHES) == []
     if (link := tab.locator(".warnings a")).count():
         link.first.click()

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from pytest import approx
 
 import soilbayes as sb
-from soilbayes.cautions import as_attributes, doubt
+from soilbayes.cautions import as_attributes, warning
 from soilbayes.ground.site import read_site
 from soilbayes.outputs import Kind, write_netcdf
 from soilbayes.plots.site import draw_site
@@ -45,7 +45,7 @@ def test_when_and_after_handover_follow_terzaghi(tmp_path):
     assert float(re.search(r"after handover\? ([\d.]+) mm", text)[1]) == approx(15, rel=0.02)
 
 
-def test_an_excavation_heaves_and_a_grave_caution_heads_the_summary(tmp_path):
+def test_an_excavation_heaves_and_a_critical_caution_heads_the_summary(tmp_path):
     site = {"layer": [CLAY | {"ocr": 2.0}], "load": {"pressure": 0.0, "depth": 3.0}}
     text = summary(tmp_path, site=site)
     # The 2 m that are left swell by Cr / (1 + e0) × the integral of lg((z + 3) / z).
@@ -91,7 +91,7 @@ def test_a_validation_is_included_and_one_that_failed_is_a_caution(power, tmp_pa
         tmp_path, [power], validations=tmp_path / "checked.nc"
     )
     failed = result.assign(specimen_coverage=result["specimen_coverage"] * 0.3)
-    failed.attrs |= as_attributes([doubt("a-code-of-the-future", "Use --this.")])
+    failed.attrs |= as_attributes([warning("a-code-of-the-future", "Use --this.")])
     text = summary(tmp_path, [power], validations=[failed])
     assert "were too narrow for tests that the calibration had not seen" in text
     assert "needs an engineer's check" in text

@@ -27,7 +27,10 @@ def trial(seed):
     tests, pressure = rng.integers(0, 4, 3), float(rng.choice([30, 60, 100]))
     tests = 0 * tests if seed % 2 else tests
     site = simulate(rng, MODEL, 4, tests, pressure)
-    with tempfile.TemporaryDirectory() as folder, mock.patch("soilbayes.auto_site.write_site_report"):
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        mock.patch("soilbayes.jobs.investigation.write_site_report"),
+    ):
         (path := Path(folder, "simulated.ags")).write_text(site.text, "utf-8")
         result = sb.auto(path, Path(folder, "job"), pressure=pressure, seed=seed)
     band = result["settlement"].sel(borehole="BH1").values

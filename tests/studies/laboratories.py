@@ -214,7 +214,7 @@ class Laboratory:
         )
         self.confined = bool({"sigma3", "p", "cell"} & set(layout))
         self.consolidates = self.sheared and self.confined and "e" not in layout and chance(0.25)
-        layout = ["stage"] * (self.consolidates and chance(0.7)) + layout
+        layout = (["stage"] if self.consolidates and chance(0.7) else []) + layout
         self.signs = signs = dict.fromkeys(layout, 1)
         if not {"u", "cell"} & set(layout) and chance(0.15):  # tension is positive
             signs |= {
@@ -378,7 +378,11 @@ def write(seed, folder):
     written = lab.written
     pages = [alone] * 6 + [side_by_side, stacked, in_a_range]
     # Where tests share their remarks, each needs its cell pressure in a column.
-    pages += [run_together, by_hole_and_depth] * ((lab.confined or not lab.sheared) and not lab.consolidates)
+    pages += (
+        [run_together, by_hole_and_depth]
+        if (lab.confined or not lab.sheared) and not lab.consolidates
+        else []
+    )
     pages += {"oedometer": [across] * 2, "steps in time": [a_column_for_each_load] * 3}.get(written.kind, [])
     page = lab.one_of(pages)
     written.page = page.__name__.replace("_", " ")

@@ -11,8 +11,8 @@ from soilbayes.assess.jobs import Runner
 from soilbayes.assess.leave_out import leave_out, scores
 from soilbayes.assess.refits import need_two
 from soilbayes.assess.results import FEW, described
-from soilbayes.assess.same_data import common
-from soilbayes.cautions import doubt, remark
+from soilbayes.assess.same_data import common, labelled
+from soilbayes.cautions import note, warning
 from soilbayes.errors import InputError, listed, some
 from soilbayes.files import PathLike
 from soilbayes.posterior.bands import generator
@@ -43,11 +43,25 @@ MEANINGS = {
 def compare(fits: Sequence[Fit | PathLike], *, scheduler: str | None = None, seed: int = 0) -> xr.Dataset:
     """Rank fits to the same tests by how well each predicts a specimen that it has not seen.
 
-    The fits may differ in law, links, priors or tails. One of a law with a memory is scored on the
-    readings that the others describe too. Along `fit`, best first, the result has
-    `elpd` (higher is better) with its `se`, the `difference` from the best with `difference_se` and
-    `told_apart`, the stacking `weight`, and `waic`. The attribute `verdict` says what to do.
-    `scheduler` is the address of a Dask cluster on which to run the refits.
+    Parameters
+    ----------
+    fits
+        Two or more fits, or their paths. They may differ in law, links, priors or tails, and are scored on
+        the readings that all of them describe.
+    scheduler
+        The address of a Dask cluster on which to run the refits.
+    seed
+        The same seed gives the same result on one machine.
+
+    Returns
+    -------
+    A dataset along `fit`, best first: `elpd` (higher is better) with its `se`, the `difference` from the best
+    with `difference_se` and `told_apart`, the stacking `weight`, and `waic`. The attribute `verdict` says
+    what to do.
+
+    Examples
+    --------
+    >>> print(soilbayes.compare(["fit.nc", "rival.nc"]).verdict)
     """
     result = unranked(fits, scheduler, seed)
     return result.isel(fit=np.argsort(-result["elpd"].values, kind="stable"))
@@ -59,8 +73,7 @@ def unranked(fits: Sequence[Fit | PathLike], scheduler: str | None, seed: int) -
     if not isinstance(fits, list | tuple) or len(fits) < 2:
         raise InputError("give at least two fits to compare. To judge one alone, use validate.")
     loaded = load_all(fits)
-    labels = [fit.label for fit in loaded]
-    labels = [f"{label} ({i + 1})" if labels.count(label) > 1 else label for i, label in enumerate(labels)]
+    labels = labelled(loaded)
     shared = common(loaded, labels)
     need_two(loaded[0])
     names = list(shared.jacobians[0])
@@ -80,7 +93,7 @@ def unranked(fits: Sequence[Fit | PathLike], scheduler: str | None, seed: int) -
     apart = behind.sum(1) > np.maximum(stdtrit(count - 1, 0.975) * error, SLIGHT)
     if count < FEW:
         cautions.append(
-            remark(
+            note(
                 "rough-ranking",
                 f"With {count} specimens the standard errors and the weights are themselves rough.",
             )
@@ -88,7 +101,7 @@ def unranked(fits: Sequence[Fit | PathLike], scheduler: str | None, seed: int) -
     for label, errors in zip(labels, mcse, strict=True):
         if unsure := [name for name, x in zip(names, errors, strict=True) if x > UNSURE]:
             cautions.append(
-                doubt(
+                warning(
                     "rough-score",
                     f"{label} predicts {some(unsure)} so badly that the score is rough, and probably too "
                     "low. Look for outliers with validate.",
@@ -162,5 +175,5 @@ def _verdict(result: xr.Dataset) -> str:
         )
     parts.append("Give them together to predict or settle, which weigh them, or take the simplest.")
     if worse := rest["fit"].values[apart].tolist():
-        parts.append(f"{listed(worse)} predict{'s' * (len(worse) == 1)} worse.")
+        parts.append(f"{listed(worse)} predict{'s' if len(worse) == 1 else ''} worse.")
     return " ".join(parts)

@@ -71,8 +71,8 @@ def balanced(columns: list[np.ndarray], size: int, count: int, rng: np.random.Ge
     """Each specimen's fold, such that neighbours in any covariate fall into different folds.
 
     Each covariate's sorted values are cut into runs of `count`, and specimens are swapped until no
-    swap spreads the runs better. A full grid of two covariates so becomes a Latin square. Many specimens
-    are simply dealt in the order of their covariates.
+    swap spreads the runs better. A full grid of two covariates so becomes a Latin square. Many
+    specimens are simply dealt in the order of their covariates.
     """
     if size > MOST_SEARCHED:
         return np.argsort(np.lexsort([rng.random(size), *columns[::-1]])) % count

@@ -79,7 +79,7 @@ def log_densities(
             Case.of(fit, tests[name]),
             scoring,
             u,
-            [fit.own_coordinates(test) for test in tests[name]],
+            [fit.own_unconstrained(test) for test in tests[name]],
             seed_for(seed, name, scoring),
         )
         for name, u in draws.items()
@@ -114,8 +114,8 @@ def weighted_score(log_density: np.ndarray, log_weights: np.ndarray) -> tuple[fl
     The error is by the delta method, over batches of successive draws, which need not be independent.
     """
     elpd = logsumexp(log_density + log_weights)
-    departures = np.exp(log_density + log_weights - elpd) - np.exp(log_weights)
-    batches = np.array([batch.sum() for batch in np.array_split(departures, BATCHES)])
+    errors = np.exp(log_density + log_weights - elpd) - np.exp(log_weights)
+    batches = np.array([batch.sum() for batch in np.array_split(errors, BATCHES)])
     return float(elpd), float(np.sqrt(BATCHES * batches.var(ddof=1)))
 
 

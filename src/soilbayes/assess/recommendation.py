@@ -29,6 +29,11 @@ class Recommendation:
         return next((one for _, one in self.validations if one.attrs["fit"] == self.ranked[0].label), None)
 
     @property
+    def reported(self) -> list[Fit]:
+        """A report shows a fit that did not converge only where the subject cannot go without."""
+        return self.ranked or ([] if self.subject.extra else self.unconverged)
+
+    @property
     def close(self) -> list[Fit]:
         """The best, and those that cannot be told apart from it."""
         if self.comparison is None:
@@ -47,7 +52,7 @@ class Recommendation:
         return [
             one if best.label in str(one) else one.reworded(f"{best.label}: {one}")
             for one in found
-            if one.weight > Weight.REMARK
+            if one.weight > Weight.NOTE
         ]
 
     @property

@@ -10,7 +10,7 @@ import numpy as np
 
 from soilbayes.assess.jobs import Arrays, Runner
 from soilbayes.cache import digest
-from soilbayes.cautions import Caution, doubt
+from soilbayes.cautions import Caution, warning
 from soilbayes.errors import InputError, some
 from soilbayes.laws.identity import identity
 from soilbayes.model.description import Description
@@ -107,9 +107,9 @@ def refits(
     ]
     results = runner.run(f"Refits of {fit.label}", _refit, jobs)
     failed = ["+".join(fold) for fold, result in zip(folds, results, strict=True) if not result["converged"]]
-    warning = doubt(
+    failure = warning(
         "refit-not-converged",
         f"The refit of {fit.label} without {some(failed)} did not converge, so those figures are rough. "
         "Fix or narrow the priors that the tests do not inform.",
     )
-    return [result["u"] for result in results], [warning] if failed else []
+    return [result["u"] for result in results], [failure] if failed else []

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from soilbayes.assess.refits import specimens
-from soilbayes.cautions import Caution, remark
+from soilbayes.cautions import Caution, note
 from soilbayes.errors import InputError, some
 from soilbayes.lab.specimen import Curve, TableRow
 from soilbayes.model.hierarchy import Model
@@ -29,6 +29,12 @@ class Common:
     scorings: list[Scoring]
     jacobians: list[dict[str, float]]
     cautions: list[Caution]
+
+
+def labelled(fits: Sequence[Fit]) -> list[str]:
+    """A name of its own for each fit."""
+    labels = [fit.label for fit in fits]
+    return [f"{label} ({i + 1})" if labels.count(label) > 1 else label for i, label in enumerate(labels)]
 
 
 def common(fits: Sequence[Fit], labels: Sequence[str]) -> Common:
@@ -96,7 +102,7 @@ def _overlap(fits: Sequence[Fit], labels: Sequence[str], tests: list[dict[str, C
         scored, fitted = (sum(len(curve.rows) for curve in own[i].values()) for own in (cut, tests))
         if scored < fitted:
             cautions.append(
-                remark(
+                note(
                     "unlike-fits",
                     f"{label} was fitted to {fitted} readings of {len(tests[i])} tests, and is scored on the "
                     f"{scored} of {len(cut[i])} tests that every fit describes.",
@@ -141,8 +147,8 @@ def _curves(fits: Sequence[Fit], labels: Sequence[str], tests: list[dict[str, Cu
                 if not np.allclose(a, b, rtol=0, atol=slack * np.abs(np.nan_to_num(a)).max(), equal_nan=True):
                     raise InputError(
                         f"{name} has other readings of {scored} in {labels[0]} than in {labels[i]}"
-                        f"{' (one is in void ratio: check e0)' * (held[0] != held[i])}. {REMEDY} fit both to "
-                        "the same files, read with the same units and options."
+                        f"{' (one is in void ratio: check e0)' if held[0] != held[i] else ''}. {REMEDY} fit "
+                        "both to the same files, read with the same units and options."
                     )
     logged = tuple(
         name
@@ -156,7 +162,7 @@ def _curves(fits: Sequence[Fit], labels: Sequence[str], tests: list[dict[str, Cu
         scorings.append(Scoring(own, "e" in own and "e" not in sources, logged))
         if rest := [name for name in model.channels if name not in own]:
             cautions.append(
-                remark(
+                note(
                     "unlike-fits",
                     f"{label} also describes {' and '.join(rest)}, which the ranking does not score.",
                 )
@@ -164,9 +170,7 @@ def _curves(fits: Sequence[Fit], labels: Sequence[str], tests: list[dict[str, Cu
         along = [name for name in model.law.given if name in next(iter(tests[i].values())).values]
         if not all(set(along) <= set(other.law.given) for other in models):
             cautions.append(
-                remark(
-                    "unlike-fits", f"{label} is given the measured {' and '.join(along)}; not every law is."
-                )
+                note("unlike-fits", f"{label} is given the measured {' and '.join(along)}; not every law is.")
             )
     names = [quantity(name).meaning for name in sources]
     return Common(names, scorings, [dict.fromkeys(specimens(fit), 0.0) for fit in fits], cautions)
@@ -233,10 +237,10 @@ def _tables(fits: Sequence[Fit], labels: Sequence[str], rows: list[dict[str, Tab
 
 
 def _slopes(model: Model, row: TableRow) -> np.ndarray:
-    """The derivatives of the coordinates that a row observes by the parameters that it prints."""
+    """The derivatives of a row's unconstrained parameters with respect to its printed ones."""
 
     def observed(change: dict[str, float]) -> np.ndarray:
-        return model.coordinates_of(row.parameters | change, row.covariates)[: len(model.scattered)]
+        return model.unconstrained_of(row.parameters | change, row.covariates)[: len(model.scattered)]
 
     seen = np.isfinite(observed({}))
     slopes = np.zeros((seen.sum(), len(row.parameters)))

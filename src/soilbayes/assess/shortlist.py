@@ -13,6 +13,7 @@ from soilbayes.lab.logs.descriptions import FINE
 from soilbayes.lab.rates import RATES
 from soilbayes.lab.specimen import Curve, Specimen
 from soilbayes.laws.base import Law
+from soilbayes.laws.hardening_soil import HARDENING_SOIL
 from soilbayes.laws.registry import all_laws
 from soilbayes.model.description import read_description
 from soilbayes.model.hierarchy import Model
@@ -26,12 +27,16 @@ LOOSEST_SAND = 1.5
 
 @dataclass(frozen=True)
 class Subject:
-    """One thing that tests of one `kind` show, and the laws to fit to it, the likeliest first."""
+    """One thing that tests of one `kind` show, and the laws to fit to it, the likeliest first.
+
+    An `extra` subject takes tests that another has already, and a campaign is complete without it.
+    """
 
     kind: str
     title: str
     laws: list[str]
     specimens: list[str]
+    extra: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,7 @@ class _Candidate:
 
 
 def subjects(found: list[Specimen] | ParameterTable) -> list[Subject]:
-    """Laws with a state are not among them, since each takes many minutes."""
+    """Of the laws with a state only Hardening Soil is offered, since analysts ask for it by name."""
     if isinstance(found, ParameterTable):
         rows = [row.name for row in found.rows]
         return [Subject("table", f"the table, as {law}", [law], rows) for law in found.laws[: MOST[False]]]
@@ -59,9 +64,23 @@ def subjects(found: list[Specimen] | ParameterTable) -> list[Subject]:
         for aspect in sorted(rivals):
             best = _best(rivals[aspect])
             names = list(dict.fromkeys(name for one in best for name in one.specimens))
-            title = f"{aspect}{len(names)} {kind} test{'s' * (len(names) > 1)}"
+            title = f"{aspect}{len(names)} {kind} test{'s' if len(names) > 1 else ''}"
             result.append(Subject(kind, title, [one.model.law.name for one in best], names))
-    return result
+    return result + _for_finite_elements(found)
+
+
+def _for_finite_elements(tests: list[Specimen]) -> list[Subject]:
+    """It stops at each peak, so ranking it would cut the other laws' scores short there too."""
+    law = HARDENING_SOIL.name
+    try:
+        curves = bound_to(read_description(law), tests, law)[1]
+    except InputError:
+        return []
+    if not any(curve.kind in ("drained", "undrained") for curve in curves):
+        return []
+    names = list(dict.fromkeys(curve.specimen for curve in curves))
+    title = f"{len(names)} test{'s' if names[1:] else ''} together, for finite element work"
+    return [Subject("all", title, [law], names, extra=True)]
 
 
 def _suited(tests: list[Specimen], kind: str) -> list[_Candidate]:

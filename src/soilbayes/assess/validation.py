@@ -11,7 +11,7 @@ from soilbayes.assess.least_squares import baseline, each_alone
 from soilbayes.assess.refits import need_two, refits, seed_for
 from soilbayes.assess.results import described
 from soilbayes.assess.verdict import verdict
-from soilbayes.cautions import doubt, remark
+from soilbayes.cautions import note, warning
 from soilbayes.errors import some
 from soilbayes.files import PathLike
 from soilbayes.lab.rates import RATES
@@ -58,14 +58,29 @@ def validate(
 ) -> xr.Dataset:
     """Fit again without some specimens, predict those, and score the predictions.
 
-    By default each specimen is left out in turn, or past 30 specimens each of ten folds. `folds` is
-    a number of folds balanced in the covariates, a covariate whose values group the specimens, or
-    lists of their names. For each `channel` the result has `coverage` and `width` at each `level`,
-    `crps`, and `error` beside the `baseline_error` of least squares and regression; all but the
-    first are shares of a curve's size, its peak, or where `log` marks a skewed channel such as cv,
-    differences of natural logarithms. With `folds="stratum"`, whole strata are left out. `outlier` marks
+    Parameters
+    ----------
+    fit
+        A fit, or the path of its file.
+    folds
+        A number of folds balanced in the covariates; a covariate whose values group the specimens, such as
+        "stratum"; or lists of their names. By default each specimen is left out in turn, or past 30 specimens
+        each of ten folds.
+    scheduler
+        The address of a Dask cluster on which to run the refits.
+    seed
+        The same seed gives the same result on one machine.
+
+    Returns
+    -------
+    A dataset. For each `channel` it has `coverage` and `width` at each `level`, `crps`, and `error` beside
+    the `baseline_error` of least squares and regression. All but the first are shares of a curve's peak or,
+    where `log` marks a skewed channel such as cv, differences of natural logarithms. `outlier` marks
     specimens, and the attribute `verdict` sums up.
-    `scheduler` is the address of a Dask cluster on which to run the refits.
+
+    Examples
+    --------
+    >>> print(soilbayes.validate("fit.nc", folds=4).verdict)
     """
     rng, fit = generator(seed), load(fit)
     need_two(fit)
@@ -74,7 +89,7 @@ def validate(
         draws, cautions = refits(fit, dealt, runner, seed)
     if isinstance(folds, str) and 2 * (alone := sum(len(fold) == 1 for fold in dealt)) > sum(map(len, dealt)):
         cautions.append(
-            remark(
+            note(
                 "lone-folds",
                 f"{alone} specimens each have a {folds} of their own, so they were left out alone, with "
                 "their neighbours kept. To leave out similar ones together, name the specimens of each fold.",
@@ -113,14 +128,14 @@ def validate(
         result[name] = result[name].where(~unsettled)
     if unsettled.any():
         cautions.append(
-            remark(
+            note(
                 "no-baseline",
                 "Without some fold, least squares and regression give no prediction to set beside.",
             )
         )
     if lost := [name for name in names if rows[name].attrs["lost"] > NOTICEABLE]:
         cautions.append(
-            doubt(
+            warning(
                 "limit",
                 f"Without {some(lost)}, a link leaves the law's domain there in some draws, which are not "
                 "scored.",

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.special import stdtrit
 
 from soilbayes.assess.results import FEW, percent
-from soilbayes.cautions import Caution, doubt
+from soilbayes.cautions import Caution, warning
 from soilbayes.errors import some
 from soilbayes.quantities import STRAINS
 
@@ -67,9 +67,9 @@ def failures(result: xr.Dataset) -> Iterator[Caution]:
     """What the verdict says is wrong, as cautions for work that goes on to use the fit."""
     each = (one.dropna("specimen").values for one in result["specimen_coverage"].transpose("channel", ...))
     if any(len(held) and too_few(held) for held in each):
-        yield doubt("bands-fail", "Its bands held too few of the readings of tests that were left out.")
+        yield warning("bands-fail", "Its bands held too few of the readings of tests that were left out.")
     if outliers := result["specimen"].values[result["outlier"].values].tolist():
-        yield doubt("outlier", f"Validation finds {some(outliers)} far from the other tests.")
+        yield warning("outlier", f"Validation finds {some(outliers)} far from the other tests.")
 
 
 def _error(coverage: np.ndarray) -> float:

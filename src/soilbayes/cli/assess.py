@@ -144,7 +144,7 @@ def _validation_json(result: "xr.Dataset") -> dict[str, Any]:
 def _print_validation(result: "xr.Dataset") -> None:
     print_paragraph(result.attrs["verdict"])
     channels = _each(result, "channel")
-    size = "curve's peak" + " (for e, its range)" * ("e" in channels)
+    size = "curve's peak" + (" (for e, its range)" if "e" in channels else "")
     size = size if result.sizes["reading"] > 1 else "column's mean"
     print(
         f"\n{result.sizes['specimen']} tests held out in {result['fold'].max().item()} folds. "

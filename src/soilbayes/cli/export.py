@@ -22,6 +22,7 @@ def export(
     draws: int | None = None,
     population: bool = False,
     cohesionless: bool = False,
+    name: str | None = None,
     output: Output = None,
     plot: Path | None = None,
     force: Force = False,
@@ -48,9 +49,12 @@ def export(
     plot
         A picture (.png, .svg or .pdf) of a whole set's check curves over the tests.
     output
-        NAME.csv, with the curves in NAME-curve.csv; or NAME.nc.
+        NAME.csv, with the curves in NAME-curve.csv; NAME.nc; NAME.log, commands for PLAXIS; or NAME.inp,
+        materials for a user subroutine.
+    name
+        The material's name in a .log or .inp file; by default that of the file.
     """
-    from soilbayes.export.files import targets
+    from soilbayes.exports.files import targets
     from soilbayes.outputs import check_picture, write_picture
 
     check_picture(plot, fits, force=force)
@@ -62,6 +66,7 @@ def export(
         draws=draws,
         population=population,
         cohesionless=cohesionless,
+        name=name,
         seed=seed,
         output=output,
         force=force,
@@ -76,20 +81,23 @@ def export(
 
 
 def _export_json(result: "xr.Dataset", sets: "xr.Dataset") -> dict[str, Any]:
-    from soilbayes.export.dataset import TABLES, assumed, curve_names, misses
+    from soilbayes.exports.dataset import TABLES, curve_names, marked, misses
 
     content: dict[str, Any] = {"not_determined": {}}
     for table, axis in TABLES.items():
         content[table] = {row[axis].item(): row.values for row in sets[table].transpose(axis, ...)}
         if table != "parameters":
             content["not_determined"][table] = result[axis].values[result[table].isnull().all("set")]
-    content |= {"assumed": assumed(result), "test_misses": misses(result)}
+    content |= {"assumed": marked(result, "assumed"), "test_misses": misses(result)}
+    content["moved"] = {
+        name: sets["as_read"].sel(hs_parameter=name).values for name in marked(result, "moved")
+    }
     content["curve"] = {name: sets[name].values for name in (result.attrs["drive"], *curve_names(result))}
     return content | attributes_of(result) | {"given": loads(result.attrs["given"])}
 
 
 def _print_export(result: "xr.Dataset") -> None:
-    from soilbayes.export.dataset import NOT_DETERMINED, TABLES, assumed, curve_names, headline, misses
+    from soilbayes.exports.dataset import NOT_DETERMINED, TABLES, curve_names, headline, misses
     from soilbayes.quantities import quantity
 
     print(headline(result))
@@ -103,7 +111,8 @@ def _print_export(result: "xr.Dataset") -> None:
         columns = (first[key].values for key in (axis, table, f"{axis}_unit"))
         for name, value, unit in zip(*columns, strict=True):
             if math.isfinite(value):
-                mark = " (assumed)" * (table == "hardening_soil" and name in assumed(result))
+                status = result["hs_status"].sel(hs_parameter=name).item() if axis == "hs_parameter" else ""
+                mark = f" ({status})" if status else ""
                 print(f"  {name} = {number(value)}{'' if unit == '1' else ' ' + unit}{mark}")
             else:
                 missing.append(name)

@@ -46,7 +46,7 @@ def simulate(
     model
         A built-in model, a model file, or a fit (.nc).
     values
-        Coefficients and spreads by the names that `summary` shows, or all the law's parameters.
+        Coefficients and scale parameters by the names that `summary` shows, or all the law's parameters.
     repeats
         Specimens for each combination of --given.
     prior

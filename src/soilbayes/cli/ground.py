@@ -43,7 +43,7 @@ def settle(
     if json:
         print_json(_settlement_json(result), result)
     else:
-        # An answer that goes to a file takes its grave warnings with it.
+        # An answer that goes to a file takes its critical warnings with it.
         print("\n".join(settlement_lines(result, warned=not is_one_stream())))
     wrote(output)
 

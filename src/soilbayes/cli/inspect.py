@@ -179,7 +179,7 @@ def _show_specimens(described: list[dict[str, Any]]) -> None:
             *(f"  {text}" for text in said),
         ]
     total = sum(one["readings"] for one in described)
-    count = f"{len(described)} specimen{'s' * (len(described) > 1)}"
+    count = f"{len(described)} specimen{'s' if len(described) > 1 else ''}"
     _print(f"{count}, {total:,} readings; effective stresses, compression positive.\n", grid, *lines)
 
 

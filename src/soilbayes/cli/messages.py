@@ -13,7 +13,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
-from soilbayes.cautions import Caution, Weight, asking, remark
+from soilbayes.cautions import Caution, Weight, asking, note
 from soilbayes.cli.shell import noticing_a_closed_pipe
 from soilbayes.errors import InputError, SoilbayesWarning
 from soilbayes.progress import log, working
@@ -29,7 +29,7 @@ class Messages:
     cautions: dict[str, Caution] = field(default_factory=dict)
 
     def take(self, message: Any, *_: Any, **__: Any) -> None:
-        caution = getattr(message, "caution", None) or remark("library", str(message))
+        caution = getattr(message, "caution", None) or note("library", str(message))
         self.cautions.setdefault(caution.sentence, caution)
 
 
@@ -68,8 +68,10 @@ def caution_lines(cautions: list[Caution], every: bool) -> list[str]:
     count = len(ranked) if every else SHOWN
     lines = [f"Warning: {one}" for one in ranked[:count]]
     if rest := ranked[count:]:
-        grave = sum(one.weight == Weight.GRAVE for one in rest)
-        among = f", {grave} of them grave" if grave and rest[1:] else ", which is grave" * grave
+        critical = sum(one.weight == Weight.CRITICAL for one in rest)
+        among = (
+            f", {critical} of them critical" if critical and rest[1:] else ", which is critical" * critical
+        )
         lines.append(f"And {len(rest)} more{among}: --verbose shows all.")
     return lines
 

@@ -107,7 +107,9 @@ class Ground:
     @property
     def is_slow(self) -> bool:
         """Whether a draw takes many steps, so that results which need many runs use fewer draws."""
-        return self.site.has_time or bool(self.site.buoyancy) or any(x.law.stepped for x in self.materials)
+        return (
+            self.site.has_time or bool(self.site.buoyancy) or any(x.law.incremental for x in self.materials)
+        )
 
     @cached_property
     def path(self) -> History:

@@ -32,11 +32,29 @@ def settle(
     output: PathLike | None = None,
     force: bool = False,
 ) -> xr.Dataset:
-    """The settlement of a site, in metres: a TOML file, or a dictionary whose fits may be `Fit` objects.
+    """The settlement of a site.
 
-    `settlement` holds equally likely draws of the final settlement at the first point, by default the
-    surface under the centre of the load; a site with nothing uncertain has one draw. `point_settlement`
-    holds joint draws at every point. These are bands (lower, median, upper) that hold `level`:
+    Parameters
+    ----------
+    site
+        A site file, or a dictionary of the same form, whose fits may be `Fit` objects; see docs/sites.md.
+    level
+        The share that a central band holds, between 0 and 1.
+    seed
+        The same seed gives the same result on one machine.
+    draws
+        The number of equally likely grounds. A site with nothing uncertain has one.
+    output
+        A netCDF file to save the result in.
+    force
+        Lets an output replace a file of another kind.
+
+    Returns
+    -------
+    A dataset, in metres and days. Read its attributes `warnings` and `notes` before relying on it.
+    `settlement` holds draws of the final settlement at the first point, by default the surface under the
+    centre of the load, and `point_settlement` joint draws at every point. These are bands (lower, median,
+    upper):
 
     - `stage_settlement` and `stage_increment`, by stage and point;
     - `differential`, the first point's settlement less each point's;
@@ -45,14 +63,17 @@ def settle(
     - `settlement_before_update`, the answer without the field measurements, if they were used.
 
     With a handover, `after_handover` holds draws of what comes later. With time, `history` is the band at
-    `time`, and `settlement_curve` and `pore_pressure` those at every `day`; `removal` is the band of the day
-    on which a surcharge may come off. docs/time.md lists the rest.
+    `time`, and `settlement_curve` and `pore_pressure` (kPa) those at every `day`; `removal` is the band of
+    the day on which a surcharge may come off. docs/time.md lists the rest.
 
-    `layer_share` splits the mean by layer, and `outside_share` is the part that arises outside the
-    calibrated stresses or K, or NaN if a fit does not record its stresses. `exceedance`, `overfill` and
-    `effective_draws` are there when the site has a limit, fill or measurements. Read the attributes
-    `warnings` and `notes` before relying on it. `output` is a netCDF file to save it in, which replaces
-    a file of another kind only with `force`.
+    `layer_share` splits the mean by layer, and `outside_share` is the part that arises outside the calibrated
+    stresses or K, or NaN if a fit does not record its stresses. `exceedance`, `overfill` and
+    `effective_draws` are there when the site has a limit, fill or measurements.
+
+    Examples
+    --------
+    >>> layer = {"thickness": 10, "unit_weight": 18, "fit": "fit.nc", "given": {"Dr": 0.7}}
+    >>> soilbayes.settle({"layer": [layer], "load": {"pressure": 100}}).settlement.quantile([0.05, 0.95])
     """
     site = read_site(site)
     check_netcdf(output, Kind.SETTLEMENT, site.files, force=force)

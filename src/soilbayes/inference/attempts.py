@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from soilbayes.inference import checks
-from soilbayes.inference.density import CHAINS, STATISTICS, Density, Draws, Effort
+from soilbayes.inference.density import CHAINS, DEPTH, STATISTICS, Density, Draws, Effort
 from soilbayes.inference.problem import Problem
 from soilbayes.inference.start import restart
 from soilbayes.posterior.likelihood import context
@@ -19,12 +19,14 @@ log = logging.getLogger("soilbayes")
 ATTEMPTS = 4
 # The share of proposals that the sampler aims to accept: the higher, the smaller its steps.
 ACCEPTANCE = (0.88, 0.95, 0.985, 0.997, 0.9995)
-# From this many variables on, the first attempt glides (see `Effort`), which halves its cost. With fewer,
-# plain steps are long enough already, and fail the checks less often.
-GLIDE_FROM = 100
+# From this many variables on, the first attempt takes exact Gaussian steps (see `Effort`), which halves its
+# cost. With fewer, plain steps are long enough already, and fail the checks less often.
+EXACT_GAUSSIAN_FROM = 100
 # With fewer tests than this the posterior is often far from normal, and a pilot run sizes the steps.
 PILOT_BELOW = 12
 PILOT = Effort(100, 120, ACCEPTANCE[1])
+# The first run of a law with a state. Seven steps go half way round a normal density.
+ALONG_PATHS = Effort(100, 0, ACCEPTANCE[1], exact_gaussian=True, depth=3)
 # The most steps that one kept draw may stand for.
 LONGEST = 16
 # Unless the user sets a time limit it is this many seconds, or so many times the first run if more.
@@ -39,7 +41,7 @@ class Attempt(NamedTuple):
     positions: np.ndarray
     statistics: dict[str, np.ndarray]
     posterior: xr.Dataset
-    coordinates: np.ndarray
+    unconstrained: np.ndarray
     verdict: dict[str, Any]
 
     @property
@@ -62,18 +64,18 @@ def _first(density: Density, names: list[str], draws: int, seed: int) -> Effort:
     """Short steps along walls, as a sudden fall after the peak makes."""
     problem = density.problem
     if len(names) >= PILOT_BELOW or draws <= PILOT.draws:
-        return Effort(250, draws, ACCEPTANCE[0], glide=problem.size >= GLIDE_FROM)
-    # Where each gradient walks every test's path, gliding pays on a small campaign too, if all goes well.
-    costly = problem.model.law.stepped
-    diverging = density.sample(PILOT._replace(glide=costly), seed)[1]["diverging"]
-    care = 1 + bool(diverging.any()) + _has_walls(density)
-    return Effort(250, draws, ACCEPTANCE[care], glide=costly and care == 1)
+        return Effort(250, draws, ACCEPTANCE[0], exact_gaussian=problem.size >= EXACT_GAUSSIAN_FROM)
+    if problem.model.law.incremental:
+        # Each gradient walks every test's path, so a pilot would cost more than it saves.
+        return ALONG_PATHS._replace(draws=draws)
+    diverging = density.sample(PILOT, seed)[1]["diverging"]
+    return Effort(250, draws, ACCEPTANCE[1 + bool(diverging.any()) + _has_walls(density)])
 
 
 def _harder(effort: Effort, verdict: dict[str, Any]) -> Effort:
     """A longer warm-up, and smaller steps after divergences."""
-    accept = ACCEPTANCE[min(ACCEPTANCE.index(effort.target_accept) + bool(verdict["divergences"]), 4)]
-    return Effort(effort.tune + 100, effort.draws, accept)
+    level = ACCEPTANCE.index(effort.target_accept) + bool(verdict["divergences"])
+    return Effort(effort.tune + 100, effort.draws, ACCEPTANCE[min(level, len(ACCEPTANCE) - 1)])
 
 
 def _joined(
@@ -85,9 +87,9 @@ def _joined(
     statistics = {name: x[:, ::thin] for name, x in every.items()}
     statistics["diverging"] = every["diverging"].reshape(CHAINS, draws, thin).any(-1)
     positions = np.concatenate([run[0] for run in runs], 1)[:, ::thin].copy()
-    posterior, coordinates = _posterior(problem, positions, names)
+    posterior, unconstrained = _posterior(problem, positions, names)
     verdict = checks.convergence(posterior, statistics["diverging"], longer_steps, thin)
-    return Attempt(thin, problem, positions, statistics, posterior, coordinates, verdict)
+    return Attempt(thin, problem, positions, statistics, posterior, unconstrained, verdict)
 
 
 def _more(attempt: Attempt, checked: bool) -> int:
@@ -125,6 +127,7 @@ def best_attempt(
                 runs.append(
                     density.sample(effort._replace(draws=more * draws), next(seeds), progress, deadline)
                 )
+                effort = effort._replace(depth=DEPTH)
                 latest = done[number] = _joined(density.problem, runs, draws, names, check)
                 log.debug("Attempt %d, %s, thinned by %d: %s", number, effort, latest.thin, latest.verdict)
                 usual = max(LEAST_SECONDS, FIRST_RUNS * (time.monotonic() - began))
@@ -148,14 +151,14 @@ def best_attempt(
 
 
 def _posterior(problem: Problem, positions: np.ndarray, names: list[str]) -> tuple[xr.Dataset, np.ndarray]:
-    """The draws under their names, with each specimen's own parameters; and its coordinates."""
+    """The draws under their names, with each specimen's own parameters; and its unconstrained parameters."""
     model = problem.model
     population = named_draws(model, problem.unknowns(positions))
     variables: dict[str, Any] = {}
     coords: dict[str, Any] = {}
-    coordinates = np.stack([problem.specimens(chain)[0] for chain in positions])
+    unconstrained = np.stack([problem.specimens(chain)[0] for chain in positions])
     if model.channels:
-        columns = list(np.moveaxis(coordinates, -1, 0))
+        columns = list(np.moveaxis(unconstrained, -1, 0))
         own = model.parameters(np, columns, context(model, problem.arrays, trailing=False))
         coords["specimen"] = names
         for p in model.law.parameters:
@@ -165,4 +168,4 @@ def _posterior(problem: Problem, positions: np.ndarray, names: list[str]) -> tup
                     own[p.name],
                     {"units": p.unit},
                 )
-    return population.assign_coords(coords).assign(variables), coordinates
+    return population.assign_coords(coords).assign(variables), unconstrained

@@ -7,11 +7,12 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from soilbayes.cautions import Caution, doubt, grave
+from soilbayes.cautions import Caution, critical, warning
+from soilbayes.errors import some
 from soilbayes.inference.diagnostics import diagnose
 from soilbayes.laws.arrays import Values
 from soilbayes.model.hierarchy import Model
-from soilbayes.posterior.likelihood import residuals, spreads_of
+from soilbayes.posterior.likelihood import residuals, scale_parameters_of
 from soilbayes.quantities import quantity
 
 R_HAT = 1.01
@@ -87,7 +88,7 @@ def explain(checks: dict[str, Any]) -> list[Caution]:
         causes.append(f"{cause}, and this is the best attempt until then")
     which = f" The trouble is in {', '.join(checks['failing'][:6])}." if checks["failing"] else ""
     return [
-        grave(
+        critical(
             "not-converged",
             f"The fit did not converge, so do not rely on it: {'; '.join(causes)}.{which} Look at the tests "
             "with `soilbayes inspect --plot`, and leave out one that the law cannot follow (--exclude); fix "
@@ -101,7 +102,7 @@ def notes(checks: dict[str, Any]) -> list[str]:
     found = []
     if checks["converged"] and checks["divergences"]:
         found.append(
-            f"The sampler had {checks['divergences']} divergence{'s' * (checks['divergences'] > 1)}. "
+            f"The sampler had {checks['divergences']} divergence{'s' if checks['divergences'] > 1 else ''}. "
             "Shortening its steps moved no interval beyond its Monte Carlo error, so the fit counts as "
             "converged."
         )
@@ -122,8 +123,8 @@ def uninformed(model: Model, u: np.ndarray) -> list[str]:
 def prior_conflicts(model: Model, u: np.ndarray) -> list[Caution]:
     """A warning if the data push a coefficient or a scatter far into its prior's tail."""
     distance = (u.mean(0) - model.prior_mean) / np.where(model.prior_sd > 0, model.prior_sd, np.inf)
-    count = len(model.spreads)
-    # A spread far below its prior only means clean data.
+    count = len(model.scale_parameters)
+    # A scale parameter far below its prior only means clean data.
     far = np.concatenate(
         [distance[:count] > 3.5, np.abs(distance[count:]) > (3.5 if model.description.learnt else 2.5)]
     )
@@ -133,7 +134,7 @@ def prior_conflicts(model: Model, u: np.ndarray) -> list[Caution]:
     if not names:
         return []
     return [
-        doubt(
+        warning(
             "prior-conflict",
             f"The tests put {', '.join(names)} well outside what the model '{model.law.name}' expects of a "
             "soil. The law may be at its limit, so try another; or a unit may be wrong; or the tests may be "
@@ -142,20 +143,20 @@ def prior_conflicts(model: Model, u: np.ndarray) -> list[Caution]:
     ]
 
 
-def poor_fits(model: Model, coordinates: np.ndarray, u: np.ndarray, arrays: Values) -> list[Caution]:
+def poor_fits(model: Model, unconstrained: np.ndarray, u: np.ndarray, arrays: Values) -> list[Caution]:
     """A warning for each channel that the law misses, even with each specimen's own parameters."""
-    warnings, spreads = [], spreads_of(model, u)
-    for name, (residual, _) in residuals(np, model, coordinates, spreads, arrays).items():
+    warnings, scale_parameters = [], scale_parameters_of(model, u)
+    for name, (residual, _) in residuals(np, model, unconstrained, scale_parameters, arrays).items():
         form, seen = model.channels[name].form, arrays[f"seen_{name}"] > 0
         if not seen.any():
             continue
         if form == "walk":
-            miss, limit = spreads[f"misfit_{name}"].item(), POOR_STEPS
-            # Only a law of first loading that has no knee of its own is helped by a higher window.
-            knee = model.law.branch == "loading" and not model.law.memory
+            miss, limit = scale_parameters[f"misfit_{name}"].item(), POOR_STEPS
+            # Only a law of first loading that has no yield stress of its own is helped by a higher window.
+            never_yields = model.law.branch == "loading" and not model.law.memory
             how = "of each step. " + (
                 "For an overconsolidated soil, fit above its yield stress (--lowest); else try"
-                if knee
+                if never_yields
                 else "Try"
             )
         else:
@@ -172,10 +173,10 @@ def poor_fits(model: Model, coordinates: np.ndarray, u: np.ndarray, arrays: Valu
         if miss > limit:
             view, output = model.channel(name)
             warnings.append(
-                doubt(
+                warning(
                     "poor-fit",
                     f"The law '{model.law.name}' does not follow the measured {quantity(output).meaning}"
-                    f"{f' in {view.kind} tests' * bool(view.kind)}: it typically misses by {miss:.0%} "
+                    f"{f' in {view.kind} tests' if view.kind else ''}: it typically misses by {miss:.0%} "
                     f"{how} another law.",
                     name,
                 )
@@ -192,4 +193,4 @@ def left_open(model: Model, tests: Sequence[Any], posterior: xr.Dataset) -> list
             own = {name: posterior[f"specimen_{name}"].values[..., i].ravel() for name in names}
             why = model.law.undetermined(model.fixed | test.covariates | test.values | own)
             found.setdefault(why, []).append(test.name)
-    return [doubt("undetermined", f"In {', '.join(some)}, {why}.") for why, some in found.items() if why]
+    return [warning("undetermined", f"In {some(own)}, {why}.") for why, own in found.items() if why]

@@ -27,12 +27,13 @@ class UnavailableError(Exception):
 
 
 class Effort(NamedTuple):
-    """With `glide`, a native step follows the normal part of the density exactly, so it can be longer."""
+    """An `exact_gaussian` step follows the normal part of the density exactly, so it can be longer."""
 
     tune: int
     draws: int
     target_accept: float
-    glide: bool = False
+    exact_gaussian: bool = False
+    depth: int = DEPTH
 
 
 class Density(ABC):

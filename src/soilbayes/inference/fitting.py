@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from soilbayes.cautions import Caution, doubt, noting, remark, warn
+from soilbayes.cautions import Caution, note, noting, warn, warning
 from soilbayes.errors import InputError, unknown
 from soilbayes.files import PathLike, decode, read_bytes, validated
 from soilbayes.inference.engines import check_engine, import_pytensor, on_pytensor
@@ -55,17 +55,47 @@ def fit(
     progress: bool = False,
     **reading: Any,
 ) -> Fit:
-    """Calibrate `model`, a built-in name or a TOML file, on tests or on a table of their parameters.
+    """Calibrate a model on tests, or on a table of their parameters.
 
-    `data` is a path, a glob, a campaign file, a DataFrame, what `inspect` or `simulate` returned, or
-    a list of them. With none, a model with learnt priors gives those. `reading` takes the options of
-    `inspect`. `lowest` and `highest` replace the model's window on the stress or strain. `heavy_tails`
-    lets a specimen lie far from the rest without dragging them.
-    `draws` is for each of four chains, and `progress` draws their bars in a
-    terminal. `engine` is "native", "pymc", or "auto" for the first of these that works. After
-    `time_limit` seconds of sampling, or Ctrl-C, the best finished attempt is kept, and is saved beside
-    an earlier `output` and not over it. `force` lets `output` replace a file that is not a fit.
-    Check `.converged` on the result.
+    Parameters
+    ----------
+    model
+        The name of a built-in model, or the path of a model file.
+    data
+        A path, a glob, a campaign file, a DataFrame, what `inspect` or `simulate` returned, or a list of
+        them. With none, a model with learnt priors gives those.
+    output
+        A netCDF file to save the fit in.
+    force
+        Lets an output replace a file of another kind.
+    exclude
+        The names of specimens to leave out.
+    lowest, highest
+        The window of readings to fit, in place of the model's: stresses in kPa in compression, and strains as
+        fractions in shear.
+    heavy_tails
+        Lets a specimen lie far from the rest without dragging them.
+    draws
+        The number in each of four chains.
+    engine
+        "native", "pymc", or "auto" for the first of these that works.
+    time_limit
+        Seconds of sampling. After them, or Ctrl-C, the best finished attempt is kept, and is saved beside an
+        earlier `output` and not over it.
+    seed
+        The same seed gives the same result on one machine.
+    progress
+        Draws the chains' bars in a terminal.
+    **reading
+        The options of `inspect`.
+
+    Returns
+    -------
+    A `Fit`. Check `converged` and `warnings` before relying on it.
+
+    Examples
+    --------
+    >>> fit = soilbayes.fit("power", "data/simulated/oedometer/*.csv", e_min=0.8, e_max=1.2, output="fit.nc")
     """
     generator(seed)
     check_engine(engine)
@@ -113,10 +143,21 @@ def pymc_model(
     heavy_tails: bool = False,
     **reading: Any,
 ) -> "pm.Model":
-    """The posterior that `fit` samples, as an ordinary PyMC model; the arguments are those of `fit`.
+    """The posterior that `fit` samples, for you to change or sample yourself.
 
-    The coefficients and spreads have the names that `summary` prints, `specimen_NAME` holds each
+    Parameters
+    ----------
+    model, data, exclude, lowest, highest, heavy_tails, **reading
+        As for `fit`.
+
+    Returns
+    -------
+    An ordinary PyMC model. Its unknowns have the names that `summary` prints, `specimen_NAME` holds each
     specimen's own parameters, and each measured channel is an observed variable.
+
+    Examples
+    --------
+    >>> model = soilbayes.pymc_model("power", "data/simulated/oedometer/*.csv", e_min=0.8, e_max=1.2)
     """
     bound, tests, _, cautions, _ = bind(model, data, exclude, lowest, highest, heavy_tails, reading)
     if not tests:
@@ -194,13 +235,15 @@ def bound_to(
 ) -> tuple[Model, list[Any], list[str], list[Caution]]:
     """The model bound to specimens or to a table's rows; its tests, notes on them, and cautions."""
     law, wanted, is_table = description.find_law(), description.data, isinstance(found[0], TableRow)
-    window = Window(wanted.lowest, wanted.upper, wanted.points, wanted.unloading is not False)
+    window = Window(
+        wanted.lowest, wanted.upper, wanted.points, wanted.unloading is not False, wanted.deepest_unloading
+    )
     notes: list[str] = []
     found, patched = filled_in(description, law, [in_own_terms(test, law) for test in found])
     if is_table:
         tests, cautions = found, _flags(found)
     elif not description.channels:
-        example = "oedometer_" * bool(law.kinds) + law.outputs[0]
+        example = ("oedometer_" if law.kinds else "") + law.outputs[0]
         raise InputError(f"{source}: to fit curves, add a section such as [channels.{example}].")
     else:
         tests, notes, cautions = select_curves(found, law, list(description.channels), window)
@@ -217,7 +260,7 @@ def bound_to(
         cautions += _blanks(model, tests, arrays["seen"])
     elif not law.kinds and (missing := [name for name in description.channels if name not in model.channels]):
         cautions.append(
-            doubt(
+            warning(
                 "unmeasured",
                 f"No test measured {' or '.join(missing)}, so predictions of it rest on the prior alone.",
             )
@@ -229,14 +272,18 @@ def _blanks(model: Model, rows: list[TableRow], seen: Any) -> list[Caution]:
     """The warnings about a column, and about rows, that are blank throughout."""
     absent = ", ".join(name for name, column in zip(model.scattered, seen.T, strict=True) if not column.any())
     empty = ", ".join(row.name for row, given in zip(rows, seen, strict=True) if not given.any())
-    return [
-        doubt("unmeasured", f"The table does not give {absent}, for which only the prior speaks.")
-    ] * bool(absent) + [
-        remark("blank-rows", f"With their blanks, these rows determine no parameter of the model: {empty}.")
-    ] * bool(empty)
+    return (
+        [warning("unmeasured", f"The table does not give {absent}, for which only the prior speaks.")]
+        if absent
+        else []
+    ) + (
+        [note("blank-rows", f"With their blanks, these rows determine no parameter of the model: {empty}.")]
+        if empty
+        else []
+    )
 
 
 def _flags(rows: list[TableRow]) -> list[Caution]:
     flags = dict.fromkeys(row.flag for row in rows if row.flag)
     names = {flag: ", ".join(row.name for row in rows if row.flag == flag) for flag in flags}
-    return [remark("flagged", f"Flagged in the table, and used ({names[flag]}): {flag}.") for flag in flags]
+    return [note("flagged", f"Flagged in the table, and used ({names[flag]}): {flag}.") for flag in flags]

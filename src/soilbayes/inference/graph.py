@@ -1,48 +1,46 @@
 """The model as both engines sample it. Every number is data, so one compilation serves any tests."""
 
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 
-from soilbayes.inference.kernels import departures, markov_log_density
-from soilbayes.inference.loops import march
-from soilbayes.inference.problem import uncentred
-from soilbayes.laws.arrays import Array, Values
+from soilbayes.inference import assembly
+from soilbayes.inference.kernels import markov_log_density, specimen_effects
+from soilbayes.inference.loops import fused, integrate
+from soilbayes.laws.arrays import Array, Namespace, Values
 from soilbayes.model.hierarchy import Model
-from soilbayes.posterior.likelihood import LOG_ROOT_2PI, centres, log_scatter, residuals
+from soilbayes.posterior.likelihood import residuals
 
-XP = SimpleNamespace(**{**vars(pt), "held": disconnected_grad, "march": march})
+XP = SimpleNamespace(**{**vars(pt), "held": disconnected_grad, "integrate": integrate})
+# For the graphs that PyTensor rewrites and Numba compiles.
+REWRITTEN = SimpleNamespace(**vars(XP), fused=fused)
 
 
-def log_density(model: Model, data: Values, v: Array, z: Array | None = None) -> Array:
-    """The posterior in the variables `v` (population) and `z` (specimens), both near standard normal.
+def log_density(model: Model, data: Values, v: Array, z: Array = None, *, xp: Namespace = XP) -> Array:
+    def with_effects(centre: Array, effects: Array) -> Array:
+        return centre[:, : len(model.scattered)].inc(effects)
 
-    `data` stand for the arrays of `inference.problem.Problem`, which holds this density's twin in NumPy.
-    """
-    count = len(model.scattered)
-    bend = pt.sqrt(1 + v**2)
-    skewed = v + data["skew"] * (bend - 1)
-    shift, stretch, inner = ((data["basis"][i] * skewed).sum(-1) for i in range(3))
-    u, total = uncentred(XP, data["origin"] + shift + pt.exp(stretch) * inner, data)
-    total += stretch.sum() + pt.log1p(data["skew"] * v / bend).sum()
-    total -= (0.5 * ((u - data["prior_mean"]) * data["prior_weight"]) ** 2 + LOG_ROOT_2PI).sum()
-    spreads = pt.exp(u[: len(model.spreads)])
-    coordinates = centres(XP, model, u, data)
-    if not model.channels:
-        departure = data["observed"] - coordinates[:, :count]
-        return total + (data["seen"] * log_scatter(model, departure, u, XP)).sum()
-    if z is not None:
-        strength = pt.exp((data["fading"] * u).sum() - data["offset"])
-        pull = strength * (data["pull"] - (data["curvature"] * coordinates[:, None, :]).sum(-1))
-        departure, volume = departures(pull[:, :count], data["curvature"], strength, spreads[:count] ** -2, z)
-        total += log_scatter(model, departure, u, XP).sum() + volume
-        coordinates = coordinates[:, :count].inc(departure)
-    named = {name: spreads[i] for i, name in enumerate(model.spreads)}
-    for name, (residual, process) in residuals(XP, model, coordinates, named, data).items():
-        total += markov_log_density(residual, *process, data[f"seen_{name}"]).sum()
-    return total
+    backend = assembly.Backend(xp, specimen_effects, with_effects, partial(_log_likelihood, xp))
+    return assembly.log_density(backend, model, data, v, z)
+
+
+def _log_likelihood(xp: Namespace, model: Model, unconstrained: Array, u: Array, data: Values) -> Array:
+    scale_parameters = pt.exp(u[: len(model.scale_parameters)])
+    found = residuals(
+        xp,
+        model,
+        unconstrained,
+        {name: scale_parameters[i] for i, name in enumerate(model.scale_parameters)},
+        data,
+    )
+    each = [
+        markov_log_density(residual, *process, data[f"seen_{key}"])
+        for key, (residual, process) in found.items()
+    ]
+    return sum(channel.sum() for channel in each)
 
 
 def shapes(model: Model, data: Values) -> dict[str, tuple[Any, ...]]:

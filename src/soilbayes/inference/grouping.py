@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import fdtrc
 
-from soilbayes.cautions import Caution, doubt
+from soilbayes.cautions import Caution, warning
 from soilbayes.laws.arrays import Values
 from soilbayes.model.hierarchy import Model
 from soilbayes.model.tested import OF_THE_TEST, level_of
@@ -24,14 +24,14 @@ MOST_LEVELS = 4
 type Division = tuple[str, np.ndarray]
 
 
-def two_soils(model: Model, tests: Sequence[Any], coordinates: np.ndarray, arrays: Values) -> list[Caution]:
+def two_soils(model: Model, tests: Sequence[Any], unconstrained: np.ndarray, arrays: Values) -> list[Caution]:
     """An F test of each division on each parameter that the tests measure, beside that parameter's link.
 
-    `coordinates` are (draw, specimen, coordinate); those of a table are its rows.
+    `unconstrained` are (draw, specimen, parameter); those of a table are its rows.
     """
     if len({test.specimen for test in tests}) < max(len(tests), 5):
         return []
-    measured = dict(_measured(model, coordinates, arrays))
+    measured = dict(_measured(model, unconstrained, arrays))
     named, found = list(_by_columns(model, tests)), []
     for name, y in measured.items():
         links = [i for i, link in enumerate(model.links) if link.parameter.name == name] or slice(None)
@@ -56,12 +56,12 @@ def two_soils(model: Model, tests: Sequence[Any], coordinates: np.ndarray, array
     ]
     fewest = min(members, key=len)
     how = (
-        f"{by} divide{'s' * (' and ' not in by)} them ({'; '.join(np.unique(groups))})"
+        f"{by} divide{'s' if ' and ' not in by else ''} them ({'; '.join(np.unique(groups))})"
         if by
         else f"no column says why {', '.join(fewest)} stand apart"
     )
     return [
-        doubt(
+        warning(
             "two-soils",
             f"The specimens look like {'two' if len(members) == 2 else 'several'} soils, which differ in "
             f"{name}: {how}. Pooled bands suit none of them. Fit each alone (--select), or link to what "
@@ -71,13 +71,13 @@ def two_soils(model: Model, tests: Sequence[Any], coordinates: np.ndarray, array
     ]
 
 
-def _measured(model: Model, coordinates: np.ndarray, arrays: Values) -> Iterator[tuple[str, np.ndarray]]:
+def _measured(model: Model, unconstrained: np.ndarray, arrays: Values) -> Iterator[tuple[str, np.ndarray]]:
     """A parameter that a curve leaves open comes from the population, and says nothing of its soil."""
     for i, name in enumerate(model.scattered):
         if not model.channels:
             if arrays["seen"][:, i].all():
                 yield name, arrays["observed"][:, i]
-        elif coordinates[..., i].std(0).max() < 0.7 * (own := np.median(coordinates[..., i], 0)).std():
+        elif unconstrained[..., i].std(0).max() < 0.7 * (own := np.median(unconstrained[..., i], 0)).std():
             yield name, own
 
 

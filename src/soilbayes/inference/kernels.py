@@ -1,13 +1,15 @@
 """Two PyTensor operations with hand-written gradients, which would be a scan and a batched Cholesky.
 
-Their NumPy twins are `posterior.likelihood.whiten` and `posterior.laplace.departures`. Numba compiles
-these loops as they stand, and the native engine runs them with its own `np` and `range`. So they use
-no `if`, and a value that passes from one turn of a loop to the next lives in an array of one element.
+Their NumPy twins are `posterior.likelihood.whiten` and `posterior.laplace.specimen_effects`. Numba
+compiles these loops as they stand, and the native engine runs them with its own `np` and `range`. So
+they use no `if`, and a value that passes from one turn of a loop to the next lives in an array of one
+element.
 """
 
 import hashlib
 import inspect
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -54,7 +56,7 @@ def _filter(residual: Array, carry: Array, variance: Array, noise: Array, seen: 
     return density, d_residual, d_carry, d_variance, d_noise
 
 
-def _depart(pull: Array, curvature: Array, strength: Array, prior: Array, z: Array) -> Any:
+def _effects(pull: Array, curvature: Array, strength: Array, prior: Array, z: Array) -> Any:
     """With L L' = strength curvature + diag(prior) and y = L⁻¹ pull: L'⁻¹ (y + z), -log |L|, L and y."""
     specimens, size = shape = z.shape
     out, y, root = np.empty(shape), np.empty(shape), np.empty((specimens, size, size))
@@ -81,8 +83,8 @@ def _depart(pull: Array, curvature: Array, strength: Array, prior: Array, z: Arr
     return out, log_volume, root, y
 
 
-def _depart_back(d_out: Array, d_volume: Array, out: Array, root: Array, y: Array, curvature: Array) -> Any:
-    """The gradient of `_depart` in pull, strength, prior and z."""
+def _effects_back(d_out: Array, d_volume: Array, out: Array, root: Array, y: Array, curvature: Array) -> Any:
+    """The gradient of `_effects` in pull, strength, prior and z."""
     specimens, size = shape = out.shape
     d_pull, d_z, d_root = np.empty(shape), np.empty(shape), np.empty((size, size))
     d_strength, d_prior, rest = np.empty(1), np.empty(size), np.empty(1)
@@ -127,6 +129,11 @@ class Kernel(Op):
     def __init__(self, function: Callable[..., Any], ranks: tuple[int, ...]) -> None:
         self.function, self.ranks = function, ranks
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """PyMC sends its graph to spawned processes, which compile it anew."""
+        teach_numba()
+        self.__dict__.update(state)
+
     def __str__(self) -> str:
         return self.function.__name__.strip("_")
 
@@ -139,23 +146,34 @@ class Kernel(Op):
             storage[0] = value
 
 
+def _first_order_only(cotangents: Sequence[Array]) -> None:
+    """These are of the results that only the gradient reads, so only a second derivative has any."""
+    if not all(isinstance(one.type, DisconnectedType) for one in cotangents):
+        raise NotImplementedError(
+            "the likelihood of a curve has no second derivatives in soilbayes. For a Hessian, take finite "
+            "differences of the model's dlogp."
+        )
+
+
 class _Filter(Kernel):
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        return [[i < 4] + [False] * 4 for i in range(5)]
+        return [[i < 4] * 5 for i in range(5)]
 
     def pullback(self, inputs: Sequence[Array], outputs: Sequence[Array], cotangents: Sequence[Array]) -> Any:
+        _first_order_only(cotangents[1:])
         each = cotangents[0]
         along = [each[:, None] * gradient for gradient in outputs[1:4]]
         return [*along, (each * outputs[4]).sum()[None], DisconnectedType()()]
 
 
-class _Depart(Kernel):
+class _Effects(Kernel):
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        return [[i != 1] * 2 + [False] * 2 for i in range(5)]
+        return [[i != 1] * 4 for i in range(5)]
 
     def pullback(self, inputs: Sequence[Array], outputs: Sequence[Array], cotangents: Sequence[Array]) -> Any:
+        _first_order_only(cotangents[2:])
         out, _, root, y = outputs
-        d_pull, *rest = Kernel(_depart_back, (2, 1, 1, 2))(*cotangents[:2], out, root, y, inputs[1])
+        d_pull, *rest = Kernel(_effects_back, (2, 1, 1, 2))(*cotangents[:2], out, root, y, inputs[1])
         return [d_pull, DisconnectedType()(), *rest]
 
 
@@ -164,12 +182,15 @@ def markov_log_density(residual: Array, carry: Array, variance: Array, noise: Ar
     return _Filter(_filter, (1, 2, 2, 2, 1))(residual, carry, variance, noise[None], seen)[0]
 
 
-def departures(pull: Array, curvature: Array, strength: Array, prior: Array, z: Array) -> tuple[Array, Array]:
-    """Specimens' departures from the population, and log |d departures / d z|."""
-    out, log_volume, _, _ = _Depart(_depart, (2, 1, 3, 2))(pull, curvature, strength[None], prior, z)
+def specimen_effects(
+    pull: Array, curvature: Array, strength: Array, prior: Array, z: Array
+) -> tuple[Array, Array]:
+    """Specimens' effects, and log |d effects / d z|."""
+    out, log_volume, _, _ = _Effects(_effects, (2, 1, 3, 2))(pull, curvature, strength[None], prior, z)
     return out, log_volume[0]
 
 
+@cache
 def teach_numba() -> None:
     """Let PyTensor compile the kernels without object mode. Importing Numba is slow, so this is asked for."""
     import numba

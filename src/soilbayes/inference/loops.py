@@ -1,4 +1,4 @@
-"""`laws.arrays.march` as two PyTensor operations: a loop along each test, and its adjoint back along it.
+"""`laws.arrays.integrate` as two PyTensor operations: a loop along each test, and its adjoint back along it.
 
 One step is a graph of scalars, and so is its gradient. The way back takes each step again from the state
 that the way forward kept. Each loop writes itself as plain Python, which Numba compiles; the native
@@ -41,13 +41,16 @@ _INFIX |= {"LT": "<", "LE": "<=", "GT": ">", "GE": ">=", "EQ": "==", "NEQ": "!="
 
 
 def walk(
-    known: dict[Any, Any], outputs: Sequence[Array], write: Callable[[Any, list[Any]], Any]
+    known: dict[Any, Any],
+    outputs: Sequence[Array],
+    write: Callable[[Any, list[Any]], Any],
+    written: dict[Any, Any] | None = None,
 ) -> list[Any]:
     """`write(node, operands)` for each operation of a graph of scalars whose inputs are `known`.
 
-    Constants are folded and come as floats, and what was written once is not written again.
+    Constants are folded and come as floats, and what was `written` once is not written again.
     """
-    known, written = dict(known), dict[Any, Any]()
+    known, written = dict(known), {} if written is None else written
 
     def value(x: Any) -> Any:
         return float(x.data) if isinstance(x, Constant) else known[x]
@@ -198,7 +201,7 @@ def loop({_each("f{}", f)}{_each("a{}", a)}{_each("s{}", s)}{_each("pull{}", s)}
 """
 
 
-def march(step: Callable[[Values], Values], state: Values, along: Values, fixed: Values) -> Values:
+def integrate(step: Callable[[Values], Values], state: Values, along: Values, fixed: Values) -> Values:
     varying = {name: x for name, x in fixed.items() if not isinstance(x, int | float)}
     symbols = {name: pt.dscalar(name) for name in (*state, *varying, *along)}
     out = step(fixed | symbols)
@@ -211,3 +214,22 @@ def march(step: Callable[[Values], Values], state: Values, along: Values, fixed:
     inputs += [x.astype("float64") for x in along.values()]
     passed = Forward(before, constant, columns, after)(*inputs, return_list=True)
     return {name: x[:, 1:] for name, x in zip(state, passed, strict=True)}
+
+
+def fused(function: Callable[[Any, Values], Values], xp: Any, v: Values) -> Values:
+    """A loop of one step. PyTensor takes many minutes to rewrite a long formula, but not one in here."""
+    symbols = {name: pt.dscalar(name) for name, x in v.items() if isinstance(x, pt.TensorVariable)}
+    out = function(xp, v | symbols)
+    read = set(ancestors(map(pt.as_tensor, out.values())))
+    varying = {name: v[name] for name, symbol in symbols.items() if symbol in read}
+    zeros = sum(pt.zeros_like(x, dtype="float64") for x in varying.values()) + pt.zeros(())
+    columns = {name: (x + zeros).ravel()[:, None] for name, x in varying.items()}
+    end = integrate(
+        lambda v: {f"{name} after": x for name, x in function(xp, v).items()},
+        {f"{name} after": 0.0 for name in out},
+        {"step": zeros.ravel()[:, None]},
+        v | symbols | columns,
+    )
+    return {
+        name: pt.specify_shape(end[f"{name} after"].reshape(zeros.shape), zeros.type.shape) for name in out
+    }

@@ -11,11 +11,11 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-from soilbayes.inference.graph import XP
+from soilbayes.inference.graph import REWRITTEN
 from soilbayes.inference.kernels import markov_log_density, teach_numba
 from soilbayes.laws.arrays import Array, Values
 from soilbayes.model.hierarchy import HEAVY_TAILS, Model
-from soilbayes.model.links import Column, Link
+from soilbayes.model.links import Link, Regressor
 from soilbayes.model.scales import Scale
 from soilbayes.posterior import laplace
 from soilbayes.posterior.arrays import pack, stratum_of
@@ -23,7 +23,7 @@ from soilbayes.posterior.likelihood import context, residuals
 
 
 class _Recentred(Transform):
-    """Samples a specimen as a standard departure from where its readings and the population put it.
+    """Samples a specimen as a standard effect from where its readings and the population put it.
 
     That is centred where the readings are strong and non-centred where they are weak, and exact either way.
     """
@@ -65,25 +65,27 @@ def build(model: Model, tests: Sequence[Any]) -> pm.Model:
         }
         linked = [_link(link, named, covariates, len(tests)) for link in model.links]
         conditions = context(model, data, trailing=False)
-        coordinates = model.centre(XP, linked, conditions)
+        unconstrained = model.centre(REWRITTEN, linked, conditions)
         for name, offset in _strata(model, tests, named).items():
-            coordinates[model.scattered.index(name)] += offset
+            unconstrained[model.scattered.index(name)] += offset
         if not model.channels:
-            _table(model, coordinates, named, arrays)
+            _table(model, unconstrained, named, arrays)
             return graph
         own, precision = _own(model, arrays)
         for i, name in enumerate(model.scattered):
             transform = _Recentred(own[:, i], precision[:, i])
-            coordinates[i] = _scattered(
-                model, name, coordinates[i], named, dims="specimen", default_transform=transform
+            unconstrained[i] = _scattered(
+                model, name, unconstrained[i], named, dims="specimen", default_transform=transform
             )
-        parameters = model.parameters(XP, coordinates, conditions)
+        parameters = model.parameters(REWRITTEN, unconstrained, conditions)
         for p in model.law.parameters:
             if p.name not in model.fixed:
                 pm.Deterministic(
                     f"specimen_{p.name}", parameters[p.name] + pt.zeros(len(tests)), dims="specimen"
                 )
-        for name, (residual, process) in residuals(XP, model, pt.stack(coordinates, -1), named, data).items():
+        for name, (residual, process) in residuals(
+            REWRITTEN, model, pt.stack(unconstrained, -1), named, data
+        ).items():
             _readings(
                 graph, name, model.channel(name)[0].prefix, data[f"y_{name}"] - residual, process, arrays
             )
@@ -91,23 +93,23 @@ def build(model: Model, tests: Sequence[Any]) -> pm.Model:
 
 
 def _population(model: Model, data: Values) -> Values:
-    """The spreads, and the coefficients. Those follow from `_raw` variables, which carry the priors."""
+    """The scale parameters; and the coefficients, from `_raw` variables that carry the priors."""
     named, u = {}, []
     for name, mean, sd in zip(model.names, model.prior_mean, model.prior_sd, strict=True):
         if name in model.effects:
             u.append(pt.constant(0.0, dtype="float64"))
-        elif name not in model.spreads:
+        elif name not in model.scale_parameters:
             u.append(mean + sd * pm.Normal(f"{name}_raw") if sd else pt.constant(mean, dtype="float64"))
         else:
             named[name] = pm.LogNormal(name, mean, sd) if sd else pm.Data(name, np.exp(mean))
             u.append(pt.constant(0.0, dtype="float64"))
-    weights = model.weights(XP, pt.stack(u), data)
+    weights = model.weights(REWRITTEN, pt.stack(u), data)
     for link in model.links:
         first = model.slices[link.parameter.name].start
         own = [weights[first + j] if link.anchors else u[first + j] for j in range(len(link.columns))]
         for column, row in zip(link.columns, link.from_weights, strict=True):
             value = sum(factor * weight for factor, weight in zip(row, own, strict=True) if factor)
-            value = value if column.on else link.scale.back(XP, value)
+            value = value if column.on else link.scale.back(REWRITTEN, value)
             named[column.coefficient] = pm.Deterministic(column.coefficient, column.sign * value)
     return named
 
@@ -136,7 +138,7 @@ def _covariates(model: Model, tests: Sequence[Any]) -> Values:
     return found
 
 
-def _term(column: Column, covariates: Values) -> Array:
+def _term(column: Regressor, covariates: Values) -> Array:
     if column.level is not None:
         return column(covariates)
     return column.of(pt, covariates[str(column.on)])
@@ -147,18 +149,18 @@ def _link(link: Link, named: Values, covariates: Values, count: int) -> Array:
     total = pt.zeros(count)
     for column in link.columns:
         value = column.sign * named[column.coefficient]
-        total += value * _term(column, covariates) if column.on else link.scale.forward(XP, value)
+        total += value * _term(column, covariates) if column.on else link.scale.forward(REWRITTEN, value)
     if link.parameter.name in named:
         return total
-    shown = pm.Deterministic(link.parameter.name, link.scale.back(XP, total), dims="specimen")
-    return link.scale.forward(XP, shown)
+    shown = pm.Deterministic(link.parameter.name, link.scale.back(REWRITTEN, total), dims="specimen")
+    return link.scale.forward(REWRITTEN, shown)
 
 
 def _own(model: Model, arrays: Values) -> tuple[np.ndarray, np.ndarray]:
-    """Each specimen's least squares, and how precisely its readings alone give each coordinate."""
+    """Each specimen's least squares, and how precisely its readings alone give each parameter."""
     count, u = len(model.scattered), model.prior_mean.copy()
     u[:count] += 2 * model.prior_sd[:count]
-    own = laplace.best_coordinates(model, u, arrays, laplace.first_guess(model, arrays)[1])
+    own = laplace.best_unconstrained(model, u, arrays, laplace.first_guess(model, arrays)[1])
     return own, laplace.own_precision(model, own, u, arrays)
 
 
@@ -171,7 +173,7 @@ def _scattered(model: Model, name: str, centre: Array, named: Values, **options:
     return pm.Normal(label, centre, scatter, **options)
 
 
-def _table(model: Model, coordinates: list[Array], named: Values, arrays: Values) -> None:
+def _table(model: Model, unconstrained: list[Array], named: Values, arrays: Values) -> None:
     graph = pm.modelcontext(None)
     for i, name in enumerate(model.scattered):
         rows = np.flatnonzero(arrays["seen"][:, i])
@@ -179,7 +181,12 @@ def _table(model: Model, coordinates: list[Array], named: Values, arrays: Values
         if len(rows):
             graph.add_coord(dimension, [graph.coords["specimen"][row] for row in rows])
             _scattered(
-                model, name, coordinates[i][rows], named, observed=arrays["observed"][rows, i], dims=dimension
+                model,
+                name,
+                unconstrained[i][rows],
+                named,
+                observed=arrays["observed"][rows, i],
+                dims=dimension,
             )
 
 

@@ -17,15 +17,20 @@ from soilbayes.posterior.likelihood import log_likelihood
 ROUNDS = 8
 # How many deviations from the origin the stretch is measured.
 REACH = 1.5
+# Curvature is measured over this many deviations, so that a small kink in a law does not pass for it.
+NUDGE = 0.3
 
 
-def start(model: Model, tests: Values, engine: str = "auto") -> tuple[Density, list[str]]:
+def start(
+    model: Model, tests: Values, engine: str = "auto", yield_at: float = 0.0
+) -> tuple[Density, list[str]]:
     """Alternate between each specimen's least squares and the population's likeliest values.
 
-    The notes are those of `engines.compiled`.
+    The yield stress starts `yield_at` standard deviations from its prior's middle. The notes are
+    those of `engines.compiled`.
     """
     free = model.prior_sd > 0
-    u, at = laplace.first_guess(model, tests | model.anchor_arrays)
+    u, at = laplace.first_guess(model, tests | model.anchor_arrays, yield_at)
     problem = Problem(model, tests, u, _linear(np.diag(model.prior_sd)[:, free]), None)
     if at is not None and not np.isfinite(log_likelihood(model, at, u, problem.arrays)).all():
         raise InputError(
@@ -37,17 +42,29 @@ def start(model: Model, tests: Values, engine: str = "auto") -> tuple[Density, l
     for turn in range(ROUNDS):
         position = _peak(density)
         if problem.centring and not turn:
-            # Only now are the spreads known well enough to say how well each stratum is tested.
+            # Only now are the scale parameters known well enough to say how well each stratum is tested.
             problem = replace(density.problem, origin=density.problem.unknowns(position))
             density = density.of(replace(problem, centring=_centring(problem, at)))
             position = _peak(density)
-        problem = _whitened(density, position)
-        if at is not None:
-            at = laplace.best_coordinates(model, problem.unknowns(np.zeros(problem.size)), problem.arrays, at)
+        problem = _whitened(density, position, NUDGE if turn else NUDGE / 20)
+        if at is not None and model.law.incremental:
+            # Compiled code has found them already, and NumPy is slow along a path.
+            at = density.problem.specimens(position)[0]
+        elif at is not None:
+            at = laplace.best_unconstrained(
+                model, problem.unknowns(np.zeros(problem.size)), problem.arrays, at
+            )
         density = density.of(_expanded(problem, at))
         if np.abs(position[: problem.free]).max() < 0.3:
             break
     return _skewed(_stretched(density)), notes
+
+
+def log_evidence(density: Density) -> float:
+    """Laplace's estimate for the peak that `start` found, less a constant."""
+    problem = density.problem
+    root = (problem.basis[0] + problem.basis[2])[problem.model.prior_sd > 0]
+    return density(np.zeros(problem.size))[0] + float(np.linalg.slogdet(root)[1])
 
 
 def restart(density: Density, positions: np.ndarray) -> Density:
@@ -61,12 +78,12 @@ def restart(density: Density, positions: np.ndarray) -> Density:
     moved = replace(problem, origin=u.mean(0), basis=_linear(basis), skew=0.0)
     if problem.near:
         # The curvature averaged over the draws, and the pull that centres z on them.
-        at, departure, _ = problem.specimens(positions)
+        at, effects, _ = problem.specimens(positions)
         some = at[:: max(len(at) // 24, 1)]
         curvature = np.mean([laplace.derivatives(model, x, moved.origin, problem.arrays)[1] for x in some], 0)
         count = len(model.scattered)
         pull = (curvature @ at.mean(0)[..., None])[..., 0]
-        pull[:, :count] += departure.mean(0) * np.exp(-2 * moved.origin[:count])
+        pull[:, :count] += effects.mean(0) * np.exp(-2 * moved.origin[:count])
         near = laplace.quadratic(model, at.mean(0), moved.origin, problem.arrays)
         moved = replace(moved, near=near._replace(pull=pull, curvature=curvature))
     return _skewed(_stretched(density.of(moved)))
@@ -87,7 +104,7 @@ def _centring(problem: Problem, at: np.ndarray | None) -> Centring | None:
     for first in map(model.first_effect, model.tested.strata):
         precision = weight[arrays["first_effect"] == first].sum(0)
         for i, name in enumerate(model.between, first):
-            spread[i] = place = model.spreads.index(f"between_{name}")
+            spread[i] = place = model.scale_parameters.index(f"between_{name}")
             share[i] = 1 - 1 / (1 + np.exp(2 * u[place]) * precision[model.scattered.index(name)])
             if name in plain:
                 link[i], lean[i] = model.slices[name].start, share[i] * np.exp(-u[place])
@@ -113,12 +130,12 @@ def _peak(density: Density) -> np.ndarray:
     return minimize(cost, np.zeros(density.problem.size), jac=True, method="L-BFGS-B", options=options).x
 
 
-def _covariance(density: Density, position: np.ndarray, first: int = 0) -> np.ndarray:
+def _covariance(density: Density, position: np.ndarray, nudge: float, first: int = 0) -> np.ndarray:
     """That of the free unknowns from `first` on, given the others, by the curvature at `position`."""
     problem, free = density.problem, density.problem.free
-    nudges = 1e-3 * np.eye(free, problem.size)[first:]
+    nudges = nudge * np.eye(free, problem.size)[first:]
     slopes = [density(position - h)[1] - density(position + h)[1] for h in nudges]
-    curvature = np.reshape(slopes, (-1, problem.size))[:, first:free] / 2e-3
+    curvature = np.reshape(slopes, (-1, problem.size))[:, first:free] / (2 * nudge)
     sd = problem.model.prior_sd
     scale = sd[sd > 0][first:]
     change = np.linalg.solve(problem.basis[0][sd > 0][first:, first:], np.diag(scale))
@@ -127,23 +144,23 @@ def _covariance(density: Density, position: np.ndarray, first: int = 0) -> np.nd
     return vectors / np.maximum(np.abs(values), 1.0) @ vectors.T * np.outer(scale, scale)
 
 
-def _whitened(density: Density, position: np.ndarray) -> Problem:
+def _whitened(density: Density, position: np.ndarray, nudge: float) -> Problem:
     """Move the origin to `position`, and scale the basis, which stays lower triangular."""
     problem = density.problem
     basis = np.zeros_like(problem.basis[0])
-    basis[problem.model.prior_sd > 0] = np.linalg.cholesky(_covariance(density, position))
+    basis[problem.model.prior_sd > 0] = np.linalg.cholesky(_covariance(density, position, nudge))
     return replace(problem, origin=problem.centred(position), basis=_linear(basis))
 
 
 def _stretched(density: Density) -> Density:
-    """Let the links' steps follow the spreads, by how their deviations differ on each side of the origin."""
+    """Make the links' steps grow with the scale parameters, as the links' uncertainty does."""
     problem, model = density.problem, density.problem.model
     rows = np.flatnonzero(model.prior_sd > 0)
-    count = int((rows < len(model.spreads)).sum())
+    count = int((rows < len(model.scale_parameters)).sum())
     shift, stretch, inner = basis = problem.basis.copy()
     for i in range(count if count < problem.free else 0):
         step = REACH * np.eye(1, problem.size, i)[0]
-        above, below = (np.diag(_covariance(density, side * step, count)) for side in (1, -1))
+        above, below = (np.diag(_covariance(density, side * step, NUDGE, count)) for side in (1, -1))
         stretch[rows[count:], i] = np.clip(np.log(above / below) / (4 * REACH), -1.0, 1.0)
     inner[:, count:], shift[:, count:] = shift[:, count:], 0.0
     return density.of(replace(problem, basis=basis))

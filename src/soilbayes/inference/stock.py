@@ -9,8 +9,8 @@ import pymc as pm
 import pytensor
 from pytensor.graph.traversal import toposort
 
-from soilbayes.inference.density import CHAINS, DEPTH, STATISTICS, Density, Draws, Effort, cores, finished
-from soilbayes.inference.graph import log_density, shapes
+from soilbayes.inference.density import CHAINS, STATISTICS, Density, Draws, Effort, cores, finished
+from soilbayes.inference.graph import REWRITTEN, log_density, shapes
 from soilbayes.inference.kernels import teach_numba
 from soilbayes.inference.loops import Loop
 from soilbayes.inference.problem import Problem
@@ -36,7 +36,7 @@ def build(problem: Problem) -> pm.Model:
     with pm.Model(model=None) as graph:
         data = {name: pm.Data(name, value) for name, value in problem.arrays.items()}
         variables = [pm.Flat(name, shape=shape) for name, shape in shapes(problem.model, data).items()]
-        pm.Potential("density", log_density(problem.model, data, *variables))
+        pm.Potential("density", log_density(problem.model, data, *variables, xp=REWRITTEN))
     return graph
 
 
@@ -91,7 +91,7 @@ class StockDensity(Density):
             progress_bar=progress,
             blocking=False,
             target_accept=effort.target_accept,
-            maxdepth=DEPTH,
+            maxdepth=effort.depth,
         )
         trace = finished(lambda seconds: run.wait(timeout=seconds), run.cancel, deadline)
         parts = [trace["posterior"][variable.name].values for variable in self.code.graph.free_RVs]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soilbayes.cautions import Caution, doubt, remark
+from soilbayes.cautions import Caution, note, warning
 from soilbayes.errors import InputError, some
 from soilbayes.lab.rates import RATES, rates_at, with_rates
 from soilbayes.lab.specimen import Covariates, Curve, Specimen, channels_of
@@ -19,6 +19,8 @@ HOLD = 0.02
 MODULI = {"G", "K_bulk"}
 # Shear that starts with q above this share of the cell pressure follows anisotropic consolidation.
 ANISOTROPIC = 0.15
+# A test has softened if it loses this share of its peak q.
+SOFTENED = 0.05
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class Window:
     points: int
     # Whether a law with a memory is fitted to unloading and reloading too.
     unloading: bool = True
+    # A compression test ends where it is unloaded below this share of its greatest stress.
+    deepest_unloading: float | None = None
 
 
 class Selection(NamedTuple):
@@ -66,7 +70,8 @@ def select_curves(
             if why := law.doubts and law.doubts(curve.covariates | curve.values):
                 doubted.setdefault(why, []).append(curve.name)
     reasons = [
-        f"{some(names)}: {'in each case ' * (len(names) > 1)}{reason}" for reason, names in skipped.items()
+        f"{some(names)}: {'in each case ' if len(names) > 1 else ''}{reason}"
+        for reason, names in skipped.items()
     ]
     if not curves:
         source = specimens[0].source if specimens else "the data"
@@ -74,18 +79,19 @@ def select_curves(
     if any("q_start" in curve.covariates for curve in curves):
         curves = [replace(curve, covariates={"q_start": 0.0} | curve.covariates) for curve in curves]
     used = sum(len(curve.rows) for curve in curves)
-    note = (
+    tally = (
         f"Of {total} readings, {used} are used and {total - used} set aside: "
         f"{max(total - max(on_branch, inside), 0)} are not on "
         f"{'first loading' if law.branch == 'loading' else 'an unloading branch'}, "
         f"{max(on_branch - inside, 0)} are blank or outside {_describe(window, law)}, and "
         f"{inside - used} repeat a load step or are thinned to at most {window.points} a "
-        f"{'branch' if whole else 'curve'}."
+        f"{'branch' if whole else 'curve'}{'' if law.softens else ', or come after the peak'}."
     )
-    warnings = [remark("left-out", f"Left out {reason}.") for reason in reasons]
-    doubts = [doubt("unsuited", f"In {some(names)}, {why}.") for why, names in doubted.items()]
+    warnings = [note("left-out", f"Left out {reason}.") for reason in reasons]
+    doubts = [warning("unsuited", f"In {some(names)}, {why}.") for why, names in doubted.items()]
+    doubts += _softening(law, specimens, curves)
     return Selection(
-        curves, [note], warnings + doubts + _copies(curves) + ([] if law.memory else _two_responses(curves))
+        curves, [tally], warnings + doubts + _copies(curves) + ([] if law.memory else _two_responses(curves))
     )
 
 
@@ -125,7 +131,7 @@ def _two_responses(curves: list[Curve]) -> list[Caution]:
         f"Undrained, {some(flowed)} liquefied, losing over half the peak q, and {some(firm)} did not. One "
         "band for both is wide and fits neither: fit them apart (--exclude), or use a law with a state."
     )
-    return [doubt("liquefying-and-dilating", sentence)] if flowed and firm else []
+    return [warning("liquefying-and-dilating", sentence)] if flowed and firm else []
 
 
 def _copies(curves: list[Curve]) -> list[Caution]:
@@ -135,7 +141,7 @@ def _copies(curves: list[Curve]) -> list[Caution]:
         names.setdefault(b"".join(x.tobytes() for x in curve.values.values()), []).append(curve.name)
     twins = [" = ".join(group) for group in names.values() if len(group) > 1]
     return (
-        [doubt("copies", f"Some tests have the very same readings ({some(twins)}). Leave copies out.")]
+        [warning("copies", f"Some tests have the very same readings ({some(twins)}). Leave copies out.")]
         if twins
         else []
     )
@@ -162,10 +168,12 @@ def _curves_of(
     x = columns[law.drive]
     first = next(columns[name] for name in channels if name in columns)
     # With several kinds of test, the window is on the stress of those in compression.
-    window = window if law.by_stress or not law.stepped else replace(window, lowest=0.0, highest=np.inf)
+    window = window if law.by_stress or not law.incremental else replace(window, lowest=0.0, highest=np.inf)
     usable = np.isfinite(first) & (x >= window.lowest) & (x <= window.highest)
     # Only a strain can be counted from zero stress; a line in log stress has no value there.
     usable &= (x > 0) | (law.by_stress and channels[0] in STRAINS and not law.memory)
+    if window.deepest_unloading and law.by_stress:
+        usable[_too_deep(x, window.deepest_unloading) :] = False
     for name in set(law.given) & set(columns):
         usable &= np.isfinite(columns[name])
     branches = [
@@ -178,6 +186,8 @@ def _curves_of(
         if law.memory and window.unloading and len(kept):
             rows = np.flatnonzero(usable)
             kept = _with_loops(specimen, kept, rows[rows >= kept.min()], x, law.by_stress, window.points)
+        if not (law.softens or law.by_stress) and len(kept):
+            kept = _up_to_peak(kept, columns["q"])
         if len(kept) < FEWEST_READINGS:
             continue
         kept = kept[::-1] if law.branch == "unloading" else kept
@@ -204,6 +214,40 @@ def _curves_of(
         )
 
 
+def _too_deep(stress: np.ndarray, share: float) -> int:
+    """The first reading below that share of the greatest stress, unless it is the only one of unloading."""
+    peak = np.fmax.accumulate(stress)
+    deep = np.flatnonzero((stress[1:] < (1 - HOLD) * share * peak[1:]) & (stress[:-1] < peak[:-1]))
+    return int(deep[0]) + 1 if len(deep) else len(stress)
+
+
+def _up_to_peak(kept: np.ndarray, q: np.ndarray) -> np.ndarray:
+    """The readings are thinned first, so that they are among those of a law that softens."""
+    return kept[: max(int(np.nanargmax(q[kept])) + 1, FEWEST_READINGS)]
+
+
+def _softening(law: Law, specimens: Sequence[Specimen], curves: list[Curve]) -> list[Caution]:
+    """What the tests did after their peak, if the law cannot follow them there."""
+    if law.softens:
+        return []
+    whole = {one.name: one.readings for one in specimens}
+    lost, ends = [], []
+    for curve in (curve for curve in curves if curve.kind in ("drained", "undrained")):
+        readings = whole[curve.specimen]
+        q = readings["q"].values[readings["branch"].values == "loading"]
+        if (share := 1 - q[np.isfinite(q)][-1] / np.nanmax(q)) > SOFTENED:
+            lost.append(share)
+            ends.append(curve.values["eps1"].max())
+    if not lost:
+        return []
+    sentence = (
+        f"The law '{law.name}' does not soften, so each shear test was fitted only up to its peak. In "
+        f"{len(lost)} of them q then fell, by up to {max(lost):.0%}: from about {np.median(ends):.0%} strain "
+        "on, the law overstates the strength and the dilation of such a soil."
+    )
+    return [warning("up-to-peak", sentence)]
+
+
 def _with_loops(
     specimen: Specimen, loading: np.ndarray, usable: np.ndarray, x: np.ndarray, by_stress: bool, points: int
 ) -> np.ndarray:
@@ -223,7 +267,7 @@ def _with_loops(
 
 def _start(specimen: Specimen, law: Law, values: dict[str, np.ndarray]) -> Covariates:
     """The kind of test, and the state at which its path starts."""
-    found: Covariates = {"path": kind_of(specimen)} if law.stepped else {}
+    found: Covariates = {"path": kind_of(specimen)} if law.incremental else {}
     if law.by_stress and "e_start" in law.defaults and "e" in values and np.isfinite(values["e"][0]):
         found["e_start"] = float(values["e"][0])
     if (
@@ -234,7 +278,7 @@ def _start(specimen: Specimen, law: Law, values: dict[str, np.ndarray]) -> Covar
         q, radial = float(specimen.readings["q"][0]), float(specimen.covariates["sigma3"])
         if q > ANISOTROPIC * radial and abs(float(specimen.readings["eps1"][0])) < 1e-4:
             found |= {"K_start": radial / (radial + q)} if "K_start" in law.defaults else {"q_start": q}
-    if law.stepped and "e0" not in specimen.covariates:
+    if law.incremental and "e0" in law.given and "e0" not in specimen.covariates:
         raise _UnusableError("it has no e0, from which the law's state starts (give --covariates e0=VALUE)")
     return found
 
@@ -245,7 +289,7 @@ def _columns(specimen: Specimen, law: Law, channels: Sequence[str]) -> dict[str,
     held = {str(name): data.values for name, data in readings.items() if np.isfinite(data.values).any()}
     if law.isotropic and law.drive not in held and "p" in held:
         held[law.drive] = held["p"]
-    if law.isotropic and not law.stepped and "eps1" not in held and "epsv" in held:
+    if law.isotropic and not law.incremental and "eps1" not in held and "epsv" in held:
         held["eps1"] = held["epsv"]
     for wanted in ([law.drive], channels):
         if not set(wanted) & set(held):
@@ -258,9 +302,9 @@ def _columns(specimen: Specimen, law: Law, channels: Sequence[str]) -> dict[str,
     compressed = "sigma3" not in covariates and ("sigma3" in held or "q" not in held)
     if not law.by_stress and compressed and covariates.get("drainage") != "undrained":
         raise _UnusableError("it is a compression test, and the law describes shear at one cell pressure")
-    along = [name for name in law.given if name not in covariates and not law.stepped]
+    along = [name for name in law.given if name not in covariates and not law.incremental]
     # The stress path of an undrained test gives its friction angle.
-    path = ["p"] * (covariates.get("drainage") == "undrained" and not law.by_stress)
+    path = ["p"] if covariates.get("drainage") == "undrained" and not law.by_stress else []
     return {name: held[name] for name in (law.drive, *law.outputs, *along, *path) if name in held}
 
 

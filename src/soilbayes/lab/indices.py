@@ -29,10 +29,24 @@ def relative_density(
     rho_min: float | None = None,
     rho_max: float | None = None,
 ) -> Any:
-    """Dr as a fraction, from a void ratio or from a dry density, each with its two limits.
+    """Relative density, from a void ratio or from a dry density.
 
     Dr = (e_max - e) / (e_max - e_min) = rho_max (rho_d - rho_min) / (rho_d (rho_max - rho_min)).
-    The densities may be in any one unit. States beyond the limits give values below 0 or above 1.
+
+    Parameters
+    ----------
+    e, e_min, e_max
+        The void ratio, and its two limits.
+    rho_d, rho_min, rho_max
+        Or else the dry density and its limits, in any one unit.
+
+    Returns
+    -------
+    Dr as a fraction. States beyond the limits give values below 0 or above 1.
+
+    Examples
+    --------
+    >>> soilbayes.relative_density(0.9, e_min=0.8, e_max=1.2)
     """
     voids, densities = (e, e_min, e_max), (rho_d, rho_min, rho_max)
     by_voids = all(value is None for value in densities)
@@ -57,9 +71,24 @@ def relative_breakage(
 ) -> float:
     """Hardin's Br: the area between two grading curves over the area above the first, right of 0.075 mm.
 
-    `sizes` are sieve sizes in mm; `before` and `after` are the shares that pass, in percent or as
-    fractions. Give `sizes_after` if other sieves were used after the test. The curves are straight
-    between sieves on a logarithmic size axis. Br runs from 0 (no breakage) to 1 (all ground to silt).
+    The curves are straight between sieves on a logarithmic size axis.
+
+    Parameters
+    ----------
+    sizes
+        The sieves' sizes in mm.
+    before, after
+        The shares that pass each sieve, in percent or as fractions.
+    sizes_after
+        The sizes in mm of the sieves used after the test, if they were others.
+
+    Returns
+    -------
+    Br, from 0 (no breakage) to 1 (all ground to silt).
+
+    Examples
+    --------
+    >>> soilbayes.relative_breakage([0.075, 0.5, 2], [0, 20, 100], [5, 40, 100])
     """
     potential = _potential(sizes, before, "before")
     if potential <= 0:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from soilbayes.cautions import doubt, warn
+from soilbayes.cautions import warn, warning
 from soilbayes.errors import InputError, listed
 from soilbayes.files import validated
 from soilbayes.lab.dataset import to_dataset
@@ -42,16 +42,29 @@ class Monitoring:
 
 
 def inspect(data: Data, **options: Any) -> xr.Dataset:
-    """Read laboratory files, a campaign file or DataFrames, in kPa and fractions, compression positive.
+    """Read laboratory files, and show what is understood of them.
 
-    The result has one dimension, `reading`. Its variables are the channels; its coordinates are the
-    specimen, its covariates, the branch and the row of the file. `result.sel(specimen="S1")` picks a
-    test, and the result, or a part of it, can be passed to `fit`. A table of per-test parameters
-    comes back along `specimen` instead, with the matching laws in the attribute `laws`. A record of
-    settlement plates gives `time` in days, and `settlement` and `fill` in metres.
+    Parameters
+    ----------
+    data
+        A path, a glob, a campaign file, a DataFrame, or a list of them.
+    **options
+        `e_min` and `e_max` give relative density; `height` and `diameter` are the specimen's. `units`,
+        `columns`, `epsv_sign` and `decimal` answer what a file leaves open. `cells`, `tests`, `steps` and
+        `layout` say where its tests lie. `stage`, `select` and `stratum` choose among them, and `covariates`
+        adds to them. See docs/input.md.
 
-    The options are `e_min`, `e_max`, `units`, `columns`, `epsv_sign`, `decimal`, `stage`, `covariates`,
-    `select`, `stratum`, `cells`, `tests`, `steps`, `layout`, `height` and `diameter`.
+    Returns
+    -------
+    A dataset along `reading`, in kPa and fractions, with compression positive. Its variables are the
+    channels; its coordinates are the specimen, its covariates, the branch and the row of the file.
+    `.sel(specimen="S1")` picks a test, and `fit` takes the whole or a part. A table of parameters comes along
+    `specimen` instead, with the matching laws in the attribute `laws`. A record of settlement plates gives
+    `time` in days, and `settlement` and `fill` in metres.
+
+    Examples
+    --------
+    >>> soilbayes.inspect("data/simulated/oedometer/*.csv", e_min=0.8, e_max=1.2).eps1
     """
     found = understand(data, validated(ReadOptions, options, "options"))
     if isinstance(found, Monitoring):
@@ -128,7 +141,7 @@ def _as_table(data: Data, options: ReadOptions) -> ParameterTable | None:
             f"{rows[0].source}: the law {best[0]} is a guess from the letters of the headings alone. It "
             f"reads {listed(letters[best[0]])}. If they are another law's, name that law to fit."
         )
-        warn(doubt("law-guessed", sentence))
+        warn(warning("law-guessed", sentence))
     return ParameterTable(best, laws[best[0]], rows) if rows else None
 
 

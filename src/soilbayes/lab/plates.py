@@ -9,12 +9,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from soilbayes.cautions import remark, warn
+from soilbayes.cautions import note, warn
 from soilbayes.errors import InputError
 from soilbayes.files import validated
 from soilbayes.lab.formats.sheet import Sheet, forgive
 from soilbayes.lab.meaning.cells import Cells, filled_down
-from soilbayes.lab.meaning.columns import Column, identify, says_simulated
+from soilbayes.lab.meaning.columns import FileColumn, identify, says_simulated
 from soilbayes.lab.meaning.measured import spread
 from soilbayes.lab.meaning.overview import Unread, UnreadError, seen_columns
 from soilbayes.lab.meaning.questions import Question
@@ -71,7 +71,7 @@ def read_plates(
     return plates
 
 
-def plate_columns(sheet: Sheet, options: ReadOptions) -> list[Column]:
+def plate_columns(sheet: Sheet, options: ReadOptions) -> list[FileColumn]:
     """Where no column is a date or a time, one that holds dates is taken as the date."""
     columns = identify(sheet, options, set())
     if not any(one.name in ("date", "time") for one in columns):
@@ -89,7 +89,7 @@ def _is_date(text: str) -> bool:
     )
 
 
-def days_spanned(sheet: Sheet, columns: list[Column], options: ReadOptions) -> float | None:
+def days_spanned(sheet: Sheet, columns: list[FileColumn], options: ReadOptions) -> float | None:
     """How long a record runs, at most; None if its clock has no unit."""
     cells, clock = (
         Cells(sheet, options),
@@ -107,7 +107,7 @@ def days_spanned(sheet: Sheet, columns: list[Column], options: ReadOptions) -> f
     return unit and spread(values) * unit.factor / DAY
 
 
-def ask_for_the_settlement(sheet: Sheet, columns: list[Column], options: ReadOptions) -> Question | None:
+def ask_for_the_settlement(sheet: Sheet, columns: list[FileColumn], options: ReadOptions) -> Question | None:
     cells = Cells(sheet, options)
     keys = [
         x.key for x in columns if x.name is None and cells.is_numeric(x) and spread(cells.parse(x).values)
@@ -121,13 +121,13 @@ def ask_for_the_settlement(sheet: Sheet, columns: list[Column], options: ReadOpt
     return Question(sheet.source, sentence, advice, choices=choices) if keys else None
 
 
-def _surest_last(column: Column) -> tuple[bool, bool, int]:
+def _surest_last(column: FileColumn) -> tuple[bool, bool, int]:
     return column.effective, not column.vague, -column.place
 
 
 def _plates(
     sheet: Sheet,
-    known: dict[str | None, Column],
+    known: dict[str | None, FileColumn],
     cells: Cells,
     start: datetime.date | None,
     dates: Order | None,
@@ -136,7 +136,9 @@ def _plates(
     dated = clock.name == "date" or np.isnan(cells.parse(clock).values).all()
     if not dated:
         cells.set_aside([known["displacement"]], named="specimen" in known)
-    wanted = [known[name] for name in ("displacement", "fill") if name in known] + [clock] * (not dated)
+    wanted = [known[name] for name in ("displacement", "fill") if name in known] + (
+        [clock] if not dated else []
+    )
     read = {column.name or "": cells.numbers(column) for column in wanted}
     if bare := [name for name, (_, unit) in read.items() if unit is None]:
         listing = "; ".join(f"{known[name].label} ({EXAMPLES[TERMS[name].kind]})" for name in bare)
@@ -172,7 +174,7 @@ def _plates(
         if -settlement.min() > 2 * settlement.max():
             settlement = 0.0 - settlement
             warn(
-                remark(
+                note(
                     "sign-reversed",
                     f"{sheet.source}: the settlement of {name} is negative, and is read as downward.",
                 )
@@ -200,7 +202,7 @@ def _refuse_a_jump(settlement: np.ndarray, rows: np.ndarray, place: str) -> None
             )
 
 
-def _dates(cells: Cells, column: Column, plates: np.ndarray, order: Order | None) -> pd.DatetimeIndex:
+def _dates(cells: Cells, column: FileColumn, plates: np.ndarray, order: Order | None) -> pd.DatetimeIndex:
     """Day or month first, whichever fits more cells, or else keeps the readings in order."""
     codes, texts = cells.text(column)
     ways = {}
@@ -226,7 +228,7 @@ def _date(text: str, order: str) -> pd.Timestamp:
         return pd.Timestamp("1899-12-30") + pd.Timedelta(days=float(text))
     if parts := re.fullmatch(r"(\d\d?)([./-])(\d\d?)\2(\d\d|\d{4})( .*)?", text):
         day, month = (parts[1], parts[3]) if order == "day-first" or parts[2] == "." else (parts[3], parts[1])
-        text = f"{'20' * (len(parts[4]) == 2)}{parts[4]}-{month:0>2}-{day:0>2}{parts[5] or ''}"
+        text = f"{'20' if len(parts[4]) == 2 else ''}{parts[4]}-{month:0>2}-{day:0>2}{parts[5] or ''}"
         if int(month) > 12:
             return pd.NaT
     text = re.sub("[年月]", "-", text).replace("日", "")

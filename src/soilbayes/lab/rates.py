@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from soilbayes.cautions import doubt, warn
+from soilbayes.cautions import warn, warning
 from soilbayes.lab.in_time import LoadStep, load_steps
 from soilbayes.lab.specimen import Specimen
 
@@ -29,7 +29,7 @@ def degree(factor: np.ndarray) -> np.ndarray:
 
 
 def step_rates(step: LoadStep, height: float) -> tuple[float, float]:
-    """cv in m²/year, and C_alpha as strain for a tenfold time; NaN where the step does not show one."""
+    """cv in m²/year, and C_alpha as strain per log cycle of time; NaN where the step does not show one."""
     t, strain = step.time, step.strain
     if len(t) < FEWEST_READINGS or strain[-1] <= strain[0]:
         return np.nan, np.nan
@@ -74,7 +74,7 @@ def with_rates(specimen: Specimen) -> Specimen:
             f"The specimens' height is taken as {USUAL_HEIGHT * 1000:g} mm, and cv goes with its square. "
             "If it was another, give it in metres, as in --covariates height=0.019."
         )
-        warn(doubt("assumed-height", sentence, "height"))
+        warn(warning("assumed-height", sentence, "height"))
     height = float(specimen.covariates.get("height", USUAL_HEIGHT))
     cv, creep = np.array([step_rates(step, height) for step in steps]).T
     stress, readings = np.array([step.stress for step in steps]), specimen.readings

@@ -10,14 +10,14 @@ from pathlib import Path
 
 import xarray as xr
 
-from soilbayes.cautions import Caution, doubt, noting, remark, warn
+from soilbayes.cautions import Caution, note, noting, warn, warning
 from soilbayes.errors import InputError, SoilbayesWarning, some
 from soilbayes.lab.dataset import from_dataset, is_inspected
 from soilbayes.lab.formats.sheet import Sheet
 from soilbayes.lab.limits import check_limit
 from soilbayes.lab.logs.investigation import investigation_of, once_each
 from soilbayes.lab.meaning.borrowed_units import KnownUnits
-from soilbayes.lab.meaning.columns import Column, identify, stated_beside
+from soilbayes.lab.meaning.columns import FileColumn, identify, stated_beside
 from soilbayes.lab.meaning.naming import is_place
 from soilbayes.lab.meaning.overview import Unread, UnreadError, seen_columns
 from soilbayes.lab.meaning.questions import Question, UnitInDoubt
@@ -45,7 +45,7 @@ class _Table:
 
     source: Source
     sheet: Sheet
-    columns: list[Column] = field(default_factory=list)
+    columns: list[FileColumn] = field(default_factory=list)
     specimens: list[Specimen] = field(default_factory=list)
     cautions: list[Caution] = field(default_factory=list)
     error: InputError | None = None
@@ -82,7 +82,7 @@ def read_specimens(data: Data, options: ReadOptions | None = None) -> list[Speci
         raise UnreadError(unread)
     found = [(x.source, ground.placed(one, x.source.label)) for x in tables for one in x.specimens]
     found = list(compress(found, once_each([one for _, one in found])))
-    found = [(source, one) for source, one in found if selection.in_stratum(source, one.covariates)]
+    found = list(compress(found, selection.in_strata(found, ground)))
     selection.check(all_sources)
     if not found:
         labels = some([source.label for source in all_sources])
@@ -99,7 +99,7 @@ def _tables(source: Source, selection: Selection) -> Iterator[_Table]:
         for specimen in from_dataset(source.item):
             if selection.wants(source, specimen.name):
                 covariates = specimen.covariates | selection.covariates(source, specimen.name)
-                density(covariates, lambda code, text: warn(doubt(code, text)), specimen.name)
+                density(covariates, lambda code, text: warn(warning(code, text)), specimen.name)
                 table.specimens.append(replace(specimen, covariates=covariates))
         yield table
         return
@@ -113,7 +113,7 @@ def _tables(source: Source, selection: Selection) -> Iterator[_Table]:
             yield _read(table, selection) if sheet.headings else replace(table, error=empty)
 
 
-def _has_names(columns: list[Column], source: Source) -> bool:
+def _has_names(columns: list[FileColumn], source: Source) -> bool:
     """Whether the specimens are known only once the table is read."""
     return source.options.tests == "stacked" or any(x.name == "specimen" or is_place(x) for x in columns)
 
@@ -143,7 +143,11 @@ def _read(table: _Table, selection: Selection) -> _Table:
 
 
 def _specimens(
-    sheet: Sheet, columns: list[Column], source: Source, selection: Selection, wanted: Callable[[str], bool]
+    sheet: Sheet,
+    columns: list[FileColumn],
+    source: Source,
+    selection: Selection,
+    wanted: Callable[[str], bool],
 ) -> list[Specimen]:
     options = source.options
     columns = columns + stated_beside(sheet, options, selection.used)
@@ -151,7 +155,7 @@ def _specimens(
     for test in tests:
         for name, value in selection.covariates(source, test.name).items():
             if test.covariates.get(name, value) != value:
-                test.remark(
+                test.note(
                     "overridden", f"{name} is {value} as asked, not {test.covariates[name]} as in the file"
                 )
             test.covariates[name] = value
@@ -172,9 +176,9 @@ def _in_borrowed_units(table: _Table, selection: Selection, known_units: KnownUn
     if isinstance(table.error, UnitInDoubt) and (columns := known_units.lend(table.columns)) != table.columns:
         again = _read(replace(table, columns=columns), selection)
         if not again.error and known_units.confirm(columns, again.specimens, table.sheet.source):
-            note = "the units are those of the other files with the same columns"
+            said = "the units are those of the other files with the same columns"
             return replace(
-                again, specimens=[replace(one, notes=(note, *one.notes)) for one in again.specimens]
+                again, specimens=[replace(one, notes=(said, *one.notes)) for one in again.specimens]
             )
     return table
 
@@ -231,11 +235,11 @@ def _judge(tables: list[_Table], selection: Selection) -> list[Unread]:
         if table.error:
             left_out.append(table.sheet.name)
             if table.channels and (table.selected or not table.source.options.select):
-                weigh = doubt if table.channels >= 2 else remark
+                weigh = warning if table.channels >= 2 else note
                 warn(weigh("sheet-left-out", f"{table.error} The sheet was left out."))
     for table in [table for table in tables if table.specimens][: bool(left_out)]:
-        note = f"sheets that hold no test: {', '.join(left_out)}"
-        table.specimens[0] = replace(table.specimens[0], notes=(*table.specimens[0].notes, note))
+        said = f"sheets that hold no test: {', '.join(left_out)}"
+        table.specimens[0] = replace(table.specimens[0], notes=(*table.specimens[0].notes, said))
     return []
 
 

@@ -1,13 +1,21 @@
 """Applying the user's globs and covariates to specimens, and noticing keys that apply to nothing."""
 
+import re
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 
-from soilbayes.cautions import remark, warn
+from soilbayes.cautions import note, warn
 from soilbayes.errors import InputError
+from soilbayes.lab.logs.investigation import Investigation
 from soilbayes.lab.meaning.scales import given_covariates
 from soilbayes.lab.sources import Source
-from soilbayes.lab.specimen import Covariates
+from soilbayes.lab.specimen import Covariates, Specimen
+
+
+def _has_words(logged: str, name: str) -> bool:
+    """Whether each word of the name is in capitals or in brackets there."""
+    marked = " ".join(re.findall(r"\[[^\]]*\]|\b[A-Z0-9]+\b", logged))
+    return set(re.findall(r"\w+", name.upper()) or [name]) <= set(re.findall(r"\w+", marked.upper()))
 
 
 class Selection:
@@ -31,10 +39,21 @@ class Selection:
         self.seen.append(names[0])
         return not source.options.select or bool(self.matching("select", source.options.select, *names))
 
-    def in_stratum(self, source: Source, covariates: Covariates) -> bool:
-        stratum = str(covariates.get("stratum", "none"))
-        self.strata[stratum] = None
-        return not source.options.stratum or bool(self.matching("stratum", source.options.stratum, stratum))
+    def in_strata(self, found: list[tuple[Source, Specimen]], ground: Investigation) -> list[bool]:
+        """Which specimens are wanted. A name that no stratum has is sought among the logs' capitals."""
+        strata = [str(one.covariates.get("stratum", "none")) for _, one in found]
+        self.strata = dict.fromkeys(strata)
+        wanted = [
+            not source.options.stratum or bool(self.matching("stratum", source.options.stratum, stratum))
+            for (source, _), stratum in zip(found, strata, strict=True)
+        ]
+        named = set(self.used)
+        for i, (source, one) in enumerate(found):
+            for key in (key for key in source.options.stratum if f"stratum.{key}" not in named):
+                if _has_words(ground.logged(one, source.label), key):
+                    self.used.add(f"stratum.{key}")
+                    wanted[i] = True
+        return wanted
 
     def covariates(self, source: Source, name: str) -> Covariates:
         """What the user gives for a specimen: for all, then by glob, then by its very name."""
@@ -67,4 +86,4 @@ class Selection:
                 raise InputError(
                     f"stratum: no specimen is from '{key}'. The strata are: {', '.join(self.strata)}."
                 )
-            warn(remark("idle-option", f"{option}: '{key}' matches nothing in the data; check its spelling."))
+            warn(note("idle-option", f"{option}: '{key}' matches nothing in the data; check its spelling."))

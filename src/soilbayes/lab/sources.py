@@ -56,7 +56,9 @@ def sources(data: Data, options: ReadOptions) -> list[Source]:
         if isinstance(item, Source):
             found.append(item)
         elif isinstance(item, pd.DataFrame | xr.Dataset):
-            found.append(Source(item, type(item).__name__ + f" {index}" * (len(items) > 1), options, {}))
+            found.append(
+                Source(item, type(item).__name__ + (f" {index}" if len(items) > 1 else ""), options, {})
+            )
         elif isinstance(item, str | os.PathLike):
             for path in _expand(os.fspath(item), Path()):
                 is_campaign = path.suffix.lower() == ".toml"

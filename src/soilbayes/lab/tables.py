@@ -12,7 +12,7 @@ from soilbayes.lab.dataset import is_inspected
 from soilbayes.lab.formats.sheet import Sheet
 from soilbayes.lab.limits import check_limit
 from soilbayes.lab.meaning.cells import Cells
-from soilbayes.lab.meaning.columns import Column, identify
+from soilbayes.lab.meaning.columns import FileColumn, identify
 from soilbayes.lab.meaning.measured import Measured
 from soilbayes.lab.meaning.scales import check_range, drainage, factor, settle_unit, tidy_float
 from soilbayes.lab.options import ReadOptions
@@ -55,9 +55,9 @@ def read_table(
     return [replace(row, name=where.format(row)) if counts[row.name] > 1 else row for row in rows]
 
 
-def parameter_columns(columns: list[Column], parameters: Mapping[str, str]) -> dict[str, Column]:
+def parameter_columns(columns: list[FileColumn], parameters: Mapping[str, str]) -> dict[str, FileColumn]:
     """The columns that hold `parameters`; none if the headings are those of curves."""
-    own: dict[str, Column] = {}
+    own: dict[str, FileColumn] = {}
     folded = Counter(name.casefold() for name in parameters)
     for column in columns:
         title = column.heading.title
@@ -86,8 +86,8 @@ def parameter_columns(columns: list[Column], parameters: Mapping[str, str]) -> d
 
 def _rows(
     sheet: Sheet,
-    columns: list[Column],
-    own: dict[str, Column],
+    columns: list[FileColumn],
+    own: dict[str, FileColumn],
     parameters: Mapping[str, str],
     source: Source,
     selection: Selection,
@@ -112,7 +112,7 @@ def _rows(
             test = Measured(
                 name, sheet.source, cells.rows, covariates=given | selection.covariates(source, name)
             )
-            density(test.covariates, test.doubt, test.place)
+            density(test.covariates, test.warning, test.place)
             fitted = {
                 key: tidy_float(column[index]) for key, column in values.items() if np.isfinite(column[index])
             }
@@ -124,7 +124,7 @@ def _is_known(name: str | None) -> bool:
     return role(name) not in ("", "extra") or name in BY_STEP
 
 
-def _parameter(name: str, column: Column, own_unit: str, cells: Cells) -> np.ndarray:
+def _parameter(name: str, column: FileColumn, own_unit: str, cells: Cells) -> np.ndarray:
     values, unit = cells.numbers(column)
     if (
         unit is None
@@ -138,7 +138,7 @@ def _parameter(name: str, column: Column, own_unit: str, cells: Cells) -> np.nda
     return values * factor(unit, target.kind, place, name) / target.factor
 
 
-def _covariate(name: str, column: Column, cells: Cells) -> list[float | str | None]:
+def _covariate(name: str, column: FileColumn, cells: Cells) -> list[float | str | None]:
     place = f"{cells.source}, {column.label}"
     kind = TERMS[name].kind if _is_known(name) and _is_known(column.name) else None
     if kind == "text" or name.casefold() == "flag" or (kind is None and not cells.is_numeric(column)):

@@ -20,7 +20,7 @@ def write_tidy(specimens: list[Specimen], path: PathLike, *, force: bool = False
     channels = [name for name in CHANNELS if name in units] + [name for name in units if name not in CHANNELS]
     covariates = dict.fromkeys(name for one in specimens for name in one.covariates if name not in units)
     simulated = [one.simulated for one in specimens]
-    names = [*covariates, *["origin"] * (any(simulated) and "origin" not in covariates), *channels]
+    names = [*covariates, *(["origin"] if any(simulated) and "origin" not in covariates else []), *channels]
     with (
         writing(path, Kind.READINGS, force=force) as temporary,
         temporary.open("w", encoding="utf-8", newline="") as stream,

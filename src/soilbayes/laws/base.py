@@ -11,6 +11,7 @@ import numpy as np
 from soilbayes.errors import InputError
 from soilbayes.laws.arrays import Array, Namespace, Values
 from soilbayes.laws.paths import refined
+from soilbayes.limits import check_count
 from soilbayes.quantities import STRAINS
 
 type Equations = Callable[[Namespace, Values], Values]
@@ -50,7 +51,8 @@ class Working:
 
     `to_law` and `from_law` each return only the parameters that the other set lacks. `given`
     names the conditions that they need. `at_test` carries linked values from a reference state to
-    a test's own conditions, where the specimen then scatters.
+    a test's own conditions, where the specimen then scatters. `to_law` also gives the `internal` values,
+    which from the law's own parameters take a search; so curves are fitted only in the working ones.
     """
 
     parameters: tuple[Parameter, ...]
@@ -58,6 +60,7 @@ class Working:
     from_law: Equations
     given: tuple[str, ...] = ()
     at_test: Equations | None = None
+    internal: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,7 +80,7 @@ class Law:
     A law with `memory` follows a path: the last axis of the drive, in the order of the test, with
     unloading. It also gets `sigma_max`, the greatest stress so far, and `sigma1_start`. `defaults`
     are the conditions that may be left out, each with a number or the condition that stands in.
-    One whose state must be stepped is made by `state_law`, and has in `kinds` a law for each kind of test,
+    One whose state must be integrated is made by `state_law`, and has in `kinds` a law for each kind of test,
     which takes `finer` times the constant `steps`.
 
     `yield_stress` names the parameter that is the preconsolidation pressure, whose place a layer's `ocr`
@@ -85,10 +88,11 @@ class Law:
     almost nothing. With `natural_strain`, it is -ln(1 - eps1) that adds up from one load to the next.
 
     `quoted` has parameters that engineers quote in place of the law's own, such as Cc. A table may give them.
+    A law that never `softens` is fitted to shear tests only up to their peak.
 
     For `export`, `unusable(v)` maps a reason to the mask of the sets that no program could take, and
     `subroutine` is a sentence, with the parameters in braces, that lists them as the law's usual user
-    subroutine takes them.
+    subroutine takes them. `umat` has all that subroutine's properties in order, as names or numbers.
     """
 
     name: str
@@ -117,6 +121,8 @@ class Law:
     yield_stress: str = ""
     natural_strain: bool = False
     quoted: Working | None = None
+    softens: bool = True
+    umat: tuple[str | float, ...] = ()
 
     def __post_init__(self) -> None:
         names = [p.name for p in self.parameters] if isinstance(self.parameters, tuple | list) else []
@@ -148,9 +154,11 @@ class Law:
         return tuple(dict.fromkeys((*self.given, *(self.working.given if self.working else ()))))
 
     @property
-    def stepped(self) -> bool:
+    def incremental(self) -> bool:
         """Whether `equations` takes one step from each point of a path to the next."""
         return self.memory and "steps" in self.constants
+
+    stepped = incremental  # its released name
 
     def optional(self, v: Values) -> Values:
         """The conditions in `defaults`, as `v` has them or else by default."""
@@ -162,7 +170,7 @@ class Law:
     def evaluate(self, v: Values, departures: Callable[[Values], Values] | None = None) -> Values:
         """Every output in NumPy, broadcast together. Strains are total, not counted from a start.
 
-        A stepped law has no strain before its start, so there the two are the same.
+        An incremental law has no strain before its start, so there the two are the same.
         `departures` alters what `equations` gave, before the derived outputs follow from it.
         """
         v = {**self.constants, **{name: np.asarray(value) for name, value in v.items()}}
@@ -170,7 +178,7 @@ class Law:
             v |= self.optional(v)
             if self.memory:
                 v |= self._history(v)
-            out = self._stepped(v) if self.stepped else self.equations(np, v)
+            out = self._integrated(v) if self.incremental else self.equations(np, v)
             if departures:
                 out = departures(out)
             if self.derived:
@@ -187,7 +195,8 @@ class Law:
         peak = v["sigma_max"] if "sigma_max" in v else np.maximum(np.maximum.accumulate(x, -1), start)
         return {"sigma1_start": start, "sigma_max": peak}
 
-    def _stepped(self, v: Values) -> Values:
+    def _integrated(self, v: Values) -> Values:
+        check_count("steps of a law", v["steps"], "the constant 'steps'")
         x, start = np.broadcast_arrays(
             np.atleast_1d(v[self.drive]), v["sigma1_start"] if self.by_stress else 0.0
         )
@@ -201,7 +210,7 @@ class Law:
 
     def singular_at_zero(self, v: Values) -> bool:
         """Whether strain (else the first output) has no limit at zero stress, as on a line in log stress."""
-        if self.stepped:
+        if self.incremental:
             return self.by_stress
         states = [
             self.evaluate({"sigma1_start": 1.0} | v | {self.drive: x}) for x in (0.0, 1e-11, 1e-8, 1e-5)

@@ -8,7 +8,7 @@ def consolidation(xp: Namespace, v: Values) -> Values:
     """The coefficients of consolidation and of secondary compression in each step of an oedometer test.
 
     cv = cv_ref (sigma1 / sigma_ref)^cv_power, in m²/year
-    C_alpha = C_alpha_ref (sigma1 / sigma_ref)^C_alpha_power, as strain for a tenfold time
+    C_alpha = C_alpha_ref (sigma1 / sigma_ref)^C_alpha_power, as strain per log cycle of time
     sigma1 is the stress at the end of the step
     """
     log = safe_log(xp, v["sigma1"] / v["sigma_ref"])
@@ -22,7 +22,7 @@ CONSOLIDATION = Law(
     parameters=(
         Parameter("cv_ref", "coefficient of consolidation at sigma_ref", "m2/year"),
         real("cv_power", "exponent of the stress in cv"),
-        Parameter("C_alpha_ref", "secondary compression at sigma_ref, as strain for a tenfold time"),
+        Parameter("C_alpha_ref", "secondary compression at sigma_ref, as strain per log cycle of time"),
         real("C_alpha_power", "exponent of the stress in C_alpha"),
     ),
     outputs=("cv", "C_alpha"),

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from soilbayes.cautions import as_attributes, doubt, remark, warn
+from soilbayes.cautions import as_attributes, note, warn, warning
 from soilbayes.errors import InputError, unknown
 from soilbayes.laws.arrays import Values
 from soilbayes.laws.base import Law
@@ -36,7 +36,21 @@ POSSIBLE = {
 
 
 def list_laws(name: str | None = None) -> dict[str, dict[str, Any]]:
-    """Describe every law, or the one called `name`: equations, parameters, inputs, outputs, source."""
+    """Describe the laws.
+
+    Parameters
+    ----------
+    name
+        One law's name; by default, all are described.
+
+    Returns
+    -------
+    For each name, the law's equations, parameters with their units, inputs, outputs and source.
+
+    Examples
+    --------
+    >>> soilbayes.list_laws("power")["power"]["parameters"]
+    """
 
     def parameters(which: Any) -> dict[str, dict[str, str]]:
         return {p.name: {"meaning": p.meaning, "unit": p.unit, "domain": p.domain} for p in which}
@@ -107,7 +121,7 @@ def read_at(law: Law, at: Mapping[str, ArrayLike]) -> tuple[str, np.ndarray, Val
     check_count("values in a list", x.size, names[0])
     if not law.by_stress and x.max() > 1:
         raise InputError(f"{names[0]} = {x.max():g} is over 100 %. Give strain as a fraction: 0.05 for 5 %.")
-    if law.stepped and along:
+    if law.incremental and along:
         raise InputError(f"{', '.join(along)} is fixed at the start of a test. Put it in --given.")
     for name, value in along.items():
         if value.size not in (1, x.size):
@@ -147,11 +161,28 @@ def curve(
 ) -> xr.Dataset:
     """Evaluate a law with known parameters, and no uncertainty.
 
-    `at` holds the stresses or strains, as `{"sigma1": [100, 200]}`, and `given` the conditions, as
-    `{"K": 0.4}`. Strain is counted from `sigma1_start` if `given` has it, else from zero stress, or
-    for a line in void ratio from e0. A law with a memory passes the points in the order given, and
-    one with a state takes its kind of test from `at`, `drainage` and `K`. A state
-    outside the law's validity gives a warning, which is also in the attribute `warnings`.
+    Parameters
+    ----------
+    law
+        A law's name, or the path of a model file.
+    parameters
+        Their values, in the units that `list_laws` gives.
+    at
+        Where to read the curve: stresses in kPa, as `{"sigma1": [100, 200]}`, or strains as fractions, as
+        `{"eps1": [0.01, 0.05]}`. A law with a memory passes the points in the order given.
+    given
+        The conditions, as `{"K": 0.4}`. Strain is counted from `sigma1_start` in kPa if it is here, else from
+        zero stress, or for a line in void ratio from e0. A law with a state takes its kind of test from `at`,
+        `drainage` and `K`.
+
+    Returns
+    -------
+    A dataset of the law's outputs, in kPa and fractions. A state outside the law's validity gives a warning,
+    which is also in the attribute `warnings`.
+
+    Examples
+    --------
+    >>> soilbayes.curve("power", {"A": 0.0005, "B": 1.6}, at={"sigma1": [100, 200]}).eps1
     """
     found = get_law(law)
     if kind := kind_asked(found, at, given):
@@ -180,15 +211,15 @@ def curve(
     if "eps1" in out and (out["eps1"] >= 1).any():
         limits["the strain is 100 % or more"] = out["eps1"] >= 1
     warnings = [
-        doubt(
+        warning(
             "limit", f"At {name} = {describe_points(x[np.broadcast_to(mask, x.shape)])}, {message}.", message
         )
         for message, mask in limits.items()
     ]
     used = (*found.conditions, *found.constants, *found.defaults, "sigma1_start", "sigma_u")
-    used += ("K_start",) * found.stepped
+    used += ("K_start",) * found.incremental
     warnings += [
-        remark("unused", f"The law '{law}' does not depend on {key}.", key)
+        note("unused", f"The law '{law}' does not depend on {key}.", key)
         for key in given or {}
         if key not in used
     ]
@@ -201,8 +232,8 @@ def curve(
 
 
 def unresolved(law: Law, v: Values, out: Values) -> Values:
-    """As a limit of a stepped law, the states at which halving the step changes what it gave."""
-    if not law.stepped:
+    """As a limit of an incremental law, the states at which halving the step changes what it gave."""
+    if not law.incremental:
         return {}
     name = law.outputs[0]
     finer = law.evaluate(v | {"split": 2})[name]

@@ -10,11 +10,12 @@ from dataclasses import dataclass, replace
 from functools import partial, update_wrapper
 from typing import Any, NamedTuple
 
-from soilbayes.laws.arrays import TINY, Array, Namespace, Values, held, march, safe_log
+from soilbayes.laws.arrays import TINY, Array, Namespace, Values, held, integrate, safe_log
 from soilbayes.laws.base import Equations, Law, Parameter
 
 type Response = Callable[[Array, Array], Values]
 type Rate = Callable[[Namespace, Values], Response]
+type AtRest = Callable[[Namespace, Values], Array]
 
 STEPS = 60
 NEWTON_STEPS = 2
@@ -51,8 +52,19 @@ class Element:
 
     rate: Rate
     start: Equations | None
-    at_rest: Callable[[Namespace, Values], Array]
+    at_rest: AtRest
     state: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A response that needs no search: `radial(sign, K)` is the ratio of stretchings that holds K."""
+
+    respond: Response
+    radial: Callable[[Array, Array], Array]
+
+    def __call__(self, axial: Array, radial: Array) -> Values:
+        return self.respond(axial, radial)
 
 
 def _controlled(xp: Namespace, respond: Response, v: Values, guess: Array) -> tuple[Values, Array]:
@@ -61,6 +73,10 @@ def _controlled(xp: Namespace, respond: Response, v: Values, guess: Array) -> tu
     Only the last of Newton's steps is differentiated.
     """
     sign, x = v["sign"], guess
+    if isinstance(respond, Solved):
+        x = xp.minimum(xp.maximum(respond.radial(sign, v["K"]), -WIDEST), WIDEST)
+        rates = respond(sign, sign * x)
+        return rates | {"sigma3": v["K"] * rates["sigma1"]}, x
     for _ in range(NEWTON_STEPS):
         x = held(xp, x)
         rates, nudged = respond(sign, sign * x), respond(sign, sign * (x + NUDGE))
@@ -104,18 +120,22 @@ def _step(element: Element, kind: Kind, names: tuple[str, ...], xp: Namespace, v
     return state | ({"radial": held(xp, radial)} if "radial" in v else {})
 
 
-def _run(element: Element, kind: Kind, xp: Namespace, v: Values) -> Values:
-    """The state at each point of the path, which starts at the first."""
-    x = v[kind.drive]
+def starting_stresses(kind: Kind, xp: Namespace, v: Values, at_rest: AtRest) -> tuple[Values, Values]:
+    """What stays fixed along a path, and sigma1 and sigma3 at its first point."""
     fixed = {name: y for name, y in v.items() if name not in (kind.drive, "sigma_max", "drainage")}
     fixed |= {} if kind.ratio is None else {"K": kind.ratio}
-    if kind.drive == "sigma1":
-        position, first = safe_log(xp, x), x[..., 0, None]
-        usual = fixed["K"] if kind.radial is None else element.at_rest(xp, v)
-        state = {"sigma1": first, "sigma3": v.get("K_start", usual) * first, "e": v["e_start"]}
-    else:
-        position = -safe_log(xp, 1 - x)
-        state = {"sigma1": v["sigma3"] / v["K_start"], "sigma3": v["sigma3"], "e": v["e0"]}
+    if kind.drive == "eps1":
+        return fixed, {"sigma1": v["sigma3"] / v["K_start"], "sigma3": v["sigma3"]}
+    first, usual = v["sigma1"][..., 0, None], fixed["K"] if kind.radial is None else at_rest(xp, v)
+    return fixed, {"sigma1": first, "sigma3": v.get("K_start", usual) * first}
+
+
+def _run(element: Element, kind: Kind, xp: Namespace, v: Values) -> Values:
+    """The state at each point of the path, which starts at the first."""
+    x, by_stress = v[kind.drive], kind.drive == "sigma1"
+    fixed, state = starting_stresses(kind, xp, v, element.at_rest)
+    position = safe_log(xp, x) if by_stress else -safe_log(xp, 1 - x)
+    state["e"] = v["e_start" if by_stress else "e0"]
     fixed |= element.start(xp, fixed | state) if element.start else {}
     state |= {name: fixed[name] for name in element.state} | {"axial": 0.0}
     step = partial(_step, element, kind, tuple(state), xp)
@@ -123,7 +143,7 @@ def _run(element: Element, kind: Kind, xp: Namespace, v: Values) -> Values:
         state["radial"] = 1.3 * fixed["K"] - 0.3
     change = position - xp.concatenate([position[..., :1], position[..., :-1]], axis=-1)
     along = {"length": xp.abs(change), "sign": xp.where(change < 0, -1.0, 1.0)}
-    end = march(xp, step, state, along, {name: y for name, y in fixed.items() if name not in state})
+    end = integrate(xp, step, state, along, {name: y for name, y in fixed.items() if name not in state})
     out = {"q": end["sigma1"] - end["sigma3"], "p": (end["sigma1"] + 2 * end["sigma3"]) / 3}
     out["epsv"] = (state["e"] - end["e"]) / (1 + v["e0"])
     if kind.drive == "eps1":
@@ -138,7 +158,9 @@ def _derived(kind: Kind, xp: Namespace, v: Values) -> Values:
     if "u_excess" in kind.outputs:
         return {"u_excess": v["sigma3"] + v["q"] / 3 - v["p"]}
     epsv = v["eps1"] if kind.radial == 0 else v["epsv"]
-    out = {"epsv": epsv, "epss": v["eps1"] - epsv / 3, "e": v.get("e_start", v["e0"]) - (1 + v["e0"]) * epsv}
+    out = {"epsv": epsv, "epss": v["eps1"] - epsv / 3}
+    if "e" in kind.outputs:
+        out["e"] = v.get("e_start", v["e0"]) - (1 + v["e0"]) * epsv
     if kind.ratio == 1:
         return out
     if kind.drive == "sigma1":
@@ -151,6 +173,40 @@ def _derived(kind: Kind, xp: Namespace, v: Values) -> Values:
     return out | {"p": v["sigma3"] + v["q"] / 3}
 
 
+def path_law(
+    run: Callable[[Kind, Namespace, Values], Values],
+    *,
+    void_ratio: bool = True,
+    finer: Mapping[str, float] | None = None,
+    constants: Mapping[str, float] | None = None,
+    **more: Any,
+) -> Law:
+    """A law on every kind of test, from `run(kind, xp, v)`. Its state may lack the `void_ratio`.
+
+    `finer` has the kinds that take more or fewer steps than the constant `steps` says.
+    """
+    # A soil that cannot change its volume answers more stiffly.
+    kinds, finer = {}, {"undrained": 2.0, **(finer or {})}
+    for key, kind in KINDS.items():
+        if not void_ratio:
+            kind = kind._replace(outputs=tuple(name for name in kind.outputs if name != "e"))
+        by_stress: dict[str, float | str] = {"e_start": "e0"} if void_ratio else {}
+        kinds[key] = Law(
+            drive=kind.drive,
+            outputs=kind.outputs,
+            equations=update_wrapper(partial(run, kind), run),
+            given=("e0", *kind.given) if void_ratio else kind.given,
+            constants={"steps": STEPS, **(constants or {})},
+            isotropic=key == "isotropic",
+            derived=partial(_derived, kind),
+            memory=True,
+            finer=finer.get(key, 1.0),
+            defaults=by_stress if kind.drive == "sigma1" else {"K_start": 1.0},
+            **more,
+        )
+    return replace(kinds["oedometer"], kinds=kinds)
+
+
 def state_law(
     *,
     name: str,
@@ -159,41 +215,38 @@ def state_law(
     rate: Rate,
     start: Equations | None = None,
     state: tuple[str, ...] = (),
-    at_rest: Callable[[Namespace, Values], Array] = lambda xp, v: 0.5,
+    at_rest: AtRest = lambda xp, v: 0.5,
     constants: Mapping[str, float] | None = None,
     **more: Any,
 ) -> Law:
     """A law with a state, for oedometer, isotropic, constant-stress-ratio, drained and undrained tests.
 
-    `rate(xp, v)` sees the parameters, `sigma1`, `sigma3`, `e` and the further `state`. It returns a
-    function of the axial and the radial stretching (compression positive), which gives the rates of
-    `sigma1`, `sigma3` and the further state. The docstring of `rate` is the law's description.
-    `start(xp, v)` gives the further state before the test, and any other values that `rate` is to see.
-    `at_rest(xp, v)` is the K0 at which an oedometer test starts. The constant `steps` is the number of
-    steps to 25 % strain. `more` is passed to `Law`.
+    Parameters
+    ----------
+    name, source, parameters
+        As for `Law`.
+    rate
+        `rate(xp, v)` sees the parameters, `sigma1` and `sigma3` in kPa, `e` and the further `state`. It
+        returns a function of the axial and the radial stretching (compression positive), which gives the
+        rates of the two stresses and of the further state. Its docstring is the law's description.
+    start
+        `start(xp, v)` gives the further state before the test, and any other values that `rate` is to see.
+    state
+        The names of the further state.
+    at_rest
+        `at_rest(xp, v)` is the K0 at which an oedometer test starts.
+    constants
+        Values that a model file may change. `steps` is the number of steps to 25 % strain.
+    **more
+        Passed to `Law`.
+
+    Returns
+    -------
+    A `Law`; docs/adding-a-law.md has a whole example.
+
+    Examples
+    --------
+    >>> soilbayes.state_law(name="fading", source="Ours", parameters=(K, G), rate=fading)  # doctest: +SKIP
     """
-    element, kinds = Element(rate, start, at_rest, tuple(state)), {}
-    for key, kind in KINDS.items():
-
-        def equations(xp: Namespace, v: Values, kind: Kind = kind) -> Values:
-            return _run(element, kind, xp, v)
-
-        update_wrapper(equations, rate)
-        kinds[key] = Law(
-            name=name,
-            source=source,
-            drive=kind.drive,
-            parameters=parameters,
-            outputs=kind.outputs,
-            equations=equations,
-            given=("e0", *kind.given),
-            constants={"steps": STEPS, **(constants or {})},
-            isotropic=key == "isotropic",
-            derived=partial(_derived, kind),
-            memory=True,
-            # A soil that cannot change its volume answers more stiffly.
-            finer=2.0 if key == "undrained" else 1.0,
-            defaults={"e_start": "e0"} if kind.drive == "sigma1" else {"K_start": 1.0},
-            **more,
-        )
-    return replace(kinds["oedometer"], kinds=kinds)
+    run = update_wrapper(partial(_run, Element(rate, start, at_rest, tuple(state))), rate)
+    return path_law(run, name=name, source=source, parameters=parameters, constants=constants, **more)

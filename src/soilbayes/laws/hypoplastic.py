@@ -6,7 +6,7 @@ import numpy as np
 
 from soilbayes.laws.arrays import Array, Namespace, Values, ramp
 from soilbayes.laws.base import Parameter, Working
-from soilbayes.laws.driver import Response, state_law
+from soilbayes.laws.driver import Response, Solved, state_law
 
 ROOT_3 = math.sqrt(3)
 # The least stress, in kPa: a liquefied sand stays there.
@@ -71,7 +71,14 @@ def hypoplastic(xp: Namespace, v: Values) -> Response:
             "sigma3": linear * d3 + t3 * work - bent3 * size,
         }
 
-    return respond
+    def ratio(sign: Array, k: Array) -> Array:
+        """d sigma3 = k d sigma1 is u + w x = b sqrt(1 + 2 x²), in x = d3 / d1."""
+        along, lean = a**2 * (t3 - k * t1), 2 * (t3 - k * t1) - (1 - k) / 3
+        u, w, b = along * t1 - k * f**2, f**2 + 2 * along * t3, sign * a * f * lean * fd
+        room = xp.maximum(w**2 - 2 * b**2, 1e-3)
+        return (b * xp.sqrt(room + 2 * u**2) - u * w) / room
+
+    return Solved(respond, ratio)
 
 
 def _pressed(v: Values) -> Array:
@@ -135,6 +142,7 @@ HYPOPLASTIC = state_law(
     rate=hypoplastic,
     start=_start,
     at_rest=lambda xp, v: 1 - xp.sin(v["phi_c"] * (math.pi / 180)),
+    finer={"oedometer": 0.6},
     constants={"p_ref": 200.0, "steps": 120},
     working=Working(
         (
@@ -155,4 +163,6 @@ HYPOPLASTIC = state_law(
     subroutine="The first nine properties of the SoilModels UMAT (phi_c, p_t, hs, n, ed0, ec0, ei0, alpha, "
     "beta) are {phi_c:.5g}, 0, {hs:.5g}, {n:.5g}, {ed0:.5g}, {ec0:.5g}, {ei0:.5g}, {alpha:.5g}, "
     "{beta:.5g}. The next, m_R, is 0: intergranular strain is not calibrated.",
+    # After beta: m_R = 0, which turns intergranular strain off; usual values for the other four; no water.
+    umat=("phi_c", 0, "hs", "n", "ed0", "ec0", "ei0", "alpha", "beta", 0, 2, 1e-4, 0.5, 6, 0, "e0"),
 )

@@ -4,12 +4,14 @@ So an edit to a helper module or in a notebook changes the identity, and a new c
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from soilbayes.cache import digest
 from soilbayes.laws.base import Law
+from soilbayes.laws.registry import get_law, is_built_in
 
 
 def _spelt(value: Any) -> Any:
@@ -51,7 +53,7 @@ class _Symbol:
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> "_Symbol":
         return _Symbol(function.__name__, arguments, options)
 
-    def march(self, step: Callable[..., Any], state: Any, along: Any, fixed: Any) -> dict[str, "_Symbol"]:
+    def integrate(self, step: Callable[..., Any], state: Any, along: Any, fixed: Any) -> dict[str, "_Symbol"]:
         """A loop is known by its inputs and one of its steps."""
         loop = _Symbol(state, along, step(fixed | {name: _Symbol(name) for name in (*state, *along)}))
         return {name: _Symbol(loop, name) for name in state}
@@ -86,12 +88,24 @@ def _traced(function: Callable[..., Any], names: list[str]) -> Any:
 
 def identity(law: Law) -> str:
     """Two laws with one identity give the same fits and predictions."""
+    if is_built_in(law.name) and get_law(law.name) is law:
+        return _of_built_in(law.name)
+    return _identity(law)
+
+
+@cache
+def _of_built_in(name: str) -> str:
+    return _identity(get_law(name))
+
+
+def _identity(law: Law) -> str:
     parameters = [(p.name, p.lower, p.upper) for p in (*law.parameters, *law.working_parameters)]
     names = [name for name, _, _ in parameters] + [law.drive, *law.conditions, *law.constants, *law.defaults]
     names += ["sigma1_start", "sigma_max"] * law.memory
+    names += law.working.internal if law.working else ()
     functions = [(law.equations, names), (law.derived, [*names, *law.outputs])]
     if law.working:
         functions += [(f, names) for f in (law.working.to_law, law.working.from_law, law.working.at_test)]
     graphs = [function and _traced(function, given) for function, given in functions]
     declared = [parameters, law.drive, law.conditions, dict(law.constants), law.outputs, law.branch]
-    return digest(_spelt(declared), graphs, *map(identity, law.kinds.values()))
+    return digest(_spelt(declared), graphs, *map(_identity, law.kinds.values()))

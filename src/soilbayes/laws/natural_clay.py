@@ -10,11 +10,11 @@ from soilbayes.laws.preconsolidated import SIGMA_P, unseen_yield
 LN10 = math.log(10)
 CV_REF = Parameter("cv_ref", "coefficient of consolidation at sigma_ref", "m2/year")
 CV_POWER = real("cv_power", "exponent of the stress in cv")
-ROUNDING = Parameter("rounding", "decades of stress to each side of sigma_p over which the knee bends")
+ROUNDING = Parameter("rounding", "log cycles of stress to each side of sigma_p over which the curve bends")
 
 
-def _past_knee(xp: Namespace, v: Values, stress: Array) -> Array:
-    """ln(stress / sigma_p) above the knee, and zero below it."""
+def _past_yield(xp: Namespace, v: Values, stress: Array) -> Array:
+    """ln(stress / sigma_p) above the yield stress, and zero below it."""
     return ramp(xp, safe_log(xp, stress / v["sigma_p"]), v["rounding"] * LN10)
 
 
@@ -35,7 +35,7 @@ def _from_law(xp: Namespace, v: Values) -> Values:
 
 
 def _slope(index: Array, e0: Array) -> Array:
-    """A slope in natural strain from one in void ratio, in the middle of a tenfold stress from e0."""
+    """A slope in natural strain from one in void ratio, in the middle of a log cycle of stress from e0."""
     return index / (LN10 * (1 + e0 - index / 2))
 
 
@@ -49,12 +49,13 @@ def natural_clay(xp: Namespace, v: Values) -> Values:
     -ln(1 - eps1) = a ln(sigma1 / sigma_seat) + (b - a) ln(s / sigma_p)
     s is the greatest of sigma_p and every stress so far; the void ratio is e0 at sigma_seat
     cv = cv_ref (sigma1 / sigma_ref)^cv_power, in m²/year
-    C_alpha = c ln 10 on the virgin line, and a / b of that below the knee
+    C_alpha = c ln 10 on the virgin line, and a / b of that below the yield stress
     """
     a, b, log = v["a"], v["b"], safe_log(xp, v["sigma1"])
-    yielded = _past_knee(xp, v, v["sigma_max"]) - _past_knee(xp, v, v["sigma_seat"])
+    yielded = _past_yield(xp, v, v["sigma_max"]) - _past_yield(xp, v, v["sigma_seat"])
     natural = a * (log - safe_log(xp, v["sigma_seat"])) + (b - a) * yielded
-    # The share of the knee that lies behind, in which creep rises smoothly to that of the virgin line.
+    # How far the stress is through the bend at sigma_p, in which creep rises to that of the virgin line.
+    # line.
     turned = 0.5 + (log - safe_log(xp, v["sigma_p"])) / (2 * v["rounding"] * LN10 + 1e-9)
     turned = xp.minimum(xp.maximum(turned, 0.0), 1.0)
     slope = a + (b - a) * turned**2 * (3 - 2 * turned)

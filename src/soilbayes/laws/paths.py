@@ -23,7 +23,6 @@ def refined(x: np.ndarray, by_stress: bool, steps: float, split: int = 1) -> tup
     changes fastest, and then even, since a stiff soil allows no long one. Paths that are stacked get
     the same number of points. `split` cuts each step into so many.
     """
-    check_count("steps of a law", steps, "the constant 'steps'")
     if x.shape[-1] == 1:
         return x, np.zeros(1, int)
     if by_stress:

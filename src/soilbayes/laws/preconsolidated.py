@@ -9,7 +9,7 @@ from soilbayes.laws.base import Law, Parameter, Working
 
 CC = Parameter("Cc", "compression index, e against lg stress")
 SIGMA_P = Parameter("sigma_p", "preconsolidation stress", "kPa")
-# A test shows its knee if this share of the draws has readings this far to either side of it.
+# A test shows its yield stress if this share of the draws has readings this far to either side of it.
 SURE, CLEAR = 0.8, 1.25
 
 
@@ -20,7 +20,7 @@ def _fall(xp: Namespace, v: Values, stress: Array, greatest: Array) -> Array:
 
 
 def preconsolidated(xp: Namespace, v: Values) -> Values:
-    """A clay's whole oedometer test: recompression, the knee, virgin compression and loops.
+    """A clay's whole oedometer test: recompression, yielding, virgin compression and loops.
 
     e = e_start - Cr lg(sigma1 / sigma1_start) - (Cc - Cr) lg(s / sigma_p)
     s is the greatest of sigma_p and every stress so far
@@ -36,9 +36,11 @@ def _void_ratio(xp: Namespace, v: Values) -> Values:
 def unseen_yield(v: Values) -> str | None:
     low, high = v["sigma1"][0] * CLEAR, v["sigma1"].max() / CLEAR
     if np.mean(v["sigma_p"] > high) > 1 - SURE:
-        return "the loads may not pass the knee, so the virgin line rests on the other tests and the prior"
+        return "the loads may not pass sigma_p, so the virgin line rests on the other tests and the prior"
     if np.mean(v["sigma_p"] < low) > 1 - SURE:
-        return "the knee may lie at or below the first load, so the test only bounds sigma_p from above"
+        return (
+            "the yield stress may lie at or below the first load, so the test only bounds sigma_p from above"
+        )
     return None
 
 

@@ -47,7 +47,21 @@ def get_law(name: str) -> Law:
 
 
 def register(law: Law) -> Law:
-    """Make a law of your own known by its name, for as long as this Python process runs."""
+    """Make a law of your own known by its name, for as long as this Python process runs.
+
+    Parameters
+    ----------
+    law
+        A `Law`, or what `state_law` returned; see docs/adding-a-law.md.
+
+    Returns
+    -------
+    The same law.
+
+    Examples
+    --------
+    >>> soilbayes.register(JANBU)  # doctest: +SKIP
+    """
     if _built_in().get(law.name, law) is not law:
         raise InputError(f"'{law.name}' is the name of a built-in law. Give yours another.")
     if not is_built_in(law.name):

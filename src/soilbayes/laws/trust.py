@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from soilbayes import cache
-from soilbayes.cautions import asking, remark, warn
+from soilbayes.cautions import asking, note, warn
 from soilbayes.errors import InputError
 from soilbayes.files import read_bytes
 
@@ -50,7 +50,7 @@ def permit(module: str) -> None:
         log.info(f"Running the law in {path}.")
     elif not (ask := asking.get()):
         warn(
-            remark(
+            note(
                 "own-law", f"Running the Python code in {path}, with which you have not fitted before.", path
             )
         )

@@ -66,6 +66,7 @@ class ParameterSection(Term):
     """One parameter: fixed, or a link and its prior. `terms` are added to the first link."""
 
     fixed: float | None = None
+    fixed_with: str | None = None
     scale: Literal["natural", "log", "logit"] | None = None
     prior: Range | None = None
     prior_of: str | None = None
@@ -77,6 +78,8 @@ class ParameterSection(Term):
     def _has_prior(self) -> "ParameterSection":
         if self.fixed is None and self.prior is None:
             raise ValueError("give prior = [low, high], or fixed = a value.")
+        if self.fixed_with and (self.fixed is None or self.prior is None):
+            raise ValueError("fixed_with chooses between fixed and prior. Give both.")
         if self.positive and (self.link, self.scale, bool(self.prior_of)) != ("quadratic", "natural", True):
             raise ValueError('positive is for a quadratic link with scale = "natural" and prior_of.')
         return self
@@ -96,6 +99,7 @@ class DataSection(Section):
     highest: float | None = Field(default=None, gt=0)
     points: int = Field(default=30, ge=3, le=200)
     unloading: bool | None = None
+    deepest_unloading: float | None = Field(default=None, gt=0, lt=1)
 
     @property
     def upper(self) -> float:

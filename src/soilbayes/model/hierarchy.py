@@ -3,7 +3,7 @@
 The unknowns form one vector `u`, with an independent normal prior on each entry: the logarithms of
 the scatters, then those of each channel's noise, misfit and correlation length, then those of the
 deviations between strata, then the links' weights, and last each stratum's standard effects.
-A specimen's `coordinates` are its parameters, on their own scales, in the set (the law's own or the
+A specimen's `unconstrained` parameters are on their own scales, in the set (the law's own or the
 working one) in which scatter is given.
 
 A law with a state is fitted to several kinds of test at once. On each kind the model has a `view`:
@@ -43,7 +43,7 @@ class Model:
     def __init__(self, description: Description, tested: Tested, source: str = "the model") -> None:
         self.description, self.tested = description, tested
         self.notes: list[str] = []
-        # In a view, what the names of its channels' spreads and of its arrays start with.
+        # In a view, what the names of its channels' scale parameters and of its arrays start with.
         self.prefix = ""
         try:
             self.law = description.find_law()
@@ -92,6 +92,11 @@ class Model:
         if not set(self.scattered) <= set(space) or not set(self.fixed) <= set(space):
             raise InputError(f"scatter: with these parameters, give it for some of {', '.join(linked)}.")
         self.scatter_is_working = set(space) == set(working)
+        if law.working and law.working.internal and self.tested.channels and own in (linked, space):
+            raise InputError(
+                f"parameters: '{law.name}' is fitted to curves in {', '.join(working)}, so that every draw "
+                f"has a solution. Start from: soilbayes laws {law.name} --toml"
+            )
         for name in set(description.between) - set(description.scatter):
             raise InputError(f"between.{name}: only a parameter under [scatter] can differ between strata.")
         in_strata = description.strata and (self.tested.strata or description.between)
@@ -100,7 +105,7 @@ class Model:
         self.between = self.between if in_strata else []
         # Those that scatter come first.
         rest = [name for name in space if name not in self.fixed and name not in self.scattered]
-        self.coordinates = [self.known[name] for name in (*self.scattered, *rest)]
+        self.unconstrained = [self.known[name] for name in (*self.scattered, *rest)]
 
     def _priors_that_apply(self) -> tuple[dict[str, ParameterSection], dict[str, tuple[float, float]]]:
         """The file's parameters and scatter, with what it says of tests such as these."""
@@ -113,6 +118,11 @@ class Model:
             for name in set(table) - set(self.known):
                 raise InputError(f"{key}: " + unknown("parameter", name, self.known))
         sections, scatter = dict(file.parameters), dict(file.scatter)
+        for name, section in file.parameters.items():
+            if section.fixed_with in given:
+                self.notes.append(f"The tests give {section.fixed_with}, so {name} = {section.fixed:g}.")
+            elif section.fixed_with:
+                sections[name] = section.model_copy(update={"fixed": None})
         for covariate, table in file.scatter_unless.items():
             # A relative density says as much as a void ratio.
             if covariate not in given and not (covariate == "e0" and "Dr" in given):
@@ -177,14 +187,14 @@ class Model:
             if key not in outputs:
                 raise InputError("channels: " + unknown("channel", key, outputs))
             law, name = outputs[key]
-            usual = "confined" if law.stepped else "scaled"
+            usual = "confined" if law.incremental else "scaled"
             if channel.form == "walk" and not law.by_stress:
                 raise InputError(f'channels.{key}.form: "walk" is for laws driven by stress; use "{usual}".')
             if channel.form != "walk" and law.by_stress and name in STRAINS:
                 raise InputError(
                     f'channels.{key}.form: a strain counted from a starting stress needs "walk".'
                 )
-            if channel.form in (("scaled", "peak") if law.stepped else ("confined",)):
+            if channel.form in (("scaled", "peak") if law.incremental else ("confined",)):
                 raise InputError(
                     f'channels.{key}.form: for this law, use "{usual}" in place of "{channel.form}".'
                 )
@@ -196,31 +206,32 @@ class Model:
             name: description.channels[name] for name in self.tested.channels
         }
         scatter = self.scatter_priors
-        spreads = {f"scatter_{name}": (scatter[name], f"scatter.{name}") for name in self.scattered}
+        scale_parameters = {f"scatter_{name}": (scatter[name], f"scatter.{name}") for name in self.scattered}
         for name, channel in self.channels.items():
             for part in ("noise", "misfit") if channel.form == "walk" else ("noise", "misfit", "length"):
-                spreads[f"{part}_{name}"] = (getattr(channel, part), f"channels.{name}.{part}")
+                scale_parameters[f"{part}_{name}"] = (getattr(channel, part), f"channels.{name}.{part}")
         for name, step in () if description.learnt else self.tested.rounding.items():
             # Rounding is an error spread evenly over the step, so the noise can be little less than that.
-            (low, high), key = spreads[f"noise_{name}"]
+            (low, high), key = scale_parameters[f"noise_{name}"]
             if low < high and self.channels[name].form != "proportional":
                 error = step / np.sqrt(12)
-                spreads[f"noise_{name}"] = (max(low, 0.7 * error), max(high, 1.4 * error)), key
+                scale_parameters[f"noise_{name}"] = (max(low, 0.7 * error), max(high, 1.4 * error)), key
         for name in self.between:
             prior = description.between.get(name, usual_between(scatter[name]))
-            spreads[f"between_{name}"] = (prior, f"between.{name}")
-        self.spreads = list(spreads)
+            scale_parameters[f"between_{name}"] = (prior, f"between.{name}")
+        self.scale_parameters = list(scale_parameters)
         # By stratum, and within it by parameter.
         self.effects = [f"{name} in {stratum}" for stratum in self.tested.strata for name in self.between]
         priors = [
-            LOG.normal((NOTHING, NOTHING) if ends == (0, 0) else ends, key) for ends, key in spreads.values()
+            LOG.normal((NOTHING, NOTHING) if ends == (0, 0) else ends, key)
+            for ends, key in scale_parameters.values()
         ]
         priors += [prior for link in self.links for prior in zip(link.prior_mean, link.prior_sd, strict=True)]
         self.prior_mean, self.prior_sd = np.array(priors + [(0.0, 1.0)] * len(self.effects)).T.copy()
-        ends = np.cumsum([len(self.spreads), *(len(link.columns) for link in self.links)]).tolist()
+        ends = np.cumsum([len(self.scale_parameters), *(len(link.columns) for link in self.links)]).tolist()
         self.slices = {link.parameter.name: slice(*ends[i : i + 2]) for i, link in enumerate(self.links)}
         self.coefficients = [column.coefficient for link in self.links for column in link.columns]
-        self.names = [*self.spreads, *self.coefficients, *self.effects]
+        self.names = [*self.scale_parameters, *self.coefficients, *self.effects]
         for name in self.coefficients:
             if self.names.count(name) > 1 or name in ("chain", "draw", "specimen") or not name or "/" in name:
                 raise InputError(f"parameters: '{name}' cannot name a coefficient, or names two. Rename it.")
@@ -253,13 +264,13 @@ class Model:
         found = {view.prefix + name: (view, name) for view in self.views for name in view.channels}
         return found.get(key, (self, key))
 
-    def own_spreads(self, spreads: Values) -> Values:
-        """`spreads`, with those of this view also under the plain names of its channels."""
-        return spreads | {
-            f"{part}_{name}": spreads[key]
+    def own_scale_parameters(self, scale_parameters: Values) -> Values:
+        """`scale_parameters`, with those of this view also under the plain names of its channels."""
+        return scale_parameters | {
+            f"{part}_{name}": scale_parameters[key]
             for name in self.channels
             for part in ("noise", "misfit", "length")
-            if (key := f"{part}_{self.prefix}{name}") in spreads
+            if (key := f"{part}_{self.prefix}{name}") in scale_parameters
         }
 
     @cached_property
@@ -327,7 +338,7 @@ class Model:
 
     def weights(self, xp: Namespace, u: Array, arrays: Values) -> Array:
         """`u`, with each anchored link's entries turned into its values at the anchors."""
-        pieces = [u[..., : len(self.spreads)]]
+        pieces = [u[..., : len(self.scale_parameters)]]
         for link in self.links:
             name = link.parameter.name
             if not link.anchors:
@@ -348,16 +359,16 @@ class Model:
         return xp.concatenate(pieces, axis=-1) if any(link.anchors for link in self.links) else u
 
     def named(self, u: np.ndarray) -> Values:
-        """The spreads and coefficients, by the names and in the units that users see; and the effects."""
+        """The scale parameters, coefficients and effects, by the names and in the units that users see."""
         with np.errstate(all="ignore"):
             weights = self.weights(np, u, self.anchor_arrays)
-            values = {name: np.exp(u[..., i]) for i, name in enumerate(self.spreads)}
+            values = {name: np.exp(u[..., i]) for i, name in enumerate(self.scale_parameters)}
             for link in self.links:
                 values |= link.coefficients(weights[..., self.slices[link.parameter.name]])
         return values | {name: u[..., i] for i, name in enumerate(self.effects, -len(self.effects))}
 
     def centre(self, xp: Namespace, linked: list[Array], context: Values) -> list[Array]:
-        """The population's coordinates, from each link's value. `context`: settings and conditions."""
+        """The population's unconstrained parameters, from its links. `context`: settings and conditions."""
         v = dict(context)
         direct = {}
         for link, value in zip(self.links, linked, strict=True):
@@ -371,22 +382,22 @@ class Model:
             v |= (self.law.working.to_law if self.links_are_working else self.law.working.from_law)(xp, v)
         return [
             direct[p.name] if p.name in direct else Scale.of(p).forward(xp, v[p.name])
-            for p in self.coordinates
+            for p in self.unconstrained
         ]
 
-    def parameters(self, xp: Namespace, coordinates: list[Array], context: Values) -> Values:
-        """All that the law's equations take but the drive, from one specimen's coordinates."""
+    def parameters(self, xp: Namespace, unconstrained: list[Array], context: Values) -> Values:
+        """All that the law's equations take but the drive, from one specimen's unconstrained parameters."""
         v = context | {
-            p.name: Scale.of(p).back(xp, x) for p, x in zip(self.coordinates, coordinates, strict=True)
+            p.name: Scale.of(p).back(xp, x) for p, x in zip(self.unconstrained, unconstrained, strict=True)
         }
         return v | self.law.working.to_law(xp, v) if self.law.working and self.scatter_is_working else v
 
-    def coordinates_of(self, parameters: Values, conditions: Values) -> np.ndarray:
-        """The coordinates of the law's own parameters, along the last axis; NaN where one is missing."""
+    def unconstrained_of(self, parameters: Values, conditions: Values) -> np.ndarray:
+        """The law's own parameters as unconstrained ones, along the last axis; NaN where one is missing."""
         v = dict.fromkeys(self.known, np.nan) | self.constants | self.fixed | conditions | parameters
         v = {name: x if isinstance(x, str) else np.asarray(x) for name, x in v.items()}
         with np.errstate(all="ignore"):
             if self.law.working and self.scatter_is_working:
                 v |= self.law.working.from_law(np, v)
-            scaled = [Scale.of(p).forward(np, v[p.name]) for p in self.coordinates]
+            scaled = [Scale.of(p).forward(np, v[p.name]) for p in self.unconstrained]
         return np.stack(np.broadcast_arrays(*scaled), axis=-1)

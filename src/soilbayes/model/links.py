@@ -23,7 +23,7 @@ REFERENCE_STRESS = 100.0
 
 
 @dataclass(frozen=True)
-class Column:
+class Regressor:
     """One term of a link's formula: x^degree, ln x, or 1 for one category. With no `on` it is 1.
 
     With `porosity`, x is a void ratio and the term is x / (1 + x), which levels off in till and in peat.
@@ -64,7 +64,7 @@ class Column:
             return f" {self.on} / (1 + {self.on})"
         if self.log:
             return f" ln({self.on} / {self.reference:g} kPa)" if self.reference != 1 else f" ln({self.on})"
-        return f" {self.on}" + "²" * (self.degree == 2)
+        return f" {self.on}" + ("²" if self.degree == 2 else "")
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class Link:
 
     parameter: Parameter
     scale: Scale
-    columns: tuple[Column, ...]
+    columns: tuple[Regressor, ...]
     from_weights: np.ndarray
     prior_mean: np.ndarray
     prior_sd: np.ndarray
@@ -141,7 +141,7 @@ class Link:
         return f"{self.scale.write(self.parameter.name)} = " + " ".join(terms).removeprefix("+ ")
 
 
-def _basis(columns: tuple[Column, ...], covariates: Values) -> np.ndarray:
+def _basis(columns: tuple[Regressor, ...], covariates: Values) -> np.ndarray:
     return np.stack(np.broadcast_arrays(*(column(covariates) for column in columns)), axis=-1)
 
 
@@ -232,11 +232,11 @@ def _scale(parameter: Parameter, section: ParameterSection, terms: list[Term], k
     return Scale.of(parameter, section.scale)
 
 
-def _column(name: str, **kind: Array) -> Column:
-    return Column(name.removeprefix("-"), -1.0 if name.startswith("-") else 1.0, **kind)
+def _column(name: str, **kind: Array) -> Regressor:
+    return Regressor(name.removeprefix("-"), -1.0 if name.startswith("-") else 1.0, **kind)
 
 
-def _columns(parameter: Parameter, term: Term, names: list[str], tested: Tested) -> list[Column]:
+def _columns(parameter: Parameter, term: Term, names: list[str], tested: Tested) -> list[Regressor]:
     on = str(term.on)
     kinds: dict[str, dict[str, Array]]
     if term.link == "categorical":
@@ -262,7 +262,7 @@ def _reach(name: str, tested: Tested) -> tuple[float, float]:
 
 
 def _slope_priors(
-    term: Term, columns: list[Column], level_sd: float, tested: Tested, key: str
+    term: Term, columns: list[Regressor], level_sd: float, tested: Tested, key: str
 ) -> list[tuple[float, float]]:
     """Unless the file says otherwise, a parameter may cross half its prior range within the tests.
 
@@ -281,7 +281,9 @@ def _slope_priors(
     return [slope, given or (0.0, 2 * level_sd / width**2)]
 
 
-def _centring(columns: list[Column], terms: list[tuple[Term, list[Column]]], tested: Tested) -> np.ndarray:
+def _centring(
+    columns: list[Regressor], terms: list[tuple[Term, list[Regressor]]], tested: Tested
+) -> np.ndarray:
     """The matrix from the value and slopes at `about`, or amid the tests, to the columns' factors."""
     matrix = np.eye(len(columns))
     for term, own in terms:
@@ -302,7 +304,7 @@ def _centring(columns: list[Column], terms: list[tuple[Term, list[Column]]], tes
 
 def _anchors(
     parameter: Parameter,
-    columns: tuple[Column, ...],
+    columns: tuple[Regressor, ...],
     centring: np.ndarray,
     terms: list[Term],
     tested: Tested,
@@ -319,5 +321,5 @@ def _anchors(
     return Anchors(parameter, covariates, basis @ centring)
 
 
-def _basis_at(columns: tuple[Column, ...], anchors: Anchors) -> np.ndarray:
+def _basis_at(columns: tuple[Regressor, ...], anchors: Anchors) -> np.ndarray:
     return _basis(columns, anchors.covariates).reshape(len(columns), -1)

@@ -39,11 +39,34 @@ def plot_bands(
     seed: int = 0,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the band of a new specimen over the tests: output `y` against `x`, with extrapolation shaded.
+    """Draw the band of a new specimen over the tests, with extrapolation shaded.
 
-    By default `y` is what was fitted and `x` the stress or strain that the test applies. The band is for
-    the soil `given`, as in `{"Dr": 0.7}`; without one there are bands for up to three of the tested soils.
-    For a law with a state, `x`, `y` and a `drainage` or `K` in `given` choose the kind of test.
+    Parameters
+    ----------
+    fit
+        A fit, or the path of its file.
+    y
+        The output; by default, what was fitted.
+    x
+        What to draw it against; by default, the stress or strain that the test applies.
+    given
+        The soil and the test, in kPa and fractions, as `{"Dr": 0.7, "sigma3": 100}`. Without it there are
+        bands for up to three of the tested soils. For a law with a state, `x`, `y` and a `drainage` or `K`
+        here choose the kind of test.
+    level
+        The share that a central band holds, between 0 and 1.
+    seed
+        The same seed gives the same result on one machine.
+    ax
+        The Matplotlib axes to draw on; by default, those of a new figure.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> soilbayes.plot_bands("fit.nc", given={"Dr": 0.7}).figure.savefig("bands.png")
     """
     fit, soil = load(fit), dict(given or {})
     fit = panels.showing(fit, (x, y), soil)
@@ -53,7 +76,10 @@ def plot_bands(
         if name not in allowed:
             raise InputError(unknown("output", name, allowed))
     quantiles(level)
-    chosen = set(soil) & {*fit.model.tested.covariates, "w"} - {"sigma1_start", *["drainage"] * law.stepped}
+    chosen = set(soil) & {*fit.model.tested.covariates, "w"} - {
+        "sigma1_start",
+        *["drainage"] * law.incremental,
+    }
     if chosen or not fit.tests:
         conditions, cautions = complete(fit.model, soil)
         warn(*cautions)
@@ -186,10 +212,27 @@ def draw_one_test(ax: Axes, fit: Fit, view: View, test: Curve, found: Prediction
 
 
 def plot_residuals(fit: Fit | PathLike, y: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Draw each test's readings of `y` less the law with that test's own parameters.
+    """Draw each test's readings less the law with that test's own parameters.
 
-    A shape that all the tests share is one that the law cannot follow. Where several kinds of test
-    have `y`, name one with it, as in `undrained_q`.
+    A shape that all the tests share is one that the law cannot follow.
+
+    Parameters
+    ----------
+    fit
+        A fit, or the path of its file.
+    y
+        The output; by default, what was fitted. Where several kinds of test have it, name one with it, as in
+        `undrained_q`.
+    ax
+        The Matplotlib axes to draw on; by default, those of a new figure.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> soilbayes.plot_residuals("fit.nc")
     """
     fit = load(fit)
     fit.need_tests("set beside the law")
@@ -217,7 +260,7 @@ def plot_residuals(fit: Fit | PathLike, y: str | None = None, *, ax: Axes | None
     for i, (name, across, gap) in enumerate(ranked):
         if i < named:
             pen = style.PENS[i if named > 1 else 1]
-            label = style.clipped(name) + " (furthest)" * (named < len(lines))
+            label = style.clipped(name) + (" (furthest)" if named < len(lines) else "")
             entries[label] = ax.plot(across, gap, c=pen.colour, marker=pen.marker, ms=3, lw=1, zorder=3)[0]
         else:
             entries["Other tests"] = ax.plot(

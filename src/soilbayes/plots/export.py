@@ -10,7 +10,21 @@ from soilbayes.quantities import quantity
 
 
 def plot_export(result: xr.Dataset) -> Figure:
-    """Draw the first Hardening Soil set of `export` in each of the nearest tests, over their readings."""
+    """Draw the first Hardening Soil set of an export in each of the nearest tests, over their readings.
+
+    Parameters
+    ----------
+    result
+        What `export` returned for a whole set.
+
+    Returns
+    -------
+    The figure.
+
+    Examples
+    --------
+    >>> soilbayes.plot_export(soilbayes.export("sand.nc", given={"Dr": 0.7}))  # doctest: +SKIP
+    """
     if "checked" not in getattr(result, "variables", ()):
         raise InputError(
             "only a whole Hardening Soil set is drawn against tests. Export a fit of a law with a memory, or "

@@ -66,7 +66,7 @@ def plot_readings(specimens: Sequence[Specimen], x: str, y: str, ax: Axes) -> Ax
         ncols=1 + len(handles) // 9,
     )
     simulated = ", some simulated" if any(specimen.simulated for specimen in specimens) else ""
-    title = f"{len(specimens)} specimen{'s' * (len(specimens) > 1)}{simulated}"
+    title = f"{len(specimens)} specimen{'s' if len(specimens) > 1 else ''}{simulated}"
     ax.set(xlabel=plain(quantity(x).label), ylabel=plain(quantity(y).label), title=title)
     if x == "sigma1" and y in ("eps1", "e", "epsv"):
         ax.set_xscale("symlog", linthresh=1, linscale=0.3)

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import Bbox
 
-from soilbayes.investigation import LEVEL, Column, SiteStudy
+from soilbayes.investigation import LEVEL, SettledHole, SiteStudy
 from soilbayes.lab.logs.boreholes import Borehole
 from soilbayes.plots import style
 
@@ -45,7 +45,7 @@ def _looks(study: SiteStudy) -> dict[str, tuple[str, str]]:
     return looks
 
 
-def located(columns: list[Column]) -> list[Column]:
+def located(columns: list[SettledHole]) -> list[SettledHole]:
     """Those with a place on the plan. A zero, or a slip of a digit, puts a hole far from all the others."""
     known = [one for one in columns if None not in _place(one.profile.hole)]
     if not known:
@@ -104,7 +104,7 @@ def plot_plan(study: SiteStudy, ax: Axes) -> Axes:
     return style.finish(ax, study.simulated)
 
 
-def _label(ax: Axes, columns: list[Column], places: np.ndarray, settled: bool) -> None:
+def _label(ax: Axes, columns: list[SettledHole], places: np.ndarray, settled: bool) -> None:
     """The first holes first, each on a side where it hides neither a hole nor another label."""
     ax.figure.draw_without_rendering()  # type: ignore[union-attr]
     taken = [Bbox.from_bounds(x - 3, y - 3, 6, 6) for x, y in ax.transData.transform(places)]
@@ -124,7 +124,7 @@ def _label(ax: Axes, columns: list[Column], places: np.ndarray, settled: bool) -
             text.remove()
 
 
-def along_the_site(columns: list[Column]) -> list[Column]:
+def along_the_site(columns: list[SettledHole]) -> list[SettledHole]:
     """In order along the site's longest direction; those without a place come last."""
     placed = located(columns)
     if not placed:
@@ -136,12 +136,12 @@ def along_the_site(columns: list[Column]) -> list[Column]:
     return [placed[i] for i in order] + [one for one in columns if one.name not in names]
 
 
-def drawn_depth(column: Column) -> float:
+def drawn_depth(column: SettledHole) -> float:
     return min(column.profile.hole.layers[-1].base, column.profile.depth + _ROCK)
 
 
 def plot_logs(
-    study: SiteStudy, columns: list[Column], frame: tuple[int, float], above: Axes | None, ax: Axes
+    study: SiteStudy, columns: list[SettledHole], frame: tuple[int, float], above: Axes | None, ax: Axes
 ) -> Axes:
     """The logs side by side, and each settlement `above`. `frame` is the room: so many holes, so deep."""
     looks = _looks(study)
@@ -176,7 +176,7 @@ def plot_logs(
     return ax
 
 
-def key_of_logs(study: SiteStudy, columns: list[Column]) -> style.Entries:
+def key_of_logs(study: SiteStudy, columns: list[SettledHole]) -> style.Entries:
     looks = _looks(study)
     shown = {x.stratum for one in columns for x in one.profile.hole.layers if x.top < drawn_depth(one)}
     entries: style.Entries = {looks[x][0]: Patch(color=looks[x][1]) for x in study.strata if x in shown}

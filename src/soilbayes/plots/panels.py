@@ -26,7 +26,7 @@ type Test = Curve | TableRow
 type Soil = dict[str, Any]
 
 POINTS = 40
-# A law that must be stepped is too slow to run on every draw of every test.
+# A law that must be integrated is too slow to run on every draw of every test.
 STEPPED_DRAWS = 200
 # Where a table gives no range: the end of a usual test, in kPa or in strain.
 USUAL_STRESS, USUAL_STRAIN = (10.0, 1000.0), (0.0, 0.2)
@@ -105,11 +105,11 @@ def further_views(fit: Fit, soil: Soil) -> list[View]:
     names = [str(name) for name in out]
     if {"eps1", "epsv"} <= set(names) and np.allclose(out["eps1"], out["epsv"], equal_nan=True):
         names.remove("epsv")
-    if law.stepped:
+    if law.incremental:
         own = [
             View(law.drive, name) for name in ("e", "K0", "u_excess") if name in names and name not in fitted
         ]
-        return [STRESS_PATH] * ("u_excess" in names) + own
+        return ([STRESS_PATH] if "u_excess" in names else []) + own
     paths = [View("eps1", name) for name in ("epsv", "q") if {"eps1", name} <= set(names)]
     shown = (*fitted, *RESTATED, *(view.y for view in paths))
     return paths + [View(law.drive, name) for name in names if name not in shown]
@@ -308,7 +308,7 @@ def own_curve(fit: Fit, test: Test, given: Soil) -> Values:
     """The law with a test's own parameters (the median curve), at its readings; for a row, over the range."""
     model, law = fit.model, fit.model.law
     soil = given | soil_of(fit, test)
-    most = STEPPED_DRAWS if law.stepped else len(fit.population)
+    most = STEPPED_DRAWS if law.incremental else len(fit.population)
     parameters = {
         name: x[:: -(-len(x) // most), None] for name, x in fit.specimen_parameters(test.name).items()
     }

@@ -69,10 +69,31 @@ def plot_link(
     seed: int = 0,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw a linked `parameter` against the covariate `on`: each specimen, the link, and a new specimen.
+    """Draw a parameter against a covariate: each specimen, the link, and a new specimen.
 
-    By default these are the first parameter of the model and the first covariate of its link. Other
-    covariates are held in the middle of the tests, and each specimen is moved there along the link.
+    Parameters
+    ----------
+    fit
+        A fit, or the path of its file.
+    parameter
+        By default, the first of the model.
+    on
+        The covariate; by default, the first of that parameter's link. Others are held in the middle of the
+        tests, and each specimen is moved there along the link.
+    level
+        The share that a central band holds, between 0 and 1.
+    seed
+        The same seed gives the same result on one machine.
+    ax
+        The Matplotlib axes to draw on; by default, those of a new figure.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> soilbayes.plot_link("fit.nc", "E_ref", on="Dr")
     """
     fit = load(fit)
     fit.need_tests("set beside the link")
@@ -167,13 +188,36 @@ def prior_draws(fit: Fit, seed: int) -> Values:
     """Draws from the prior of each coefficient and spread that the model file leaves free."""
     model = fit.model
     values = Population.from_prior(model, PRIOR_DRAWS, generator(seed)).values
-    return {name: values[name] for name in (*model.coefficients, *model.spreads) if np.ptp(values[name]) != 0}
+    return {
+        name: values[name]
+        for name in (*model.coefficients, *model.scale_parameters)
+        if np.ptp(values[name]) != 0
+    }
 
 
 def plot_priors(fit: Fit | PathLike, *, level: float = 0.9, seed: int = 0, ax: Axes | None = None) -> Axes:
-    """Draw each coefficient's and spread's posterior within its prior, on the prior's own percentiles.
+    """Draw each unknown's posterior within its prior, on the prior's own percentiles.
 
     A posterior as wide as its prior was not informed by the tests; one outside it is at odds with it.
+
+    Parameters
+    ----------
+    fit
+        A fit, or the path of its file.
+    level
+        The share that a central band holds, between 0 and 1.
+    seed
+        The same seed gives the same result on one machine.
+    ax
+        The Matplotlib axes to draw on; by default, those of a new figure.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> soilbayes.plot_priors("fit.nc")
     """
     fit = load(fit)
     priors, ends = prior_draws(fit, seed), ndtri(quantiles(level))

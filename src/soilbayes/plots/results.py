@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from soilbayes.assess.results import percent
 from soilbayes.errors import InputError
 from soilbayes.plots import style
-from soilbayes.sensitivity.variance import WORDS
+from soilbayes.sensitivities.variance import WORDS
 
 
 def check_result(result: Any, variable: str, maker: str) -> bool:
@@ -20,7 +20,23 @@ def check_result(result: Any, variable: str, maker: str) -> bool:
 
 
 def plot_comparison(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """Draw what `compare` returned: how far each fit is behind the best, with two standard errors."""
+    """Draw how far each fit is behind the best, with two standard errors.
+
+    Parameters
+    ----------
+    result
+        What `compare` returned.
+    ax
+        The Matplotlib axes to draw on; by default, those of a new figure.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> soilbayes.plot_comparison(soilbayes.compare(["fit.nc", "rival.nc"]))
+    """
     simulated = check_result(result, "difference_se", "compare")
     rows = np.arange(result.sizes["fit"])
     ax = style.axes(ax, (style.SIZE[0], 1.3 + 0.4 * len(rows)))
@@ -33,7 +49,23 @@ def plot_comparison(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_variance(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """Draw each source's share of the variance, from what `sensitivity` returned."""
+    """Draw each source's share of the variance.
+
+    Parameters
+    ----------
+    result
+        What `sensitivity` returned.
+    ax
+        The Matplotlib axes to draw on; by default, those of a new figure.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> soilbayes.plot_variance(soilbayes.sensitivity("fit.nc"))
+    """
     simulated = check_result(result, "share", "sensitivity")
     shares, rows = result["share"].values * 100, np.arange(result.sizes["source"])
     ax = style.axes(ax, (style.SIZE[0], 0.9 + 0.35 * len(rows)))

@@ -35,9 +35,25 @@ def settlement_kinds(result: xr.Dataset) -> list[Kind]:
 
 
 def plot_settlement(result: xr.Dataset, kind: Kind = "depth", *, ax: Axes | None = None) -> Axes:
-    """Draw what `settle` returned: against "depth", across the "section", or its "exceedance" curve.
+    """Draw a site's settlement.
 
-    With time there are also its "history", with any plate's readings, and the "pore_pressure".
+    Parameters
+    ----------
+    result
+        What `settle` returned.
+    kind
+        Against "depth", across the "section", or its "exceedance" curve. With time there are also its
+        "history", with any plate's readings, and the "pore_pressure".
+    ax
+        The Matplotlib axes to draw on; by default, those of a new figure.
+
+    Returns
+    -------
+    The axes.
+
+    Examples
+    --------
+    >>> soilbayes.plot_settlement(soilbayes.settle("site.toml"), "exceedance")
     """
     simulated = check_result(result, "depth_settlement", "settle")
     kinds = {"exceedance": _exceedance, "depth": _depth, "section": _section}
@@ -151,7 +167,7 @@ def _history(ax: Axes, result: xr.Dataset) -> None:
         entries["Measurements"] = ax.plot(*points, "s", color=style.INK, ms=4, zorder=4)[0]
     if "handover_day" in result.attrs:
         entries["Handover"] = ax.axvline(result.attrs["handover_day"], color=style.INK, ls=":", lw=1.1)
-    ax.set_ylabel(style.plain(f"Settlement{f' at {style.clipped(shown)}' * (shown != point)} [mm]"))
+    ax.set_ylabel(style.plain(f"Settlement{f' at {style.clipped(shown)}' if shown != point else ''} [mm]"))
     ax.yaxis.set_inverted(True)
     if len(entries) > 1 or result.sizes["draw"] > 1:
         style.legend(ax, entries, loc="upper right" if len(entries) > 3 else "lower left")

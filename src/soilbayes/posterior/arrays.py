@@ -89,11 +89,11 @@ def _covariate(name: str, tests: Sequence[Curve | TableRow], model: Model) -> np
 def _path(model: Model, curve: Curve) -> tuple[np.ndarray, np.ndarray]:
     """The points at which the law is evaluated, and where the readings are among them."""
     law, x = model.law, curve.values[model.law.drive]
-    lead = [] if law.by_stress else [0.0 if law.stepped else REFERENCE_STRAIN]
+    lead = [] if law.by_stress else [0.0 if law.incremental else REFERENCE_STRAIN]
     x = np.concatenate([lead, x])
     x, where = (
         refined(x, law.by_stress, model.constants["steps"] * law.finer)
-        if law.stepped
+        if law.incremental
         else (x, np.arange(len(x)))
     )
     return x, where[len(lead) :]
@@ -117,7 +117,7 @@ def _pack_curves(model: Model, curves: list[Curve], along: list[str]) -> Values:
     arrays |= {f"{prefix}given_{name}": column(name, repeat=True) for name in along}
     for name in law.defaults:
         arrays[f"{prefix}given_{name}"] = np.array([law.optional(curve.covariates)[name] for curve in curves])
-    if law.memory and not law.stepped:
+    if law.memory and not law.incremental:
         arrays[f"{prefix}peak"] = np.maximum.accumulate(x, axis=1)
     for name, channel in model.channels.items():
         y = column(name, repeat=False)
@@ -141,8 +141,8 @@ def rounding_errors(curves: Sequence[Curve], name: str) -> np.ndarray:
 
 
 def _pack_table(model: Model, rows: list[TableRow]) -> Values:
-    observed = np.array([model.coordinates_of(row.parameters, row.covariates) for row in rows])
-    for row, coordinates in zip(rows, observed, strict=True):
+    observed = np.array([model.unconstrained_of(row.parameters, row.covariates) for row in rows])
+    for row, unconstrained in zip(rows, observed, strict=True):
         complete = all(p.name in row.parameters or p.name in model.fixed for p in model.law.parameters)
         for name, value in row.parameters.items():
             if not model.known[name].lower <= value <= model.known[name].upper:
@@ -150,7 +150,7 @@ def _pack_table(model: Model, rows: list[TableRow]) -> Values:
                     f"{row.source}, row {row.row}: {name} = {value:g} must be {model.known[name].domain}. "
                     f"Correct it, or leave the test out with --exclude."
                 )
-        for parameter, value in zip(model.coordinates, coordinates, strict=True):
+        for parameter, value in zip(model.unconstrained, unconstrained, strict=True):
             if np.isinf(value) or (complete and np.isnan(value)):
                 raise InputError(
                     f"{row.source}, row {row.row}: these parameters put {parameter.name} "

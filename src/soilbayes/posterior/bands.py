@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from soilbayes.cautions import Caution, as_attributes, doubt, remark
+from soilbayes.cautions import Caution, as_attributes, note, warning
 from soilbayes.errors import InputError, unknown
 from soilbayes.lab.specimen import Curve
 from soilbayes.laws.arrays import Values
@@ -31,7 +31,7 @@ NOTICEABLE = 0.01
 SEAT = 10.0
 # A start above this share of the tests' own is not worth a remark.
 NEARLY = 0.8
-# The draws on which a stepped law's limits are looked for.
+# The draws on which an incremental law's limits are looked for.
 PROBED = 400
 # Fewer draws than this would make the ends of a band unsteady.
 FEWEST_DRAWS = 1000
@@ -123,7 +123,7 @@ def predictive_draws(
         usual = starting_stress(model, conditions, np.array([np.inf]))
         if start < NEARLY * usual:
             cautions.append(
-                remark(
+                note(
                     "start",
                     f"Strain is counted from {start:g} kPa, the lowest stress asked for, and not from "
                     f"{usual:g} kPa, where the tests began. Give sigma1_start to choose.",
@@ -166,13 +166,13 @@ def _squeezed(out: Values, e0: Any, name: str, x: np.ndarray) -> list[Caution]:
         f"At {name} = {describe_points(x[share > NOTICEABLE])}, the law leaves the soil no voids in up to "
         f"{share.max():.0%} of the draws. They stop there; the law does not hold so far."
     )
-    return [doubt("limit", sentence, "the law leaves the soil no voids")]
+    return [warning("limit", sentence, "the law leaves the soil no voids")]
 
 
 def _affordable(population: Population, x: np.ndarray, start: float, among: int) -> np.ndarray:
     """The draws for which there is room along the whole path of the test."""
     law, path = population.model.law, population.grid(x, start)[0]
-    if law.stepped:
+    if law.incremental:
         path = refined(path, law.by_stress, population.model.constants["steps"] * law.finer)[0]
     size, each = len(population), len(path) * among
     check_count("points × draws", each * min(size, FEWEST_DRAWS), law.drive, "Ask for fewer points or turns")
@@ -215,13 +215,15 @@ def _invalid_states(model: Model, out: Values) -> list[Caution]:
 def left_out(code: str, lost: int, count: int, reason: str) -> list[Caution]:
     """A caution if so many draws are left out that a band could show it."""
     sentence = f"In {lost / count:.0%} of the draws {reason}. They are left out, so the spread is too narrow."
-    return [doubt(code, sentence, "the law has no value in some draws")] if lost > NOTICEABLE * count else []
+    return (
+        [warning(code, sentence, "the law has no value in some draws")] if lost > NOTICEABLE * count else []
+    )
 
 
 def limit_warnings(law: Law, parameters: Values, name: str, x: np.ndarray) -> list[Caution]:
     """Where along `x`, and in what share of the draws of `parameters`, each limit of the law is passed."""
     v = parameters | {law.drive: x}
-    if law.stepped:
+    if law.incremental:
         v = {key: y[:: len(y) // PROBED + 1] if np.ndim(y) == 2 else y for key, y in v.items()}
     out = law.evaluate(v)
     shape = np.atleast_2d(next(iter(out.values()))).shape
@@ -231,7 +233,7 @@ def limit_warnings(law: Law, parameters: Values, name: str, x: np.ndarray) -> li
         if share.max() > NOTICEABLE:
             among = f" in up to {share.max():.0%} of the draws" if shape[0] > 1 else ""
             cautions.append(
-                doubt(
+                warning(
                     "limit",
                     f"At {name} = {describe_points(x[share > NOTICEABLE])}, {message}{among}.",
                     message,

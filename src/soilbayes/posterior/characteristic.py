@@ -24,7 +24,7 @@ MEANINGS = {
     "sigma_p": ("preconsolidation pressure", "kPa", "low"),
     "mv": ("compressibility over 100 kPa from the stress in the ground", "m2/MN", "high"),
     "cv": ("coefficient of consolidation at the end of that step", "m2/year", "low"),
-    "C_alpha": ("secondary compression there, as strain for a tenfold time", "1", "high"),
+    "C_alpha": ("secondary compression there, as strain per log cycle of time", "1", "high"),
     "phi": ("secant friction angle at the peak, with no cohesion", "deg", "low"),
     "su": ("undrained strength", "kPa", "low"),
 }
@@ -32,7 +32,7 @@ ESTIMATES = ("median", "mean", "local")
 CAUTION = 0.05
 # The step of mv, and its start where the stress in the ground is not known, in kPa.
 STEP = 100.0
-# The most states that a stratum is averaged over, and the most draws of a law that must be stepped.
+# The most states that a stratum is averaged over, and the most draws of a law that must be integrated.
 STATES, STEPPED_DRAWS = 12, 300
 # Specimens that differ in one of these were made up so, and are no sample of a stratum.
 MADE_UP = ("Dr", "eps_ratio", "K")
@@ -48,7 +48,7 @@ def _quoted(model: Model, v: Values, stress: float, misfit: Values) -> Values:
     with np.errstate(all="ignore"):
         v = v | (law.quoted.from_law(np, v) if law.quoted else {})
         found: Values = {name: v[name] for name in ("Cc", "Cr") if name in v}
-        found |= {"sigma_p": v[law.yield_stress]} if law.yield_stress and not law.stepped else {}
+        found |= {"sigma_p": v[law.yield_stress]} if law.yield_stress and not law.incremental else {}
         out = law.evaluate(v | {"sigma1": np.array([[stress, stress + STEP]]), "sigma1_start": stress})
         if "eps1" in out:
             height = 1 - out["eps1"][:, :1] if law.natural_strain else 1.0

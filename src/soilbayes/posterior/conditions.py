@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from soilbayes.cautions import Caution, doubt, remark
+from soilbayes.cautions import Caution, note, warning
 from soilbayes.errors import InputError, unknown
 from soilbayes.lab.indices import void_ratio
 from soilbayes.laws.arrays import Values
@@ -39,7 +39,7 @@ def complete(model: Model, given: Mapping[str, Any]) -> tuple[Values, list[Cauti
     values: Values = {}
     # The drainage has chosen the view.
     given = {name: value for name, value in given.items() if not (model.prefix and name == "drainage")}
-    starts = ("sigma1_start", *model.law.defaults, *("K_start",) * model.law.stepped)
+    starts = ("sigma1_start", *model.law.defaults, *("K_start",) * model.law.incremental)
     for name, value in given.items():
         if name not in (*allowed, *QUANTITIES, "drainage"):
             raise InputError(unknown("condition", name, allowed))
@@ -55,12 +55,12 @@ def complete(model: Model, given: Mapping[str, Any]) -> tuple[Values, list[Cauti
         if within and name in within.covariates and not settled:
             values[name] = within.middle(name)
             sentence = f"{name} was not given, so it is that stratum's median, {level_of(values[name])}."
-            cautions.append(remark("left-open", sentence, name))
+            cautions.append(note("left-open", sentence, name))
         elif settled or name not in model.open_covariates:
             values[name], source = _from_tests(name, tested, values)
             used.add(source)
     cautions += [
-        remark(
+        note(
             "left-open",
             f"{name} was not given, so the result is for any soil like the tested ones ({name} "
             f"{_span(name, tested.span(name))}). Give {name} to narrow it.",
@@ -73,7 +73,7 @@ def complete(model: Model, given: Mapping[str, Any]) -> tuple[Values, list[Cauti
         if name not in tested.covariates:
             if name not in used:
                 cautions.append(
-                    remark(
+                    note(
                         "unused",
                         f"The tests do not give {name}, so the prediction does not depend on it.",
                         name,
@@ -83,7 +83,7 @@ def complete(model: Model, given: Mapping[str, Any]) -> tuple[Values, list[Cauti
             cautions += (beyond := _beyond(model, name, values[name]))
             if name not in used and (beyond or not tested.is_constant(name)):
                 cautions.append(
-                    remark(
+                    note(
                         "unused",
                         f"The model has no link to {name}, so the prediction does not depend on it.",
                         name,
@@ -102,7 +102,7 @@ def _by_water_content(model: Model, given: Mapping[str, Any]) -> tuple[Values, l
     for wrong in w[(w < WATER[0]) | (w > WATER[1])]:
         raise InputError(f"w = {wrong:g} is not possible. Give it as a fraction: 0.42 for 42 %.")
     sentence = f"w is a fraction, so {w.max():g} is a water content of {w.max() * 100:.0f} %, as in peat."
-    return {"e0": void_ratio(w)} | given, [remark("water-content", sentence, "w")] if w.max() > PEAT else []
+    return {"e0": void_ratio(w)} | given, [note("water-content", sentence, "w")] if w.max() > PEAT else []
 
 
 def _stratum(model: Model, asked: Any) -> tuple[Values, list[Caution]]:
@@ -115,12 +115,12 @@ def _stratum(model: Model, asked: Any) -> tuple[Values, list[Caution]]:
         return {STRATUM: name}, []
     if asked is None:
         sentence = f"No stratum was given, so the result is for one that was not tested. {listed}"
-        return {STRATUM: name}, [remark("new-stratum", sentence, STRATUM)]
+        return {STRATUM: name}, [note("new-stratum", sentence, STRATUM)]
     code, source = (
         ("other-sites", "other sites") if model.description.learnt else ("new-stratum", "the others")
     )
     sentence = f"No test is from the stratum '{name}', so its result rests mostly on {source}. {listed}"
-    return {STRATUM: name}, [doubt(code, sentence, name)]
+    return {STRATUM: name}, [warning(code, sentence, name)]
 
 
 def _beyond(model: Model, name: str, value: Any) -> list[Caution]:
@@ -176,7 +176,7 @@ def outside(name: str, value: Any, span: tuple[float, float], on: str = "") -> l
     if not sides:
         return []
     return [
-        doubt(
+        warning(
             "extrapolation",
             f"{name} = {' and '.join(map(describe_points, sides))} is outside the tested range, "
             f"{_span(name, span)}{on}: the result there is an extrapolation, and the band may not hold.",

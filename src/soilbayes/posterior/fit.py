@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from soilbayes.cautions import Caution, Weight, as_attributes, cautions_of, doubt, grave, remark
+from soilbayes.cautions import Caution, Weight, as_attributes, cautions_of, critical, note, warning
 from soilbayes.errors import InputError
 from soilbayes.files import PathLike, check_format, validated
 from soilbayes.lab.specimen import Curve, TableRow
@@ -36,10 +36,10 @@ def few_specimens(tests: list[Any]) -> list[Caution]:
     if count >= 3:
         return []
     return [
-        doubt(
+        warning(
             "few-specimens",
-            f"With {count} specimen{'s' * (count > 1)}, the scatter comes from the prior, not from the data. "
-            "Test at least three, and better six or more.",
+            f"With {count} specimen{'s' if count > 1 else ''}, the scatter comes from the prior, not from "
+            "the data. Test at least three, and better six or more.",
         )
     ]
 
@@ -87,7 +87,7 @@ class Fit:
         attrs |= {key: x if isinstance(x, str | int) else json.dumps(x) for key, x in record.items()}
         attrs["cautions"] = as_attributes(cautions)["cautions"]
         attrs["warnings"] = json.dumps([str(one) for one in cautions])
-        attrs["doubts"] = json.dumps([str(one) for one in cautions if one.weight == Weight.DOUBT])
+        attrs["doubts"] = json.dumps([str(one) for one in cautions if one.weight == Weight.WARNING])
         return cls(xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups, **to_groups(tests)}))
 
     def save(self, path: PathLike, *, force: bool = False) -> None:
@@ -126,8 +126,8 @@ class Fit:
         # Format 1 kept sentences only. If the fit did not converge, the first says so.
         doubts, few = json.loads(self.tree.attrs.get("doubts", "[]")), few_specimens(self.tests)
         lines = [line for line in self.warnings if line not in map(str, few)]
-        failed = [] if self.converged else [grave("not-converged", lines.pop(0))]
-        return failed + few + [(doubt if line in doubts else remark)("format-1", line) for line in lines]
+        failed = [] if self.converged else [critical("not-converged", lines.pop(0))]
+        return failed + few + [(warning if line in doubts else note)("format-1", line) for line in lines]
 
     @property
     def cautions(self) -> list[Caution]:
@@ -135,22 +135,24 @@ class Fit:
         found = []
         if not self.converged:
             found.append(
-                grave("not-converged", f"The fit {self.label} did not converge: do not rely on this result.")
+                critical(
+                    "not-converged", f"The fit {self.label} did not converge: do not rely on this result."
+                )
             )
         if self.simulated:
-            found.append(doubt("simulated", f"The fit {self.label} was calibrated on simulated tests."))
+            found.append(warning("simulated", f"The fit {self.label} was calibrated on simulated tests."))
         if not self.model.channels:
             unbounded = (
                 "" if self.model.tested.drive else " Nor does it say up to what stress or strain they hold."
             )
             found.append(
-                doubt(
+                warning(
                     "table",
                     "The fit is to a table of parameters, so bands hold no misfit or reading "
                     f"noise.{unbounded}",
                 )
             )
-        return found + [one for one in self.own_cautions if one.weight == Weight.DOUBT]
+        return found + [one for one in self.own_cautions if one.weight == Weight.WARNING]
 
     @cached_property
     def model(self) -> Model:
@@ -176,7 +178,9 @@ class Fit:
     def population(self) -> Population:
         posterior = self.tree["posterior"].dataset
         model = self.model
-        values = {name: posterior[name].values.ravel() for name in (*model.spreads, *model.coefficients)}
+        values = {
+            name: posterior[name].values.ravel() for name in (*model.scale_parameters, *model.coefficients)
+        }
         effects = {name: self.unknowns[:, i] for i, name in enumerate(model.effects, -len(model.effects))}
         return Population(model, values | effects)
 
@@ -202,19 +206,20 @@ class Fit:
         keys = [p.name for p in self.model.law.parameters if f"specimen_{p.name}" in posterior]
         return {key: posterior[f"specimen_{key}"].values[..., index].ravel() for key in keys}
 
-    def own_coordinates(self, test: Curve | TableRow) -> np.ndarray:
-        """The median of a tested curve's coordinates; a table's row needs none."""
+    def own_unconstrained(self, test: Curve | TableRow) -> np.ndarray:
+        """The median of a tested curve's unconstrained parameters; a table's row needs none."""
         if isinstance(test, TableRow):
             return np.zeros(0)
         conditions = {name: test.covariates.get(name, np.nan) for name in self.model.law.conditions}
-        own = self.model.coordinates_of(self.specimen_parameters(test.name), conditions)
+        own = self.model.unconstrained_of(self.specimen_parameters(test.name), conditions)
         return np.nan_to_num(np.ma.median(np.ma.masked_invalid(own), axis=0).filled(0.0))
 
     def to_arviz(self, *, seed: int = 0) -> xr.DataTree:
-        """A copy of `tree` with `log_likelihood`, `log_prior`, `prior` and `posterior_predictive`.
+        """A copy of `tree` with `log_likelihood`, `log_prior`, `prior` and both predictive groups.
 
         The likelihood is each specimen's, with its own parameters integrated out, so `loo` leaves out
-        whole specimens. The predictions are for new specimens like the tested ones.
+        whole specimens. The predictions are for new specimens like the tested ones, by `specimen` and
+        `reading`. For ArviZ's pointwise checks, and to compare fits, use the function `soilbayes.to_arviz`.
         """
         from soilbayes.posterior.arviz import with_groups
 
@@ -249,7 +254,21 @@ def load_all(fits: "Fit | PathLike | Sequence[Fit | PathLike]") -> list[Fit]:
 
 
 def load(path: PathLike | Fit) -> Fit:
-    """Open a saved fit. The file is read whole and closed."""
+    """Open a saved fit. The file is read whole and closed.
+
+    Parameters
+    ----------
+    path
+        A file that `fit` or `Fit.save` wrote, in this release or an earlier one.
+
+    Returns
+    -------
+    A `Fit`.
+
+    Examples
+    --------
+    >>> soilbayes.load("fit.nc").converged
+    """
     if isinstance(path, Fit):
         return _unchanged(path)
     if not Path(path).is_file():

@@ -46,9 +46,11 @@ def yardstick(form: str, name: str, out: Values) -> Array:
     return out["eps1" if form == "walk" and name in STRAINS and "eps1" in out else name]
 
 
-def misfit_process(xp: Namespace, form: str, name: str, f: Array, step: Array, spreads: Values) -> Process:
-    """The misfit of channel `name`, sized by the law's values `f`; `spreads` broadcast against them."""
-    misfit, noise = spreads[f"misfit_{name}"], spreads[f"noise_{name}"] ** 2
+def misfit_process(
+    xp: Namespace, form: str, name: str, f: Array, step: Array, scale_parameters: Values
+) -> Process:
+    """The misfit of channel `name`, sized by the law's values `f` (..., specimen, reading)."""
+    misfit, noise = scale_parameters[f"misfit_{name}"], scale_parameters[f"noise_{name}"] ** 2
     if form == "walk":
         # White noise on the tangent compliance, in log stress.
         rise = f - xp.concatenate([f[..., :1], f[..., :-1]], axis=-1)
@@ -56,7 +58,7 @@ def misfit_process(xp: Namespace, form: str, name: str, f: Array, step: Array, s
         if name not in STRAINS:
             variance = xp.where(is_first(step), (LEVEL * f) ** 2, variance)
         return Process(xp.ones_like(step), variance, noise)
-    carry = xp.exp(-step / spreads[f"length_{name}"])
+    carry = xp.exp(-step / scale_parameters[f"length_{name}"])
     if form == "confined":
         growth = f / xp.concatenate([f[..., :1], f[..., :-1]], axis=-1)
         return Process(carry * growth, (misfit * f) ** 2 * (1 - carry**2), noise)
@@ -76,18 +78,23 @@ def context(model: Model, arrays: Values, trailing: bool) -> Values:
     return v
 
 
+def product(xp: Namespace, matrix: Array, vector: Array) -> Array:
+    """`matrix` (rows..., n) times `vector` (..., n), as (..., rows...). Only NumPy has leading axes."""
+    return np.tensordot(vector, matrix, (-1, -1)) if xp is np else (matrix * vector).sum(-1)
+
+
 def centres(xp: Namespace, model: Model, u: Array, arrays: Values) -> Array:
-    """The coordinates at each specimen's covariates, in its stratum: (..., specimen, coordinate)."""
+    """The population's unconstrained parameters at each specimen: (..., specimen, parameter)."""
     weights = model.weights(xp, u, arrays)
     weights = weights[..., : arrays["design"].shape[-1]] if model.effects else weights
-    if xp is np:
-        linked = np.tensordot(weights, arrays["design"], (-1, -1))
-    else:
-        linked = (arrays["design"] * weights).sum(-1)
+    linked = product(xp, arrays["design"], weights)
     columns = [linked[..., i] for i in range(len(model.links))]
     centre = model.centre(xp, columns, context(model, arrays, trailing=False))
     for j, name in enumerate(model.between if model.effects else ()):
-        i, between = model.scattered.index(name), u[..., model.spreads.index(f"between_{name}"), None]
+        i, between = (
+            model.scattered.index(name),
+            u[..., model.scale_parameters.index(f"between_{name}"), None],
+        )
         effect = u[..., (arrays["first_effect"] + j).astype("int64")] * arrays["in_stratum"]
         centre[i] = centre[i] + xp.exp(between) * effect
     if all(a is b for a, b in zip(centre, columns, strict=True)):
@@ -96,7 +103,7 @@ def centres(xp: Namespace, model: Model, u: Array, arrays: Values) -> Array:
 
 
 def residuals(
-    xp: Namespace, model: Model, coordinates: Array, spreads: Values, arrays: Values
+    xp: Namespace, model: Model, unconstrained: Array, scale_parameters: Values, arrays: Values
 ) -> dict[str, tuple[Array, Process]]:
     """For each channel, reading less law, and the process that this follows.
 
@@ -105,17 +112,19 @@ def residuals(
     found: dict[str, tuple[Array, Process]] = {}
     for view in (view for view in model.views if f"{view.prefix}x" in arrays):
         own = (
-            coordinates[..., arrays[f"{view.prefix}rows"].astype("int64"), :] if view.prefix else coordinates
+            unconstrained[..., arrays[f"{view.prefix}rows"].astype("int64"), :]
+            if view.prefix
+            else unconstrained
         )
-        found |= _residuals(xp, view, own, view.own_spreads(spreads), arrays)
+        found |= _residuals(xp, view, own, view.own_scale_parameters(scale_parameters), arrays)
     return found
 
 
 def _residuals(
-    xp: Namespace, model: Model, coordinates: Array, spreads: Values, arrays: Values
+    xp: Namespace, model: Model, unconstrained: Array, scale_parameters: Values, arrays: Values
 ) -> dict[str, tuple[Array, Process]]:
     law, x, step = model.law, arrays[f"{model.prefix}x"], arrays[f"{model.prefix}step"]
-    columns = [coordinates[..., i, None] for i in range(len(model.coordinates))]
+    columns = [unconstrained[..., i, None] for i in range(len(model.unconstrained))]
     v = model.parameters(xp, columns, context(model, arrays, trailing=True))
     v[law.drive] = x
     v |= {name: arrays[f"{model.prefix}given_{name}"][:, None] for name in law.defaults}
@@ -128,7 +137,9 @@ def _residuals(
     for name, channel in model.channels.items():
         key = model.prefix + name
         f = safe_log(xp, out[name]) if channel.form == "proportional" else out[name]
-        process = misfit_process(xp, channel.form, name, yardstick(channel.form, name, out), step, spreads)
+        process = misfit_process(
+            xp, channel.form, name, yardstick(channel.form, name, out), step, scale_parameters
+        )
         process = process._replace(noise=process.noise + arrays[f"resolution_{key}"] ** 2)
         if law.by_stress and name in STRAINS:
             # Strain is counted from the first reading, whose noise is then in all the others.
@@ -165,37 +176,48 @@ def whiten(residual: np.ndarray, process: Process, seen: np.ndarray) -> tuple[np
     return white / np.sqrt(spread), 0.5 * seen * np.log(spread)
 
 
-def spreads_of(model: Model, u: np.ndarray) -> Values:
-    """The spreads in `u`, shaped to broadcast against (specimen, reading)."""
-    return {name: np.exp(u[..., i, None, None]) for i, name in enumerate(model.spreads)}
+def scale_parameters_of(model: Model, u: np.ndarray) -> Values:
+    """The scale parameters in `u`, shaped to broadcast against (specimen, reading)."""
+    return {name: np.exp(u[..., i, None, None]) for i, name in enumerate(model.scale_parameters)}
 
 
 def innovations(
-    model: Model, coordinates: np.ndarray, u: np.ndarray, arrays: Values
+    model: Model, unconstrained: np.ndarray, u: np.ndarray, arrays: Values
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`whiten` for all channels, joined along the readings."""
+    """`whiten` for every channel that has a `seen_` array, joined: (..., specimen, reading) each.
+
+    Of a channel that has a `relative_` array too, only the differences between the readings count.
+    """
+    parts = []
     with np.errstate(all="ignore"):
-        found = residuals(np, model, coordinates, spreads_of(model, u), arrays)
-        parts = [
-            [among_all(model, key, part, arrays) for part in whiten(*found[key], arrays[f"seen_{key}"])]
-            for key in found
-        ]
-    white, log_sd = zip(*parts, strict=True)
-    return np.concatenate(white, axis=-1), np.concatenate(log_sd, axis=-1)
+        found = residuals(np, model, unconstrained, scale_parameters_of(model, u), arrays)
+        for key in (key for key in found if f"seen_{key}" in arrays):
+            (residual, process), seen = found[key], arrays[f"seen_{key}"]
+            white, log_sd = whiten(residual, process, seen)
+            if f"relative_{key}" in arrays:
+                # The density of differences is that of the readings, integrated over a common shift.
+                shift = whiten(np.ones_like(residual), process, seen)[0]
+                size = (shift**2).sum(-1, keepdims=True)
+                white = white - shift * (shift * white).sum(-1, keepdims=True) / size
+                log_sd = np.concatenate([log_sd, 0.5 * np.log(size) - LOG_ROOT_2PI], axis=-1)
+            parts.append([among_all(model, key, part, arrays) for part in (white, log_sd)])
+    whites, log_sds = zip(*parts, strict=True)
+    return np.concatenate(whites, axis=-1), np.concatenate(log_sds, axis=-1)
 
 
-def log_likelihood(model: Model, coordinates: np.ndarray, u: np.ndarray, arrays: Values) -> np.ndarray:
+def log_likelihood(model: Model, unconstrained: np.ndarray, u: np.ndarray, arrays: Values) -> np.ndarray:
     """Each specimen's log density of its readings; a "proportional" channel's is that of their logs."""
-    white, log_sd = innovations(model, coordinates, u, arrays)
+    white, log_sd = innovations(model, unconstrained, u, arrays)
     keys = [key for key in model.channels if f"seen_{key}" in arrays]
     count = sum(among_all(model, key, arrays[f"seen_{key}"], arrays).sum(-1) for key in keys)
-    return -(0.5 * white**2 + log_sd).sum(-1) - LOG_ROOT_2PI * count
+    with np.errstate(all="ignore"):
+        return -0.5 * (white**2).sum(-1) - log_sd.sum(-1) - LOG_ROOT_2PI * count
 
 
-def log_scatter(model: Model, departure: Array, u: Array, xp: Namespace = np) -> Array:
-    """The log density of each departure (..., specimen, scattered coordinate) from the population."""
+def log_scatter(model: Model, effects: Array, u: Array, xp: Namespace = np) -> Array:
+    """The log density of each effect (..., specimen, scattered) from the population."""
     log_sd = u[..., None, : len(model.scattered)]
-    squared = (departure / xp.exp(log_sd)) ** 2
+    squared = (effects / xp.exp(log_sd)) ** 2
     if not model.heavy:
         return -0.5 * squared - log_sd - LOG_ROOT_2PI
     nu = HEAVY_TAILS

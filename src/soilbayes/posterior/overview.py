@@ -38,7 +38,7 @@ def overview(fit: Fit, level: float) -> xr.Dataset:
     typical = population.parameters(typical_conditions(fit))
     parts = {
         "parameters": {name: population.values[name] for name in model.coefficients},
-        "spreads": {name: population.values[name] for name in model.spreads},
+        "spreads": {name: population.values[name] for name in model.scale_parameters},
         "typical": {p.name: np.broadcast_to(typical[p.name], len(population)) for p in model.law.parameters},
     }
     parts |= {"undrained": found} if (found := strength.strength(fit)) else {}
@@ -133,13 +133,15 @@ def spread_unit(fit: Fit, name: str) -> tuple[float, str]:
         return 1.0, "in log stress" if view.law.by_stress else "in the fourth root of strain"
     if form == "proportional" or (kind == "misfit" and form != "absolute"):
         return 100.0, {"walk": "% of each step", "confined": "% of p"}.get(form, f"% of {of}")
-    return quantity(of).factor, quantity(of).shown_unit + " strain" * (of in STRAINS)
+    return quantity(of).factor, quantity(of).shown_unit + (" strain" if of in STRAINS else "")
 
 
 def summary_text(fit: Fit, level: float = 0.9) -> str:
     """The summary as lines for people; the fit's warnings are not among them."""
     result, model = overview(fit, level), fit.model
-    kind = ("test{}" if model.channels else "row{} of a parameter table").format("s" * (len(fit.tests) > 1))
+    kind = ("test{}" if model.channels else "row{} of a parameter table").format(
+        "s" if len(fit.tests) > 1 else ""
+    )
     lines = [
         f"Law '{model.law.name}' calibrated on {len(fit.tests)} {'simulated ' * fit.simulated}{kind}.",
         f"{'Converged' if fit.converged else 'NOT CONVERGED'}: R-hat at most {result.r_hat:.3f}, at least "
@@ -155,7 +157,7 @@ def summary_text(fit: Fit, level: float = 0.9) -> str:
     def at(soil: Values) -> str:
         shown = [name for name in model.covariates if name in model.tested.covariates]
         said = (f"{name} = {x if isinstance(x := soil[name], str) else format(x, '.3g')}" for name in shown)
-        return f" at {', '.join(said)}" * bool(shown)
+        return f" at {', '.join(said)}" if shown else ""
 
     titles = {"typical": f"The law's parameters{at(typical_conditions(fit))}"}
     if "undrained" in result:
@@ -165,7 +167,7 @@ def summary_text(fit: Fit, level: float = 0.9) -> str:
     constants = {
         link.columns[0].coefficient: link.parameter.unit for link in model.links if not link.columns[0].on
     }
-    width = max(map(len, [*model.spreads, *model.coefficients, *QUANTITIES]))
+    width = max(map(len, [*model.scale_parameters, *model.coefficients, *QUANTITIES]))
     for part, title in titles.items():
         if part == "parameters":
             lines += [*_characteristic_lines(result), *_specimen_lines(fit, result), "", "Links", *links]

@@ -96,7 +96,9 @@ class Population:
                     ends = (max(end, NOTHING) for end in getattr(channel, part))
                     values[key] = np.exp(rng.normal(*LOG.normal((next(ends), next(ends)), key), len(self)))
         return (
-            replace(self, model=model, values=model.own_spreads(values), soils={}) if model.prefix else self
+            replace(self, model=model, values=model.own_scale_parameters(values), soils={})
+            if model.prefix
+            else self
         )
 
     def shaped(self, ndim: int) -> Values:
@@ -130,14 +132,14 @@ class Population:
         context = model.constants | model.fixed | {name: given[name] for name in model.law.conditions}
         context |= {name: given[name] for name in (*model.law.defaults, "K_start") if name in given}
         with np.errstate(all="ignore"):
-            coordinates = model.centre(np, [link.value(values, given) for link in model.links], context)
+            unconstrained = model.centre(np, [link.value(values, given) for link in model.links], context)
             if model.between and (STRATUM in given or effects is not None or len(model.tested.strata) == 1):
                 for name, offset in self.offsets(given.get(STRATUM)).items():
                     i = model.scattered.index(name)
-                    coordinates[i] = coordinates[i] + offset.reshape(-1, *[1] * (ndim - 1))
+                    unconstrained[i] = unconstrained[i] + offset.reshape(-1, *[1] * (ndim - 1))
             for i, name in enumerate(model.scattered if effects is not None else ()):
-                coordinates[i] = coordinates[i] + values[f"scatter_{name}"] * effects[..., i]  # type: ignore[index]
-            return model.parameters(np, coordinates, context)
+                unconstrained[i] = unconstrained[i] + values[f"scatter_{name}"] * effects[..., i]  # type: ignore[index]
+            return model.parameters(np, unconstrained, context)
 
     def curves(
         self,
@@ -167,7 +169,7 @@ class Population:
         }
         v[law.drive] = grid[None] if law.memory else np.broadcast_to(grid, (len(self), len(grid)))
         v |= {"sigma1_start": start} if law.memory else {}
-        spreads, step = self.shaped(2), steps(grid, law.by_stress)
+        scale_parameters, step = self.shaped(2), steps(grid, law.by_stress)
 
         rising = law.branch == "loading" and not (law.memory and (np.diff(grid) < 0).any())
 
@@ -177,7 +179,7 @@ class Population:
             for name, channel in self.model.channels.items():
                 f = np.log(out[name]) if channel.form == "proportional" else out[name]
                 size = yardstick(channel.form, name, exact)
-                process = misfit_process(np, channel.form, name, size, step, spreads)
+                process = misfit_process(np, channel.form, name, size, step, scale_parameters)
                 path = rng.standard_normal(f.shape) * np.sqrt(process.variance) * misfit
                 for k in range(1, len(grid)):
                     path[:, k] += process.carry[..., k] * path[:, k - 1]
@@ -199,7 +201,7 @@ class Population:
         given = dict.fromkeys(law.conditions, np.nan) | {STRATUM: UNNAMED} | test.covariates
         if isinstance(test, TableRow):
             return self.parameters(given, effects, ndim=2)
-        along = {name: test.values[name] for name in law.given if name in test.values and not law.stepped}
+        along = {name: test.values[name] for name in law.given if name in test.values and not law.incremental}
         middle = {name: self.model.tested.middle(name) for name in along}
         parameters = self.parameters(given | middle, effects, ndim=2) | along
         start = given.get("sigma1_start", 0.0)

@@ -14,7 +14,9 @@ from soilbayes.quantities import attributes
 def named_draws(model: Model, u: np.ndarray) -> xr.Dataset:
     """The population in `u` (chain, draw, unknown). `stratum_NAME` is each stratum's offset from the link."""
     named, axes = model.named(u), ("chain", "draw")
-    variables: dict[str, Any] = {name: (axes, named[name]) for name in (*model.spreads, *model.coefficients)}
+    variables: dict[str, Any] = {
+        name: (axes, named[name]) for name in (*model.scale_parameters, *model.coefficients)
+    }
     coords: dict[str, Any] = {name: np.arange(size) for name, size in zip(axes, u.shape, strict=False)}
     for name in model.between if model.effects else ():
         coords["stratum"] = list(model.tested.strata)

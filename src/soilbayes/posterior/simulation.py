@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from soilbayes.cautions import remark, warn
+from soilbayes.cautions import note, warn
 from soilbayes.errors import InputError, unknown
 from soilbayes.files import PathLike, read_bytes, spreadsheet_text
 from soilbayes.lab.specimen import channels_of
@@ -44,13 +44,39 @@ def simulate(
     output: PathLike | None = None,
     force: bool = False,
 ) -> xr.Dataset:
-    """Simulate laboratory tests with all four levels of uncertainty; `fit` takes the result.
+    """Simulate laboratory tests, with scatter, misfit and noise.
 
-    There are `repeats` specimens for each combination of the lists in `given`. `values` sets
-    coefficients and spreads by the names that `summary` shows, or all the law's own parameters. The
-    rest are the medians of the model's priors, or with `prior` one draw from them, or for a fit one
-    draw from its posterior. The attributes `true_NAME` hold what was used. `output` is a tidy CSV,
-    which replaces a file of another kind only with `force`.
+    Parameters
+    ----------
+    model
+        A model's name or file, or a fit.
+    at
+        Where to read the curve: stresses in kPa, as `{"sigma1": [100, 200]}`, or strains as fractions, as
+        `{"eps1": [0.01, 0.05]}`.
+    given
+        The soil and the test, in kPa and fractions, as `{"Dr": 0.7, "sigma3": 100}`. Each combination of the
+        lists here is tested.
+    values
+        The truth: unknowns by the names that `summary` shows, or all the law's own parameters. The rest are
+        the medians of a model's priors, or one draw from a fit.
+    repeats
+        The number of specimens of each combination.
+    prior
+        Takes one draw from the priors, in place of their medians.
+    seed
+        The same seed gives the same result on one machine.
+    output
+        A tidy CSV file to write.
+    force
+        Lets an output replace a file of another kind.
+
+    Returns
+    -------
+    A dataset that `fit` takes, labelled as simulated. Its attributes `true_NAME` hold what was used.
+
+    Examples
+    --------
+    >>> soilbayes.simulate("power", at={"sigma1": [25, 100, 400]}, given={"Dr": [0.4, 0.8]})
     """
     rng, values = generator(seed), dict(values or {})
     if output is not None:
@@ -79,7 +105,7 @@ def simulate(
         unset = [name for name in bound.coefficients if name not in values]
         if unset and not _sets_the_law(bound, values):
             warn(
-                remark(
+                note(
                     "prior-medians",
                     f"No value was set for {', '.join(unset)}; the medians of their priors are used.",
                 )
@@ -170,7 +196,8 @@ def simulated_tests(
         readings = {name: out[name][0] for name in model.channels or law.outputs[:1]}
         if not np.isfinite(list(readings.values())).all():
             raise InputError(
-                f"with these values the law '{law.name}' has no admissible curve{f' at {row}' * bool(row)}."
+                f"with these values the law '{law.name}' has no admissible "
+                f"curve{f' at {row}' if row else ''}."
             )
         conditions.pop("sigma1_start", None)
         if STRATUM not in row:
@@ -179,7 +206,10 @@ def simulated_tests(
             conditions, readings = _as_measured(model.kind, conditions, readings, x)
         specimens.append(conditions | {law.drive: x} | readings)
     columns = {name: np.array([specimen[name] for specimen in specimens]) for name in specimens[0]}
-    used = {name: float(drawn[name][0]) for name in (*model.spreads, *(() if own else model.coefficients))}
+    used = {
+        name: float(drawn[name][0])
+        for name in (*model.scale_parameters, *(() if own else model.coefficients))
+    }
     return xr.Dataset(
         {name: (("specimen", "reading")[: x.ndim], x, attributes(name)) for name, x in columns.items()},
         {"specimen": [f"simulated-{i + 1}" for i in range(len(design))]},
@@ -197,18 +227,18 @@ def _as_measured(kind: str, conditions: Values, readings: Values, x: np.ndarray)
 
 
 def _with_values(truth: Population, values: Values) -> tuple[Population, Values]:
-    """`truth` with the coefficients and spreads among `values`; and the law's parameters, if it has those."""
+    """`truth` with the population's unknowns among `values`; and the law's parameters, if it has those."""
     model, own = truth.model, {}
     if _sets_the_law(model, values):
         own = check_parameters(
-            model.law, {name: x for name, x in values.items() if name not in model.spreads}
+            model.law, {name: x for name, x in values.items() if name not in model.scale_parameters}
         )
     named = {name: single(name, value) for name, value in values.items() if name not in own}
     for name, value in named.items():
         if name not in model.names:
             allowed = dict.fromkeys([*model.names, *(p.name for p in model.law.parameters)])
             raise InputError(unknown("name", name, allowed))
-        if name in model.spreads and value < 0:
+        if name in model.scale_parameters and value < 0:
             raise InputError(f"{name} = {value:g} cannot be negative.")
     return replace(truth, values=truth.values | {name: np.array([x]) for name, x in named.items()}), own
 
@@ -216,8 +246,8 @@ def _with_values(truth: Population, values: Values) -> tuple[Population, Values]
 def _about(truth: Population, own: Values, conditions: Values, effects: np.ndarray) -> Values:
     """A specimen that scatters about the law's parameters `own`, whatever its covariates."""
     model = truth.model
-    centre = model.coordinates_of(own, {name: x for name, x in conditions.items() if not np.ndim(x)})
-    for parameter, value in zip(model.coordinates, centre, strict=True):
+    centre = model.unconstrained_of(own, {name: x for name, x in conditions.items() if not np.ndim(x)})
+    for parameter, value in zip(model.unconstrained, centre, strict=True):
         if np.isnan(value):
             raise InputError(f"these parameters put {parameter.name} outside its domain, {parameter.domain}.")
     scatter = np.array([truth.values[f"scatter_{name}"][0] for name in model.scattered])
@@ -225,6 +255,7 @@ def _about(truth: Population, own: Values, conditions: Values, effects: np.ndarr
     for name, offset in truth.offsets(conditions[STRATUM]).items() if len(model.tested.strata) > 1 else ():
         centre[model.scattered.index(name)] += offset[0]
     context = model.constants | model.fixed | {name: conditions[name] for name in model.law.conditions}
+    context |= {name: x for name, x in own.items() if name in context}
     context |= {name: conditions[name] for name in (*model.law.defaults, "K_start") if name in conditions}
     return model.parameters(np, list(centre), context)
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from soilbayes.cautions import Caution, doubt
+from soilbayes.cautions import Caution, warning
 from soilbayes.lab.specimen import Curve
 from soilbayes.laws.arrays import Values
 from soilbayes.laws.curve import kind_asked
@@ -24,13 +24,13 @@ class _View(Fit):
     @property
     def cautions(self) -> list[Caution]:
         kind, tested = self.model.kind, self.whole.model.tested.kinds
-        untested = doubt(
+        untested = warning(
             "untested-path",
             f"No {kind} test was fitted, only {' and '.join(tested)} ones. How far the law misses on this "
             "path is taken from the prior, and the band may not hold.",
             kind,
         )
-        return self.whole.cautions + [untested] * bool(tested and kind not in tested)
+        return self.whole.cautions + ([untested] if tested and kind not in tested else [])
 
 
 def whole(fit: Fit) -> Fit:

@@ -28,7 +28,7 @@ def _movement(result: xr.Dataset, band: xr.DataArray) -> tuple[str, list[str]]:
     heaves = band.values[1] < 0
     low, median, high = map(millimetres, -band.values[::-1] if heaves else band.values)
     sentence = f"With {style.percent(result.level)} probability it is from {low} to {high} mm."
-    return f"{median} mm{' of heave' * bool(heaves)}", [sentence] * (result.sizes["draw"] > 1)
+    return f"{median} mm{' of heave' if heaves else ''}", ([sentence] if result.sizes["draw"] > 1 else [])
 
 
 def _against_limit(result: xr.Dataset, name: str, key: str, where: str = "") -> list[str]:
@@ -107,7 +107,7 @@ def _within(days: float) -> str:
         return "within a day"
     length, unit = (YEAR, "year") if days > 730 else (YEAR / 12, "month") if days > 90 else (1.0, "day")
     count = round(days / length)
-    return f"in {count} {unit}{'s' * (count > 1)}"
+    return f"in {count} {unit}{'s' if count > 1 else ''}"
 
 
 def _after_handover(result: xr.Dataset) -> Answer:

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from soilbayes.cautions import Caution
 from soilbayes.lab.specimen import Curve
 from soilbayes.plots import curves as curve_plots
-from soilbayes.plots import knee, panels, style
+from soilbayes.plots import panels, preconsolidation, style
 from soilbayes.plots import parameters as parameter_plots
 from soilbayes.plots.results import plot_variance
 from soilbayes.posterior import views as kinds
@@ -25,7 +25,7 @@ from soilbayes.report.control import Control, control
 from soilbayes.report.findings import Findings
 from soilbayes.report.svg import SMALL, THIRD, WIDE, Picture, key, picture, size
 from soilbayes.report.table import Table
-from soilbayes.sensitivity.study import variance_split
+from soilbayes.sensitivities.study import variance_split
 
 MOST_PANELS = 32
 
@@ -51,7 +51,7 @@ class Chapter:
     ranges: list[str]
     standing: str
     held_out: str
-    knees: list[Picture] = field(default_factory=list)
+    preconsolidation_plots: list[Picture] = field(default_factory=list)
     bands: list[Bands] = field(default_factory=list)
     limits: list[Caution] = field(default_factory=list)
     control: Control | None = None
@@ -110,7 +110,7 @@ def chapter(findings: Findings, fit: Fit, given: panels.Soil, level: float, seed
         found.tables["validation"] = tables.validation(found.validation, found.key)
     parts: dict[str, Callable[[Chapter, panels.Soil, float, int], None]] = {
         "bands": _bands,
-        "knees": _knees,
+        "preconsolidation_plots": _preconsolidation,
         "parameters": _parameters,
         "residuals": _residuals,
         "variance split": _variance,
@@ -133,18 +133,20 @@ def _bands(found: Chapter, given: panels.Soil, level: float, seed: int) -> None:
         found.control = control(fit, given, panels.observed(fit, lacking), level, seed)
 
 
-def _knees(found: Chapter, given: panels.Soil, level: float, seed: int) -> None:
+def _preconsolidation(found: Chapter, given: panels.Soil, level: float, seed: int) -> None:
     fit, site = found.fit, found.findings.site if found.fit in found.findings.layers else None
-    if not knee.has_knee(fit):
+    if not preconsolidation.has_preconsolidation(fit):
         return
-    each = size(1 + knee.has_depths(fit), 3.6)
+    each = size(1 + preconsolidation.has_depths(fit), 3.6)
     ax = style.axes(None, each)
-    style.legend(ax, knee.draw_knees(ax, fit, level), ncols=2, **style.ABOVE)
-    found.knees.append(picture(ax, "Void ratio against stress, with the knee of each test"))
-    if knee.has_depths(fit):
+    style.legend(ax, preconsolidation.draw_tests(ax, fit, level), ncols=2, **style.ABOVE)
+    found.preconsolidation_plots.append(
+        picture(ax, "Void ratio against stress, with the yield stress of each test")
+    )
+    if preconsolidation.has_depths(fit):
         ax = style.axes(None, each)
-        style.legend(ax, knee.draw_knee_profile(ax, fit, site, level, seed), ncols=2, **style.ABOVE)
-        found.knees.append(picture(ax, "Preconsolidation stress against depth"))
+        style.legend(ax, preconsolidation.draw_profile(ax, fit, site, level, seed), ncols=2, **style.ABOVE)
+        found.preconsolidation_plots.append(picture(ax, "Preconsolidation stress against depth"))
 
 
 def _main(fit: Fit) -> Fit:
@@ -221,7 +223,7 @@ def _residuals(found: Chapter, given: panels.Soil, level: float, seed: int) -> N
             found.fit, name, ax=style.axes(None, size(len(found.fit.model.channels), 2.7))
         )
         seen, output = found.fit.model.channel(name)
-        kind = f", {seen.kind} tests" * bool(seen.kind)
+        kind = f", {seen.kind} tests" if seen.kind else ""
         found.residuals.append(picture(ax, style.sentence_case(quantity(output).meaning) + kind))
 
 

@@ -19,7 +19,7 @@ from soilbayes.report import svg
 
 DRAWS = 1000
 # The most steps of each slider, when there are one, two and three. Further covariates are held.
-# A law that must be stepped is slow to run, and gets half as many.
+# A law that must be integrated is slow to run, and gets half as many.
 STEPS = (18, 9, 4)
 # Tests this near the sliders, as a share of each tested range, are picked out.
 NEAR = 0.1
@@ -59,7 +59,7 @@ def control(fit: Fit, given: Soil, tests: Mapping[str, Values], level: float, se
     if not names:
         return None
     positions = [
-        _positions(fit, name, STEPS[len(names) - 1] // (1 + fit.model.law.stepped)) for name in names
+        _positions(fit, name, STEPS[len(names) - 1] // (1 + fit.model.law.incremental)) for name in names
     ]
     sliders = []
     for name, values in zip(names, positions, strict=True):

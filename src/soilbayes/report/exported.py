@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from soilbayes.export.dataset import NOT_DETERMINED, assumed
-from soilbayes.export.models import MEANINGS
+from soilbayes.exports.dataset import NOT_DETERMINED
+from soilbayes.exports.models import MEANINGS
 from soilbayes.plots import style
 from soilbayes.plots.export import plot_export
 from soilbayes.posterior.intervals import band
 from soilbayes.report.svg import WHOLE, Picture, picture
 from soilbayes.report.table import BAND, Cell, Table, band_cells
+
+BASES = {"assumed": "assumed", "moved": "moved from the tests' value, so that a program can run the set"}
 
 
 class ExportedPart(NamedTuple):
@@ -35,7 +37,7 @@ def exported_part(result: xr.Dataset, name: str, level: float) -> ExportedPart:
 
 def _subject(result: xr.Dataset) -> str:
     soil = style.soil_words(json.loads(result.attrs["given"]))
-    of = f"{result.attrs['of'].replace('the population', 'the average soil')}{f' at {soil}' * bool(soil)}"
+    of = f"{result.attrs['of'].replace('the population', 'the average soil')}{f' at {soil}' if soil else ''}"
     if (quantile := result.attrs.get("quantile")) is None:
         return (
             f"{result.sizes['set']} sets were drawn for {of}. The ends of the ranges do not belong together."
@@ -52,7 +54,7 @@ def _table(result: xr.Dataset, name: str, level: float) -> Table:
     for one in result["hardening_soil"].transpose("hs_parameter", ...):
         key, unit, known = one["hs_parameter"].item(), one["hs_parameter_unit"].item(), np.isfinite(one).any()
         values = band_cells(band(one.values, level)) if known else [np.nan] * len(BAND)
-        basis = "assumed" if key in assumed(result) else "chosen" if key == "p_ref" else "from the tests"
+        basis = BASES.get(one["hs_status"].item(), "chosen" if key == "p_ref" else "from the tests")
         rows.append(
             [
                 key,

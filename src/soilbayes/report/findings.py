@@ -12,7 +12,7 @@ import xarray as xr
 from soilbayes.assess.comparison import unranked
 from soilbayes.assess.same_data import common
 from soilbayes.assess.validation import validate
-from soilbayes.cautions import Caution, doubt
+from soilbayes.cautions import Caution, warning
 from soilbayes.errors import InputError
 from soilbayes.files import PathLike
 from soilbayes.ground.site import Site
@@ -131,7 +131,7 @@ class Findings:
         except Exception as error:  # a user's own law, or a refit, may raise anything
             log.debug("%s failed", what, exc_info=True)
             cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-            self.failures.append(doubt("incomplete", f"The report lacks {what}: {cause}"))
+            self.failures.append(warning("incomplete", f"The report lacks {what}: {cause}"))
             return None
 
     def rank(self, done: Sequence[xr.Dataset], seed: int) -> None:

@@ -29,9 +29,9 @@ def coefficients(fit: Fit, name: str, level: float, seed: int) -> Table:
     uninformed = fit.record("checks")["uninformed"]
     rows: list[list[Cell]] = []
     for key, prior in priors.items():
-        factor, unit = spread_unit(fit, key) if key in model.spreads else (1.0, units.get(key, ""))
+        factor, unit = spread_unit(fit, key) if key in model.scale_parameters else (1.0, units.get(key, ""))
         after, before = (band_cells(band(x, level), factor) for x in (fit.population.values[key], prior))
-        rows.append([key, *after, *before[1:], unit, "from the prior" * (key in uninformed)])
+        rows.append([key, *after, *before[1:], unit, ("from the prior" if key in uninformed else "")])
     headings = ["Name", *BAND, "Prior lower", "Prior upper", "Unit", "Note"]
     title = f"Coefficients, scatter, misfit and noise, with {style.percent(level)} intervals"
     return Table(f"{name}-coefficients", title, headings, rows, fit.simulated)

@@ -11,7 +11,7 @@ def evidence(fit: Fit) -> str:
     """As in: 12 simulated oedometer tests."""
     if not (count := len(fit.tests)) and (learnt := fit.model.description.learnt):
         return f"{learnt.tests} tests from {learnt.sites} other sites, and none from this one"
-    what = f"{count} {'simulated ' * fit.simulated}{kind_of_tests(fit)} test{'s' * (count > 1)}"
+    what = f"{count} {'simulated ' * fit.simulated}{kind_of_tests(fit)} test{'s' if count > 1 else ''}"
     return what if fit.model.channels else f"a table of the parameters of {what}"
 
 
@@ -25,7 +25,7 @@ def ranges(fit: Fit) -> list[str]:
         else:
             spans[name] = (tested.middle(name),) * 2 if tested.is_constant(name) else tested.span(name)
     return [
-        f"{quantity(name).symbol} {f'{style.number(low * quantity(name).factor)} to ' * (low < high)}"
+        f"{quantity(name).symbol} {f'{style.number(low * quantity(name).factor)} to ' if low < high else ''}"
         f"{style.amount(name, high)}"
         for name, (low, high) in spans.items()
     ] + levels

@@ -21,7 +21,7 @@ from soilbayes.report.chapter import variance_picture
 from soilbayes.report.findings import Findings
 from soilbayes.report.svg import WHOLE, Picture, key, picture, size
 from soilbayes.report.table import Table
-from soilbayes.sensitivity.study import variance_split
+from soilbayes.sensitivities.study import variance_split
 
 CAPTIONS: dict[Kind, str] = {
     "pore_pressure": "Excess pore pressure against time, under the first point",
@@ -95,7 +95,7 @@ def _variance(findings: Findings, site: Site, level: float, seed: int) -> Pictur
     def drawn() -> Picture:
         result = variance_split(site, level=level, seed=seed)
         return variance_picture(
-            result, result.attrs["of"] + ", before the field readings," * bool(site.measurement)
+            result, result.attrs["of"] + (", before the field readings," if site.measurement else "")
         )
 
     return findings.attempt("the variance split of the settlement", drawn)

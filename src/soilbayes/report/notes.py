@@ -7,7 +7,7 @@ import xarray as xr
 
 from soilbayes.assess.results import FEW
 from soilbayes.assess.verdict import failures
-from soilbayes.cautions import Caution, Weight, cautions_of, doubt
+from soilbayes.cautions import Caution, Weight, cautions_of, warning
 from soilbayes.posterior.fit import Fit
 from soilbayes.quantities import QUANTITIES, quantity
 from soilbayes.report.findings import Findings
@@ -22,6 +22,7 @@ OF_TESTS = {
     "prior-conflict": "The tests for {} give unusual values. The law, or a unit, may be wrong.",
     "two-soils": "The specimens for {} look like more than one soil.",
     "undetermined": "Some tests for {} do not cover the stresses that are needed to fix every parameter.",
+    "up-to-peak": "The law for {} does not soften, so it overstates the strength after the peak.",
     "unmeasured": "Part of the behaviour of {} was not measured, and is assumed.",
     "table": "For {} there are fitted parameters but no test curves, so the ranges may be too narrow.",
     "beaten": "Another law predicts the tests for {} better than the one that the site uses.",
@@ -62,6 +63,7 @@ OF_SITE = {
 OF_EXPORT = {
     "check-curve": "Hardening Soil cannot follow this soil's whole curve. Look at the check curves.",
     "one-m": "Stiffness grows with stress differently in shear and compression, so m is a compromise.",
+    "moved": "Hardening Soil cannot have all the measured stiffnesses at once, so one was moved.",
     "plaxis-ratio": "PLAXIS may reject the ratios between these stiffnesses.",
     "not-determined": "These tests do not give the Hardening Soil parameters.",
     "uninformed": "",
@@ -73,7 +75,7 @@ class Concern(NamedTuple):
     """A line of the summary, and the numbers of the appendix's notes that lie behind it."""
 
     sentence: str
-    grave: bool
+    critical: bool
     notes: list[int]
 
 
@@ -88,8 +90,8 @@ class Notes:
         self._inherited = {caution for fit in findings.fits for caution in fit.cautions}
 
     def _add(self, caution: Caution, words: str = "", soil: str = "") -> None:
-        self.every += [caution] * (caution not in self.every)
-        if words and caution.weight > Weight.REMARK:
+        self.every += [caution] if caution not in self.every else []
+        if words and caution.weight > Weight.NOTE:
             behind, soils = self._raised.setdefault(words, ([], []))
             behind.append(caution)
             soils.append(soil)
@@ -101,7 +103,7 @@ class Notes:
         found = [*fit.own_cautions, *(one for one in fit.cautions if one.code != "not-converged")]
         if what := "; ".join(dict.fromkeys(limit.subject for limit in limits)):
             found.append(
-                doubt("limit", f"In part of the plotted range, {what}. The notes under it say where.")
+                warning("limit", f"In part of the plotted range, {what}. The notes under it say where.")
             )
         alone = not findings.site and len(findings.relied_on) == 1
         soil = "this soil" if alone else f"“{findings.soils[fit]}”"
@@ -114,14 +116,14 @@ class Notes:
 
     def _of_checks(self, fit: Fit) -> Iterator[Caution]:
         if 3 <= (count := len({test.specimen for test in fit.tests})) < FEW:
-            yield doubt(
+            yield warning(
                 "rough-scatter", f"{count} specimens show the scatter between specimens only roughly."
             )
         group = self.findings.group_of(fit)
         used = [other for other in group.fits if other in self.findings.layers]
         if fit in used and all(map(group.beaten, used)):
             best = self.findings.laws[group.ranked[0]]
-            yield doubt("beaten", f"The site uses it, but {best} predicts the same tests better.")
+            yield warning("beaten", f"The site uses it, but {best} predicts the same tests better.")
         if (result := self.findings.validations.get(fit)) is not None:
             yield from (one for one in cautions_of(result) if one not in self._inherited)
             yield from failures(result)
@@ -145,7 +147,7 @@ class Notes:
 
     def of_report(self, cautions: Iterable[Caution]) -> None:
         for caution in cautions:
-            failed = "Part of this report could not be worked out." * (caution.code == "incomplete")
+            failed = "Part of this report could not be worked out." if caution.code == "incomplete" else ""
             self._add(caution, failed or "The soil that was asked for lies outside the tested range.")
 
     @property
@@ -158,7 +160,7 @@ class Notes:
         found = [
             Concern(
                 words.format(few_of(soils)),
-                any(one.weight == Weight.GRAVE for one in behind),
+                any(one.weight == Weight.CRITICAL for one in behind),
                 sorted({numbers[one] for one in behind}),
             )
             for words, (behind, soils) in self._raised.items()

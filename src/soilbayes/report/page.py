@@ -53,18 +53,44 @@ def write_report(
     seed: int = 0,
     force: bool = False,
 ) -> Path:
-    """Write a report on `fits` as one HTML page, which works offline and prints; returns its path.
+    """Write a report as one HTML page, which works offline and prints.
 
-    Fits to the same tests are ranked. `site` adds its settlement, and the fits that it rests on.
-    `given` is the soil for which each fit's variance is split and at which its sliders start; it also
-    supplies a condition that a table of parameters lacks. `tables` is a folder in which to write every
-    table as CSV. `validate` checks the fits that the site uses, and the best of any others, on tests
-    left out of them.
+    The page's notes are also given as `SoilbayesWarning`.
 
-    `validations`, `comparisons` and `exports` take what `validate`, `compare` and `export` returned or
-    saved as netCDF. The first two save the report that work, and the last adds a Hardening Soil set.
-    The page's notes are also given as `SoilbayesWarning`. A file of another kind is replaced only with
-    `force`.
+    Parameters
+    ----------
+    fits
+        A fit, its path, or a list of them. Fits to the same tests are ranked.
+    output
+        The page's path.
+    site
+        A site as for `settle`, which adds its settlement and the fits that it rests on.
+    given
+        The soil, in kPa and fractions, for which each fit's variance is split and at which its sliders start.
+        It also supplies a condition that a table of parameters lacks.
+    title
+        The page's heading.
+    tables
+        A folder in which to write every table as CSV.
+    validate
+        Checks the fits that the site uses, and the best of any others, on tests left out of them.
+    validations, comparisons, exports
+        What `validate`, `compare` and `export` returned or saved as netCDF. The first two save the report
+        that work, and the last adds a Hardening Soil set.
+    level
+        The share that a central band holds, between 0 and 1.
+    seed
+        The same seed gives the same result on one machine.
+    force
+        Lets an output replace a file of another kind.
+
+    Returns
+    -------
+    The page's path.
+
+    Examples
+    --------
+    >>> soilbayes.write_report("fit.nc", "report.html", site="site.toml")
     """
     quantiles(level)
     generator(seed)
@@ -162,7 +188,7 @@ def _content(
         "relied_on": [chapters[fit] for fit in findings.relied_on],
         "notes": said.by_weight,
         "concerns": said.concerns,
-        "grave": any(one.grave for one in said.concerns),
+        "critical": any(one.critical for one in said.concerns),
         "simulated": any(table.simulated for table in tables),
         "tables": tables,
         "level": style.percent(level),

@@ -26,7 +26,7 @@ KEYS = {
     "su": ("sᵤ", "kPa"),
     "ch": ("cₕ", "m²/year"),
     "k": ("k", "m/s"),
-    "k_strain": ("strain for a tenfold fall in k", ""),
+    "k_strain": ("strain per log cycle of k", ""),
     "anisotropy": ("cₕ/cᵥ", ""),
     "cv_power": ("power of stress in cᵥ", ""),
     "C_alpha": ("Cα", ""),
@@ -72,7 +72,7 @@ def _stated(layer: Layer) -> str:
         words.append(f"{style.number(layer.saturated_unit_weight)} kN/m³ under water")
     if layer.head:
         words.append(f"head at {_depths(layer.head)}")
-    return "; ".join(words + [f"φ′ = {layer.phi}°".replace(".0°", "°")] * bool(layer.phi))
+    return "; ".join(words + ([f"φ′ = {layer.phi}°".replace(".0°", "°")] if layer.phi else []))
 
 
 def _depths(head: list[float]) -> str:
@@ -85,7 +85,7 @@ def _value(condition: Condition, factor: float) -> str:
         return str(condition.mean[0])
     values = condition.mean if len(condition.mean) <= 2 else [min(condition.mean), max(condition.mean)]
     text = " to ".join(style.number(x * factor, 4) for x in dict.fromkeys(values))
-    return text + f" ± {style.number(condition.sd * factor)}" * bool(condition.sd)
+    return text + (f" ± {style.number(condition.sd * factor)}" if condition.sd else "")
 
 
 def _load_words(load: Load) -> str:
@@ -99,9 +99,8 @@ def _load_words(load: Load) -> str:
     }[load.kind]
     if load.depth and not load.pressure:
         return f"excavation to {style.number(load.depth)} m {shape}"
-    return (
-        f"{style.number(load.pressure)} kPa {shape}{f', at {style.number(load.depth)} m' * bool(load.depth)}"
-    )
+    depth = f", at {style.number(load.depth)} m" if load.depth else ""
+    return f"{style.number(load.pressure)} kPa {shape}{depth}"
 
 
 def _works(site: Site, index: int) -> Iterator[str]:

@@ -57,12 +57,12 @@ def test_the_change_of_variables_has_the_jacobian_that_it_claims(between):
         return np.concatenate([problem.unknowns(position), problem.specimens(position)[0].ravel()])
 
     def plain_density(position):
-        u, (coordinates, departure, _) = problem.unknowns(position), problem.specimens(position)
+        u, (unconstrained, effects, _) = problem.unknowns(position), problem.specimens(position)
         jacobian = [(plain(position + h) - plain(position - h)) / 2e-5 for h in 1e-5 * np.eye(len(position))]
         return (
             -0.5 * (((u - model.prior_mean) / model.prior_sd) ** 2).sum()
-            + log_scatter(model, departure, u).sum()
-            + log_likelihood(model, coordinates, u, problem.arrays).sum()
+            + log_scatter(model, effects, u).sum()
+            + log_likelihood(model, unconstrained, u, problem.arrays).sum()
             + np.linalg.slogdet(jacobian)[1]
         )
 

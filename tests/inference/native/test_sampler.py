@@ -16,7 +16,7 @@ def density(simulated_power):
 
 def test_gliding_takes_longer_steps_to_the_same_posterior(density):
     (plain, short), (glided, long) = (
-        density.sample(Effort(250, 4000, 0.95, glide=x), 0, False) for x in (False, True)
+        density.sample(Effort(250, 4000, 0.95, exact_gaussian=x), 0, False) for x in (False, True)
     )
     assert long["step_size"].mean() > 1.2 * short["step_size"].mean()
     # Positions are near standard normal, so a tail quantile's Monte Carlo error is about 0.03.

@@ -7,7 +7,7 @@ Div. 101(4), 409-412); where a sand has no `phi`, it is 30° + 10° Dr, or else 
 
 import numpy as np
 
-from soilbayes.cautions import Caution, doubt, grave
+from soilbayes.cautions import Caution, critical, warning
 from soilbayes.ground.calculation import Ground
 from soilbayes.ground.column.stresses import net_pressures, own_weight, surfaces
 from soilbayes.ground.site.works import Load
@@ -110,4 +110,4 @@ def near_failure(ground: Ground) -> list[Caution]:
         f"'{name}': the factor of safety in {soil.layer.name} is about {safety:.1f}, from {source}. Near "
         "failure a settlement means nothing. Check bearing capacity and stability."
     )
-    return [(grave if safety < (1.0 if stated else HOPELESS) else doubt)("bearing", sentence, name)]
+    return [(critical if safety < (1.0 if stated else HOPELESS) else warning)("bearing", sentence, name)]

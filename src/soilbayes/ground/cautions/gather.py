@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soilbayes.cautions import Caution, doubt
+from soilbayes.cautions import Caution, warning
+from soilbayes.errors import some
 from soilbayes.ground.calculation import Ground, Settled
 from soilbayes.ground.cautions import in_time, works, yielding
 from soilbayes.ground.cautions.bearing import near_failure
@@ -25,8 +26,8 @@ class Caveats(NamedTuple):
 
 def caveats(ground: Ground, settled: Settled, idle: np.ndarray | None = None) -> Caveats:
     """Most are judged on the typical soil under the first point. `idle` is the creep without the works."""
-    knees = cache(yielding.knees)
-    layers = [(soil, of_layer(ground, soil, knees)) for soil in ground.soils]
+    yield_stresses = cache(yielding.yield_stresses)
+    layers = [(soil, of_layer(ground, soil, yield_stresses)) for soil in ground.soils]
     parts = [part for _, found in layers for part in found.parts]
     notes = [(soil, text) for soil in ground.soils for text in soil.notes]
     notes += [(soil, text) for soil, found in layers for text in found.notes]
@@ -42,7 +43,7 @@ def caveats(ground: Ground, settled: Settled, idle: np.ndarray | None = None) ->
         most = max(own, key=lambda part: part.outside[0])
         for share, text in extrapolations(most, np.sum([part.outside for part in own], 0) / total):
             if share > SERIOUS:
-                serious.append(doubt("extrapolation", text, material.fit.label if material.fit else ""))
+                serious.append(warning("extrapolation", text, material.fit.label if material.fit else ""))
             else:
                 general.append(text)
     outside = sum((part.outside for part in parts), np.zeros(len(CAUSES))) / total
@@ -57,4 +58,4 @@ def _by_layer[T](found: list[tuple[Soil, T]]) -> dict[T, str]:
     names: dict[T, dict[str, None]] = {}
     for soil, said in found:
         names.setdefault(said, {})[soil.layer.name] = None
-    return {said: ", ".join(layers) for said, layers in names.items()}
+    return {said: some(list(layers)) for said, layers in names.items()}

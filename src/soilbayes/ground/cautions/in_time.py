@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from soilbayes.cautions import Caution, doubt, grave, remark
+from soilbayes.cautions import Caution, critical, note, warning
 from soilbayes.ground.calculation import Ground, Settled
 from soilbayes.ground.column.stresses import history, pore_pressure
 from soilbayes.ground.site.values import YEAR
@@ -38,7 +38,7 @@ def _of_drainage(ground: Ground) -> list[Caution]:
             "here. Give the reading its time and the layer its cv; or, if the settlement had stopped, "
             "write finished = true."
         )
-        found.append(grave("undated-reading", sentence))
+        found.append(critical("undated-reading", sentence))
     if (quick := [soil for soil in clays if not soil.layer.consolidates]) and (
         site.has_time or site.handover
     ):
@@ -47,7 +47,7 @@ def _of_drainage(ground: Ground) -> list[Caution]:
             f"{_names(quick)}: It is as soft as clay, but has no cv, and so is taken to drain at once. That "
             "understates the settlement still to come. Give it a cv, with a wide sd if need be."
         )
-        found.append((grave if dated or site.handover else doubt)("no-cv", sentence))
+        found.append((critical if dated or site.handover else warning)("no-cv", sentence))
     return found
 
 
@@ -61,7 +61,7 @@ def _of_water(ground: Ground) -> list[Caution]:
                 "Water would flow until it did not, and the ground settle or heave with that. Give the "
                 "slower layer a head that meets the other's."
             )
-            found.append(doubt("head-jump", sentence, above.name))
+            found.append(warning("head-jump", sentence, above.name))
     loads, drains = [load for stage in site.stages for load in stage.load], site.drains
     if drains and not (drains.width or drains.length or site.ground_level) and loads:
         for point in (x for x in site.point if not any(load.covers(x.x, x.y) for load in loads)):
@@ -69,7 +69,7 @@ def _of_water(ground: Ground) -> list[Caution]:
                 f"The point {point.name} lies beyond the loads, but is taken to have drains, and so to "
                 "settle soon. To say where they end, give the drains a width."
             )
-            return [*found, doubt("drains-everywhere", sentence, point.name)]
+            return [*found, warning("drains-everywhere", sentence, point.name)]
     return found
 
 
@@ -82,7 +82,7 @@ def _of_creep(ground: Ground, settled: Settled, idle: np.ndarray | None) -> list
             "which overstates the settlement. Old ground has a yield stress well above the stress that it "
             "bears."
         )
-        found.append(doubt("young-ground", sentence))
+        found.append(warning("young-ground", sentence))
     least = int((finals := np.median(settled.final, 1)).argmin())
     if idle is not None and (creep := np.median(idle)) > max(IDLE * abs(finals[least]), 0.005):
         sentence = (
@@ -90,10 +90,10 @@ def _of_creep(ground: Ground, settled: Settled, idle: np.ndarray | None) -> list
             f"every result: {site.point[least].name} settles {finals[least] * 1000:.0f} mm. Unless the "
             "ground is seen to sink so, its yield stress is too low for its C_alpha. Raise ocr or preload."
         )
-        found.append(doubt("creep-without-works", sentence))
+        found.append(warning("creep-without-works", sentence))
     if site.creeps and not site.end and line.schedule.handover == line.days[line.last]:
         found.append(
-            doubt("late-handover", "No creep is counted after so late a handover. Give end, the last day.")
+            warning("late-handover", "No creep is counted after so late a handover. Give end, the last day.")
         )
     return found
 
@@ -112,7 +112,7 @@ def _of_rates(ground: Ground) -> list[Caution]:
                     f"{soil.layer.name}: Its {name} is wanted at {wanted[name]:.3g} kPa, but was measured "
                     f"from {span[0]:.3g} to {span[1]:.4g} kPa. The value at the nearer end is used."
                 )
-                found.append(remark("extrapolation", sentence, name))
+                found.append(note("extrapolation", sentence, name))
     return found
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soilbayes.cautions import Caution, doubt, remark
+from soilbayes.cautions import Caution, note, warning
 from soilbayes.errors import InputError
 from soilbayes.ground.calculation import Ground
 from soilbayes.ground.cautions import works, yielding
@@ -58,8 +58,8 @@ class Findings(NamedTuple):
     notes: list[str]
 
 
-def of_layer(ground: Ground, soil: Soil, knees: Callable[[Material, bool], list[float]]) -> Findings:
-    """`knees` is `yielding.knees`, remembered from layer to layer."""
+def of_layer(ground: Ground, soil: Soil, yield_stresses: Callable[[Material, bool], list[float]]) -> Findings:
+    """`yield_stresses` is that of `yielding`, cached across the layers."""
     site, rows, parts = ground.site, ground.mesh.rows[soil.index], []
     z = ground.mesh.z[rows]
     path, thickness = ground.path.part(rows, slice(1)), ground.mesh.h[rows] * (z > ground.depths[0])
@@ -73,11 +73,13 @@ def of_layer(ground: Ground, soil: Soil, knees: Callable[[Material, bool], list[
         elif part.total:
             found += _already_strained(site, part) + _default_ratio(site, part, z)
         if material is not soil.unloading and weight > SERIOUS:
-            found += yielding.crossed(material, knees(material, soil.is_clay), path.stress[..., 0], thickness)
+            found += yielding.crossed(
+                material, yield_stresses(material, soil.is_clay), path.stress[..., 0], thickness
+            )
             found += yielding.disturbed(soil, material, z, thickness)
     if not soil.rebounds and np.any(np.diff(path.stress, axis=0) < -0.01 * path.stress[1:]):
         found.append(
-            doubt("no-rebound", "With no unloading line, it is taken as rigid when unloaded and reloaded.")
+            warning("no-rebound", "With no unloading line, it is taken as rigid when unloaded and reloaded.")
         )
     return Findings(parts, found, _assumptions(ground, soil, z, path))
 
@@ -131,7 +133,7 @@ def _follow(
         if turn is not None:
             where = f"below {turn.max():.3g} kPa" if turn.any() else "at high stress"
             sentence = f"The line of '{material.law.name}' swells under load {where}; it is held flat there."
-            cautions.append(doubt("turning-line", sentence))
+            cautions.append(warning("turning-line", sentence))
         if not material.law.limits or material.law.memory:
             continue
         v = parameters | {material.law.drive: ends[1]}
@@ -142,7 +144,7 @@ def _follow(
         for message, mask in material.law.outside_limits(v).items():
             if moved @ np.broadcast_to(mask, step.high.shape).ravel() > SERIOUS * moved.sum():
                 cautions.append(
-                    doubt("limit", f"Where over a tenth of its strain arises, {message}.", message)
+                    warning("limit", f"Where over a tenth of its strain arises, {message}.", message)
                 )
     if total and material.fit and not (material.span(material.law.drive) or material.span(PEAK)):
         outside[[CAUSES.index("stress"), CAUSES.index("either")]] = np.nan
@@ -152,7 +154,7 @@ def _follow(
 def _specimen_strain(material: Material, parameters: Values, stress: np.ndarray) -> np.ndarray:
     """A specimen's strain at `stress`: from e0 on a line of void ratio, else from where the tests began."""
     law, parameters = material.law, parameters | {OWN_YIELD: 1}
-    if law.stepped or law.natural_strain:  # these count strain on the height in the ground
+    if law.incremental or law.natural_strain:  # these count strain on the height in the ground
         return 0 * stress
     strain = material.strain(parameters, stress)
     if (law.memory or "e" not in law.outputs) and (starts := material.span(START)):
@@ -174,7 +176,7 @@ def _already_strained(site: Site, part: Part) -> list[Caution]:
         f"The {said}, and strain is per the specimens' initial height. If they began looser than the ground "
         f"is, the layer settles {1 / (1 - part.in_situ):.2f} times as much as is given here."
     )
-    return [(doubt if part.in_situ > SERIOUS else remark)("already-strained", sentence)]
+    return [(warning if part.in_situ > SERIOUS else note)("already-strained", sentence)]
 
 
 def _default_ratio(site: Site, part: Part, z: np.ndarray) -> list[Caution]:
@@ -193,7 +195,7 @@ def _default_ratio(site: Site, part: Part, z: np.ndarray) -> list[Caution]:
         f"poisson = {site.poisson:g}. That can decide the answer: set poisson at the top of the site file, "
         "or given = { K = ... } in the layer."
     )
-    return [doubt("default-ratio", sentence)]
+    return [warning("default-ratio", sentence)]
 
 
 def _steep_rebound(
@@ -217,7 +219,7 @@ def _steep_rebound(
         "give back all that it compresses. Check that the two slopes are not swapped, and are of the same "
         "soil."
     )
-    return [doubt("steep-rebound", sentence)]
+    return [warning("steep-rebound", sentence)]
 
 
 def _doubtful_inputs(ground: Ground, soil: Soil) -> list[Caution]:
@@ -229,7 +231,7 @@ def _doubtful_inputs(ground: Ground, soil: Soil) -> list[Caution]:
             f"{START} = {soil.start:g} kPa lies above all its stresses, which reach about "
             f"{greatest:.0f} kPa, so it does not settle at all. Lower {START}, or remove it."
         )
-        found.append(doubt("start-too-high", sentence))
+        found.append(warning("start-too-high", sentence))
     return found
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from soilbayes.cautions import Caution, doubt, grave
+from soilbayes.cautions import Caution, critical, warning
 from soilbayes.errors import InputError
 from soilbayes.ground.calculation import Ground, Settled
 from soilbayes.ground.soil.layers import Soil
@@ -12,8 +12,8 @@ from soilbayes.ground.soil.lines import LayerLines
 SMALL_STRAIN = 0.05
 # The share of a layer's compression, or of the draws, from which these are warned of.
 TOO_MUCH = 0.05
-# Small strain is warned of if it overstates a layer's compression by the first factor, and gravely by the
-# second.
+# Small strain is warned of if it overstates a layer's compression by the first factor. At the second, the
+# warning is critical.
 OVERSTATED, FAR_OUT = 1.15, 1.3
 
 
@@ -44,7 +44,7 @@ def squeezed(ground: Ground, settled: Settled, soil: Soil) -> list[Caution]:
             f"{when} law would squeeze it past its voids or its whole height, so its compression is cut off "
             "there. Check its parameters or fit, and the loads."
         )
-        found.append((grave if share > TOO_MUCH else doubt)("no-voids-left", sentence))
+        found.append((critical if share > TOO_MUCH else warning)("no-voids-left", sentence))
     if strain.max() < SMALL_STRAIN or soil.usual.law.natural_strain:
         return found
     room = np.ravel(LayerLines.of(soil, soil.usual, ground.mesh.z[rows], None, False).room)
@@ -61,5 +61,5 @@ def squeezed(ground: Ground, settled: Settled, soil: Soil) -> list[Caution]:
             "." if ground.site.buoyancy else ", and buoyancy = true if the fill sinks below the water."
         )
         far_out = beyond > 2 * TOO_MUCH * small and small > FAR_OUT * natural
-        found.append((grave if far_out else doubt)("large-strain", sentence))
+        found.append((critical if far_out else warning)("large-strain", sentence))
     return found

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from soilbayes.cautions import Caution, remark
+from soilbayes.cautions import Caution, note
 from soilbayes.files import Section
 from soilbayes.ground.calculation import Ground
 from soilbayes.ground.soil.layers import Soil
@@ -20,7 +20,7 @@ def unused(ground: Ground) -> list[Caution]:
     tables += [("stage[1].", site.stages[0], iter([("keep_loads", True, "no stage comes before")]))]
     tables += [(f"layer[{x.index + 1}].", x.layer, _of_layer(ground, x)) for x in ground.soils]
     return [
-        remark("unused", f"{place}{key} changes nothing, since {why}.", key)
+        note("unused", f"{place}{key} changes nothing, since {why}.", key)
         for place, table, keys in tables
         for key, idle, why in keys
         if idle and key in table.model_fields_set

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from soilbayes.cautions import Caution, doubt, grave
+from soilbayes.cautions import Caution, critical, warning
 from soilbayes.ground.calculation import Ground, Settled
 from soilbayes.ground.site import Site
 from soilbayes.ground.site.values import WATER
@@ -20,7 +20,7 @@ def density(unit_weight: float, place: str = "") -> list[Caution]:
         f"{place}unit_weight = {unit_weight:g} is read as kN/m³, but looks like t/m³. Unless this is a very "
         f"light fill, write {unit_weight * WATER:.3g}."
     )
-    return [doubt("unit", sentence, "unit_weight")]
+    return [warning("unit", sentence, "unit_weight")]
 
 
 def cautions(ground: Ground, settled: Settled) -> list[Caution]:
@@ -28,7 +28,9 @@ def cautions(ground: Ground, settled: Settled) -> list[Caution]:
     found = _of_loads(ground) + _left_off(site)
     found += _greater_elsewhere(site, np.median(settled.final, 1)) if site.has_default_points else []
     found += [
-        doubt("simulated", f"The readings at {x.name} are simulated.") for x in ground.records if x.simulated
+        warning("simulated", f"The readings at {x.name} are simulated.")
+        for x in ground.records
+        if x.simulated
     ]
     if site.overfill and site.overfill.unit_weight:
         found += density(site.overfill.unit_weight, "overfill: ")
@@ -43,7 +45,7 @@ def _of_loads(ground: Ground) -> list[Caution]:
             f"In the stage '{name}' the water pressure exceeds the weight above it, so the ground "
             "would lift. Lower that stage's water_table or heads, or add the weight that holds it down."
         )
-        found.append(grave("uplift", sentence, name))
+        found.append(critical("uplift", sentence, name))
     footings = [load for load in site.stages[-1].load if load.is_footing]
     for point in site.point:
         over = [load for load in footings if load.covers(point.x, point.y)]
@@ -53,7 +55,7 @@ def _of_loads(ground: Ground) -> list[Caution]:
                 "surface, so this is the settlement of a buried plate. If it is founded there, give the "
                 f"load depth = {point.depth:g}."
             )
-            return [*found, doubt("load-on-surface", sentence, point.name)]
+            return [*found, warning("load-on-surface", sentence, point.name)]
     return found
 
 
@@ -66,7 +68,7 @@ def _left_off(site: Site) -> list[Caution]:
                 f"The stage '{stage.name}' gives no load, and so takes off that of '{before.name}'. If the "
                 "load stays, write keep_loads = true; if not, keep_loads = false."
             )
-            return [doubt("loads-taken-off", sentence, stage.name)]
+            return [warning("loads-taken-off", sentence, stage.name)]
     return []
 
 
@@ -81,7 +83,7 @@ def _greater_elsewhere(site: Site, medians: np.ndarray) -> list[Caution]:
         f"(x = {other.x:g}, y = {other.y:g}), against {medians[0] * 1000:.4g} mm at {first.name}, which the "
         "main result is for. Add a [[point]] to choose the place."
     )
-    return [doubt("greater-elsewhere", sentence, other.name)]
+    return [warning("greater-elsewhere", sentence, other.name)]
 
 
 def notes(ground: Ground) -> list[str]:

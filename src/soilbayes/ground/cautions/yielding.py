@@ -1,17 +1,17 @@
-"""Yield stresses that cannot be relied on: a knee that a law cannot follow, or one that is too low."""
+"""Yielding that a law cannot follow, and yield stresses that are too low."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from soilbayes.cautions import Caution, doubt, grave
+from soilbayes.cautions import Caution, critical, warning
 from soilbayes.ground.soil.layers import Soil
 from soilbayes.ground.soil.materials import Material
 from soilbayes.lab.specimen import Curve
 
-# At a knee the slope in log stress grows this many times, and two lines fit this much better than a curve.
+# On yielding, the slope in log stress grows this many times, and two lines fit this much better than a curve.
 STEEPER, BETTER = 2.5, 2.0
-# Stresses count as at the knee within this factor, since the knee in the ground is not that of any one test.
+# A stress within this factor counts as yielding, since the ground differs from any one test.
 NEAR = 1.5
 
 
@@ -21,7 +21,7 @@ def _least_squares(y: np.ndarray, *columns: np.ndarray) -> tuple[float, np.ndarr
     return float(np.square(design @ weights - y).sum()), weights[1:]
 
 
-def knee_of(test: Curve, line: np.ndarray | None = None) -> float | None:
+def yield_stress_of(test: Curve, line: np.ndarray | None = None) -> float | None:
     """The stress at which a test bends from one straight line in log stress to a much steeper one.
 
     The bend must fit much better than any power of stress does, as a sand's, or than the law's own `line`.
@@ -58,14 +58,16 @@ def _own_line(material: Material, test: Curve) -> np.ndarray | None:
     )
 
 
-def knees(material: Material, is_clay: bool) -> list[float]:
+def yield_stresses(material: Material, is_clay: bool) -> list[float]:
     """Those of the tests behind a law without one, if a third show one. In clay it may be gradual."""
-    if not material.fit or material.law.yield_stress or material.law.stepped:
+    if not material.fit or material.law.yield_stress or material.law.incremental:
         return []
     curves = [test for test in material.fit.tests if isinstance(test, Curve) and not test.covariates.get("K")]
     curves = list(map(_first_loading, curves))
     found = [
-        knee for test in curves if (knee := knee_of(test, _own_line(material, test) if is_clay else None))
+        yield_stress
+        for test in curves
+        if (yield_stress := yield_stress_of(test, _own_line(material, test) if is_clay else None))
     ]
     return found if 3 * len(found) >= len(curves) else []
 
@@ -81,11 +83,12 @@ def crossed(
     if thickness @ crosses <= 0.1 * thickness.sum():
         return []
     sentence = (
-        f"Its stresses cross the knee that the tests of {material.fit.label} show near "
-        f"{np.median(found):.3g} kPa. The law '{material.law.name}' cannot follow a knee, so the settlement "
-        "may be out by a factor of two. Fit the model `preconsolidated` to these tests, and use that."
+        f"Its stresses cross the yield stress that the tests of {material.fit.label} show near "
+        f"{np.median(found):.3g} kPa. The law '{material.law.name}' cannot follow yielding, so the "
+        "settlement may be out by a factor of two. Fit the model `preconsolidated` to these tests, and use "
+        "that."
     )
-    return [grave("knee", sentence)]
+    return [critical("knee", sentence)]
 
 
 def disturbed(soil: Soil, material: Material, z: np.ndarray, thickness: np.ndarray) -> list[Caution]:
@@ -103,4 +106,4 @@ def disturbed(soil: Soil, material: Material, z: np.ndarray, thickness: np.ndarr
         "consolidating. It is taken as normally consolidated. If it is known to be older, give ocr or "
         "preload."
     )
-    return [doubt("disturbed-specimens", sentence)]
+    return [warning("disturbed-specimens", sentence)]

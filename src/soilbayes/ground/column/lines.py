@@ -72,7 +72,7 @@ class Rates(NamedTuple):
     `cv` holds at the stress `reference`, or without one under the first load. It goes with the greatest
     stress so far to the `power`, from `lowest` to `highest`. `k`, over the weight of water, falls by e for a
     strain of 1 / `closing`. `anisotropy` is the horizontal permeability over the vertical. Creep is strain
-    for a tenfold time.
+    per log cycle of time.
     """
 
     cv: np.ndarray

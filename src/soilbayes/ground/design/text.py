@@ -72,7 +72,7 @@ def _history_lines(result: xr.Dataset) -> list[str]:
 
 
 def settlement_lines(result: xr.Dataset, *, warned: bool = True) -> list[str]:
-    """The answers in what `settle` returned, then its notes. If `warned`, grave warnings follow the first."""
+    """The answers in what `settle` returned, then its notes. If `warned`, critical warnings come second."""
     final = result["stage_settlement"].isel(stage=-1)
     first, points = final.isel(point=0), result["point"].values.tolist()
     low, median, high = map(millimetres, first.values)
@@ -80,7 +80,7 @@ def settlement_lines(result: xr.Dataset, *, warned: bool = True) -> list[str]:
     if result.sizes["draw"] > 1:
         lines[0] += f" (median), and with {result.attrs['level'] * 100:g} % probability {low} to {high} mm"
     lines[0] += ", from simulated tests." if result.attrs["simulated"] else "."
-    lines += [f"Warning: {one}" for one in cautions_of(result) if warned and one.weight == Weight.GRAVE]
+    lines += [f"Warning: {one}" for one in cautions_of(result) if warned and one.weight == Weight.CRITICAL]
     if "creep_without_works" in result:
         lines.append(
             f"Of that, {spread(result['creep_without_works'])} is creep that would come without the works."

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from soilbayes.cautions import Caution, doubt
+from soilbayes.cautions import Caution, warning
 from soilbayes.ground.calculation import Ground
 from soilbayes.ground.design.overfill import Overfilling
 from soilbayes.ground.design.removal import LONGEST, removal_days
@@ -59,7 +59,7 @@ def verdicts(ground: Ground, found: Forecast, level: float, draws: int) -> Verdi
         judged.variables["overfill"] = metres([], extra, "extra fill to end at design level")
         if np.isnan(extra):
             sentence = "No overfill reaches design level: the ground sinks as fast as fill is added."
-            judged.cautions.append(doubt("no-overfill", sentence))
+            judged.cautions.append(warning("no-overfill", sentence))
     if removal := site.removal:
         points, chances = np.arange(len(site.point)), [*quantiles(level), removal.probability]
         size = min(draws, len(found.sample), VERDICT_DRAWS)
@@ -82,5 +82,5 @@ def verdicts(ground: Ground, found: Forecast, level: float, draws: int) -> Verdi
                 "keep the settlement after handover within its limit with the probability asked. Add "
                 "surcharge or drains."
             )
-            judged.cautions.append(doubt("no-removal", sentence))
+            judged.cautions.append(warning("no-removal", sentence))
     return judged

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soilbayes.cautions import Caution, doubt, remark
+from soilbayes.cautions import Caution, note, warning
 from soilbayes.errors import InputError
 from soilbayes.ground.calculation import Ground, Settled
 from soilbayes.ground.cautions.squeeze import check_squeeze
@@ -75,7 +75,7 @@ def _admissible(ground: Ground, sample: Sample) -> tuple[Sample, Settled, list[C
     text = f"layer[{worst + 1}]: in {(~good).sum()} of {len(good)} draws the law has no value for this soil"
     if lost > 0.5:
         raise InputError(f"{ground.site.source}: {text}. Keep `given` and the loads nearer the tested range.")
-    caution = remark("lost-draws", f"{text}. They are left out.")
+    caution = note("lost-draws", f"{text}. They are left out.")
     if lost > NOTICEABLE:
-        caution = doubt("lost-draws", f"{text}. They are left out, so the band is too narrow.")
+        caution = warning("lost-draws", f"{text}. They are left out, so the band is too narrow.")
     return sample.part(good), settled.part(good), [caution]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soilbayes.cautions import Caution, doubt
+from soilbayes.cautions import Caution, warning
 from soilbayes.ground.column.timeline import Timeline
 from soilbayes.ground.site.plates import Record
 
@@ -120,7 +120,7 @@ class Likelihood:
                 "and may still not hold. Check the stages' days and loads, the drains, and the plate's sd "
                 "and zero."
             )
-            cautions.append(doubt("plate-misfit", sentence, record.name))
+            cautions.append(warning("plate-misfit", sentence, record.name))
         return found, cautions
 
     def _runaway(self, course: np.ndarray, found: Departure, rng: np.random.Generator) -> list[Caution]:
@@ -157,4 +157,4 @@ class Likelihood:
             f"{'low' if below > 0.5 else 'high'}. Check for a load, a change of water level or a soft layer "
             "that the site lacks."
         )
-        return [doubt("running-away", sentence, record.name)]
+        return [warning("running-away", sentence, record.name)]

@@ -1,7 +1,8 @@
 """Sequential Monte Carlo on a site's random numbers, for readings that few of the first draws come near.
 
-The likelihood is brought in by degrees. After each, the draws are resampled and then moved by Metropolis
-steps: Crank-Nicolson steps about their own normal distribution (Cotter et al., 2013, doi:10.1214/13-STS421).
+The likelihood is brought in by raising its inverse temperature `beta` to 1. After each rise, the draws are
+resampled and then moved by Metropolis steps: Crank-Nicolson steps about their own normal distribution (Cotter
+et al., 2013, doi:10.1214/13-STS421).
 """
 
 from collections.abc import Callable
@@ -24,10 +25,10 @@ SWAPS = 0.25
 
 
 class Tempered(NamedTuple):
-    """Equally likely draws. `families` says which of the first draws each descends from."""
+    """Equally likely draws. `ancestors` says which of the first draws each descends from."""
 
     numbers: Numbers
-    families: np.ndarray
+    ancestors: np.ndarray
     effective: float
 
 
@@ -40,11 +41,13 @@ def resample(weights: np.ndarray, size: int, rng: np.random.Generator) -> np.nda
     return np.searchsorted(np.cumsum(weights)[:-1], (rng.permutation(size) + rng.random()) / size)
 
 
-def effective_draws(values: np.ndarray, families: np.ndarray) -> float:
+def effective_draws(values: np.ndarray, ancestors: np.ndarray) -> float:
     """What related draws are worth for the worst row's mean (Chan & Lai, 2013, doi:10.1214/13-AOS1172)."""
     centred = [row - row.mean() for row in np.atleast_2d(values) if np.ptp(row) > 0]
-    ratios = [np.square(np.bincount(families, row)).sum() / (row @ row) for row in centred]
-    return len(families) / max([1.0, *ratios]) if len(np.unique(families)) > 10 else float(len(set(families)))
+    ratios = [np.square(np.bincount(ancestors, row)).sum() / (row @ row) for row in centred]
+    return (
+        len(ancestors) / max([1.0, *ratios]) if len(np.unique(ancestors)) > 10 else float(len(set(ancestors)))
+    )
 
 
 class _Particles:
@@ -58,7 +61,7 @@ class _Particles:
         self.z = np.concatenate([np.empty((0, len(fit))), *rows])
         # Each of the other numbers is that of one of the first draws.
         self.picks = {key: np.arange(len(fit)) for key in pool if not key.normal}
-        self.families, self.axes = np.arange(len(fit)), None
+        self.ancestors, self.axes = np.arange(len(fit)), None
         if len(self.z) > MOST_FITTED:
             signs = np.nan_to_num(signs - np.nanmedian(signs, 1, keepdims=True))
             self.axes = np.linalg.svd(self.z @ signs.T, full_matrices=False)[0][:, :DIRECTIONS]
@@ -69,13 +72,13 @@ class _Particles:
         return found | {key: self.pool[key][..., chosen] for key, chosen in picks.items()}
 
     def keep(self, chosen: np.ndarray) -> None:
-        self.z, self.fit, self.families = self.z[:, chosen], self.fit[chosen], self.families[chosen]
+        self.z, self.fit, self.ancestors = self.z[:, chosen], self.fit[chosen], self.ancestors[chosen]
         self.picks = {key: each[chosen] for key, each in self.picks.items()}
 
     def along(self, z: np.ndarray) -> np.ndarray:
         return z if self.axes is None else self.axes.T @ z
 
-    def move(self, degree: float, rng: np.random.Generator) -> None:
+    def move(self, beta: float, rng: np.random.Generator) -> None:
         count, now = len(self.fit), self.along(self.z)
         swaps = rng.random(count) < (SWAPS if len(now) else 1.0) * bool(self.picks)
         step = self.step * np.exp(rng.uniform(-0.7, 0.5, count)).clip(max=1 / self.step) * ~swaps
@@ -96,7 +99,7 @@ class _Particles:
             for i, (key, each) in enumerate(self.picks.items())
         }
         fit = self.likelihood(self.numbers(z, picks))
-        taken = np.log(rng.random(count)) < degree * (fit - self.fit) + odds
+        taken = np.log(rng.random(count)) < beta * (fit - self.fit) + odds
         self.z, self.fit = np.where(taken, z, self.z), np.where(taken, fit, self.fit)
         self.picks = {key: np.where(taken, picks[key], each) for key, each in self.picks.items()}
         if not swaps.all():
@@ -111,23 +114,23 @@ def temper(
     rng: np.random.Generator,
 ) -> Tempered:
     """`pool` holds draws from the prior, `fit` their log likelihoods, and `signs` what they predict."""
-    particles, degree = _Particles(pool, fit, signs, likelihood), 0.0
+    particles, beta = _Particles(pool, fit, signs, likelihood), 0.0
     for _ in range(MOST_DEGREES):
-        rise = _greatest_rise(particles.fit, 1 - degree)
+        rise = _greatest_rise(particles.fit, 1 - beta)
         particles.keep(resample(weights_of(rise * particles.fit), PARTICLES, rng))
-        if (degree := degree + rise) > 1 - 1e-9:
+        if (beta := beta + rise) > 1 - 1e-9:
             break
         for _ in range(MOVES + 2 * (particles.step < 0.3)):
-            particles.move(degree, rng)
+            particles.move(beta, rng)
     effective = 0.0
-    for moves in range(MOST_MOVES if degree > 1 - 1e-9 else 0):
+    for moves in range(MOST_MOVES if beta > 1 - 1e-9 else 0):
         particles.move(1.0, rng)
         effective = effective_draws(
-            np.vstack([particles.fit, particles.along(particles.z)]), particles.families
+            np.vstack([particles.fit, particles.along(particles.z)]), particles.ancestors
         )
         if effective >= ENOUGH and moves >= MOVES:
             break
-    return Tempered(particles.numbers(particles.z, particles.picks), particles.families, effective)
+    return Tempered(particles.numbers(particles.z, particles.picks), particles.ancestors, effective)
 
 
 def _greatest_rise(fit: np.ndarray, most: float) -> float:

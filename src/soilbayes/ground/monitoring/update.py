@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soilbayes.cautions import Caution, doubt, grave
+from soilbayes.cautions import Caution, critical, warning
 from soilbayes.ground.calculation import Ground, Settled
 from soilbayes.ground.monitoring import sampler
 from soilbayes.ground.monitoring.plates import DEPARTURES, Departure, Likelihood, expected
@@ -77,7 +77,7 @@ def update(ground: Ground, sample: Sample, settled: Settled, size: int, rng: np.
         sentence = (
             "Nothing in the site is uncertain, so the measurements change nothing. Give a field_factor."
         )
-        return Update(sample, 1.0, True, [*units, *cautions, doubt("measurements-unused", sentence)])
+        return Update(sample, 1.0, True, [*units, *cautions, warning("measurements-unused", sentence)])
     chosen = sample.part(sampler.resample(weights, size, rng))
     if effective < ENOUGH_DRAWS and (ground.records or not cautions or effective >= TOO_FEW_DRAWS):
         chosen, effective = _tempered(ground, sample, fit, np.concatenate(predicted), rng)
@@ -89,14 +89,14 @@ def update(ground: Ground, sample: Sample, settled: Settled, size: int, rng: np.
             f"effective draws for a band ({effective:.1f}; it takes {TOO_FEW_DRAWS}). {remedy} that sd and "
             "field_factor cover all that the calculation leaves out."
         )
-        unused = grave("measurements-unused", sentence)
+        unused = critical("measurements-unused", sentence)
         return Update(sample.part(slice(size)), effective, False, [*units, *cautions, unused])
     if effective < ENOUGH_DRAWS:
         sentence = (
             f"Only {effective:.0f} effective draws remain after the measurements, so the band is rough. "
             "Check that sd covers all that the calculation leaves out."
         )
-        cautions.append(doubt("few-effective-draws", sentence))
+        cautions.append(warning("few-effective-draws", sentence))
     return Update(chosen, effective, True, units + cautions)
 
 
@@ -173,7 +173,7 @@ def _contradictions(ground: Ground, predicted: list[np.ndarray]) -> list[Caution
                 f"{high:.4g} mm (90 %). Check the units (metres), the layers and the loads, and allow for "
                 "the gap with field_factor. Until then, do not rely on this result."
             )
-            cautions.append(grave("contradiction", sentence, name))
+            cautions.append(critical("contradiction", sentence, name))
     return cautions
 
 
@@ -193,7 +193,7 @@ def _incompatible(ground: Ground, sample: Sample) -> list[Caution]:
         "Taken together, the measurements contradict the calibration: no draw comes near them all. "
         "Do not rely on this result: check them, and their sd."
     )
-    return [grave("contradiction", sentence)]
+    return [critical("contradiction", sentence)]
 
 
 def _millimetres(index: int, measured: Measurement, predicted: np.ndarray) -> list[Caution]:
@@ -201,7 +201,7 @@ def _millimetres(index: int, measured: Measurement, predicted: np.ndarray) -> li
     usual, name = abs(float(np.median(predicted))), f"measurement[{index + 1}]"
     largest = {"settlement": max(30 * usual, 0.5), "sd": min(max(usual, 0.1), 0.5)}
     return [
-        doubt(
+        warning(
             "unit",
             f"{name}.{key} = {value:g} is read as metres, but looks like millimetres. If so, write "
             f"{value / 1000:g}.",

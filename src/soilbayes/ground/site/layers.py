@@ -85,8 +85,10 @@ class Layer(Behaviour):
     k: Annotated[Condition, within(1e-14, 1, ", in m/s")] | None = None
     k_strain: Annotated[Condition, within(0.01, 100, ", as strain, not percent")] | None = None
     anisotropy: Annotated[Condition, within(0.01, 1e3)] | None = None
-    C_alpha: Annotated[Rate, within(0, 0.3, ", as strain for a tenfold time, not percent")] | None = None
-    creep: Annotated[Condition, within(0, 0.05, ", as strain for a tenfold age, not percent")] | None = None
+    C_alpha: Annotated[Rate, within(0, 0.3, ", as strain per log cycle of time, not percent")] | None = None
+    creep: Annotated[Condition, within(0, 0.05, ", as strain per log cycle of age, not percent")] | None = (
+        None
+    )
 
     @property
     def properties(self) -> dict[str, Condition]:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from soilbayes.cautions import Caution, Weight, doubt, remark
+from soilbayes.cautions import Caution, Weight, note, warning
 from soilbayes.errors import InputError
 from soilbayes.ground.site import Site
 from soilbayes.ground.site.layers import Behaviour, Layer
@@ -136,7 +136,7 @@ def _check_memory(site: Site, key: str, soil: Soil) -> None:
         )
     if soil.unloading and all(material.law.memory for material in soil.loading):
         raise InputError(f"{place}.unloading: the law '{soil.loading[0].law.name}' has its own. Remove it.")
-    if layer.C_alpha and any(material.law.stepped for material in soil.loading):
+    if layer.C_alpha and any(material.law.incremental for material in soil.loading):
         raise InputError(f"{place}.C_alpha: creep needs a virgin line. Use the law 'isotache'.")
 
 
@@ -161,7 +161,7 @@ def _check_lines(site: Site, key: str, soil: Soil) -> None:
                     soil.cautions.append(caution)
                 elif caution.subject in material.needs:
                     # Samples never come from the very top and base of a layer.
-                    soil.cautions.append(caution._replace(weight=Weight.REMARK))
+                    soil.cautions.append(caution._replace(weight=Weight.NOTE))
             if material not in soil.materials:
                 continue
             parameters = material.typical_parameters(told) | soil.own(material, z)
@@ -201,7 +201,7 @@ def _wide_conditions(layer: Layer, material: Material) -> list[Caution]:
                 f"Over 5 % of the draws of {name} lie outside the tested range, {span[0]:.3g} to "
                 f"{span[1]:.3g}, where the links are extrapolated."
             )
-            cautions.append(remark("wide-condition", sentence, name))
+            cautions.append(note("wide-condition", sentence, name))
     return cautions
 
 
@@ -233,7 +233,9 @@ def _describe(soil: Soil) -> None:
         if name and (soil.layer.ocr or soil.layer.preload) and (fit or name in (stated.parameters or ())):
             soil.notes.append(f"Its ocr and preload take the place of the law's {name}.")
         elif fit and name and soil.layer.C_alpha:
-            soil.notes.append(f"Creep needs a sharp knee, so just below {name} it is stiffer than its tests.")
+            soil.notes.append(
+                f"Creep needs a sharp yield, so just below {name} it is stiffer than its tests."
+            )
         if not fit:
             if not any(condition.sd for condition in (stated.parameters or {}).values()):
                 soil.notes.append(f"The parameters of '{material.law.name}' are taken as exact.")
@@ -242,13 +244,13 @@ def _describe(soil: Soil) -> None:
             soil.notes.append(f"The fit {fit.label} does not record the stresses that were tested.")
         if fit.model.channels and not material.misfit:
             sentence = f'The misfit of {fit.label} is left out: it is not of the form "walk".'
-            soil.cautions.append(doubt("misfit-left-out", sentence))
+            soil.cautions.append(warning("misfit-left-out", sentence))
         if "isotropic" in fit.model.tested.covariates.get("test_type", ()):
             sentence = (
                 f"The fit {fit.label} is to isotropic tests. Their volumetric strain at p stands in for "
                 "vertical strain at that vertical stress, which can be far off."
             )
-            soil.cautions.append(doubt("isotropic-tests", sentence))
+            soil.cautions.append(warning("isotropic-tests", sentence))
     if soil.layer.fits and not soil.layer.fluctuation:
         soil.notes.append(
             f"Its scatter is taken to fluctuate over {soil.fluctuation.vertical:g} m in depth and "

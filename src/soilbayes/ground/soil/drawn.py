@@ -43,7 +43,7 @@ class Drawn:
             )
             part = self if isinstance(columns, slice) else self.part(columns, slice(None))
             # Every depth of a stepped piece takes the steps that its shallowest needs.
-            size = max((STEPPED_PIECE if material.law.stepped else PIECE // width) // len(part), 1)
+            size = max((STEPPED_PIECE if material.law.incremental else PIECE // width) // len(part), 1)
             size += size % 2 * (soil.fluctuates and not sharp)  # both points of a sublayer share their draws
             for first in range(0, len(z), size):
                 rows = slice(first, min(first + size, len(z)))

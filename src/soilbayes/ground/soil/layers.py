@@ -16,7 +16,7 @@ from soilbayes.laws.arrays import Values
 from soilbayes.laws.curve import POSSIBLE
 from soilbayes.posterior.like import tested_range
 
-# A soil counts as clay or peat if it strains this much for a tenfold stress, from 100 to 200 kPa.
+# A soil counts as clay or peat if it strains this much per log cycle of stress, from 100 to 200 kPa.
 SOFT = 0.05
 # A stratum's random field is constant in slabs: two in its scale of fluctuation, within these numbers.
 FEWEST_SLABS, MOST_SLABS = 8, 80
@@ -144,16 +144,18 @@ class Soil:
         return values
 
     def keeps_yield(self, material: Material) -> bool:
-        """Whether the law yields in its own way, as at a fit's rounded knee. Creep needs a sharp one."""
+        """Whether the law keeps its own, gradual yield. Creep needs a sharp one."""
         layer, law = self.layer, material.law
-        own = law.stepped or (material.fit and not layer.C_alpha)
+        own = law.incremental or (material.fit and not layer.C_alpha)
         return bool(law.yield_stress and own and not (layer.ocr or layer.preload))
 
     def own(self, material: Material, z: np.ndarray, deviates: Values | None = None) -> Values:
         """What the layer adds to a material's parameters: those given by hand, and where a state starts."""
-        values = {START: np.maximum(self.initial(z), max(self.start, 1e-3))} if material.law.stepped else {}
+        values = (
+            {START: np.maximum(self.initial(z), max(self.start, 1e-3))} if material.law.incremental else {}
+        )
         values |= (
-            {OWN_YIELD: np.ones((1, 1, 1))} if material.law.stepped and self.keeps_yield(material) else {}
+            {OWN_YIELD: np.ones((1, 1, 1))} if material.law.incremental and self.keeps_yield(material) else {}
         )
         prefix = "unloading.parameters." if material is self.unloading else "parameters."
         for parameter in material.law.parameters:

@@ -95,7 +95,7 @@ class Line:
             floor = material.turning_stress(parameters, ends[0].min(), ends[1].max())
             ends = ends if floor is None else [np.maximum(end, floor) for end in ends]
         strain = material.strain(parameters, ends[1]) - material.strain(parameters, ends[0])
-        if material in self.soil.turning or material.law.stepped:
+        if material in self.soil.turning or material.law.incremental:
             strain = np.maximum(strain, 0.0)
         if not (self.fields and self.fields.sample.misfit and material.misfit and len(material.edges)):
             return strain
@@ -159,7 +159,7 @@ class LayerLines:
     def _shape(self) -> tuple[bool, bool]:
         """Found on the typical soil, over all the stresses that ground can have."""
         soil, material = self.soil, self.material
-        if material.law.stepped:
+        if material.law.incremental:
             return False, True
         if material not in soil.shapes:
             lines = LayerLines.of(soil, material, np.array([(soil.top + soil.bottom) / 2]), None, True)
@@ -177,7 +177,7 @@ class LayerLines:
     def grid(self) -> tuple[np.ndarray | float, float]:
         """A state bends at the stress in the ground, and the misfit changes at the edges of its cells."""
         edges = self.material.edges
-        if self.material.law.stepped:
+        if self.material.law.incremental:
             return np.maximum(self.soil.initial(self.loading.z), 1e-3), 1.0
         return (edges[0], max(np.log(edges[1] / edges[0]), FINEST_STEP)) if len(edges) else (1.0, np.log(2))
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from soilbayes.cautions import Caution, remark
+from soilbayes.cautions import Caution, note
 from soilbayes.errors import InputError, unknown
 from soilbayes.ground.site.values import START
 from soilbayes.laws.arrays import Values
@@ -41,15 +41,17 @@ class Material:
     @property
     def yield_stress(self) -> str:
         """The parameter that is the vertical preconsolidation pressure, if the law has one."""
-        return "" if self.law.stepped else self.law.yield_stress
+        return "" if self.law.incremental else self.law.yield_stress
 
     @cached_property
     def typical(self) -> Population | None:
-        """The one joint draw that lies nearest the middle of the posterior."""
+        """The one joint draw whose mean curve is nearest the middle. Scale parameters do not shape that."""
         if not self.fit:
             return None
         population = self.fit.population
-        values = np.array(list(population.values.values()))
+        scales = population.model.scale_parameters
+        shaping = [x for name, x in population.values.items() if name not in scales]
+        values = np.array(shaping or list(population.values.values()))
         scaled = (values - values.mean(1, keepdims=True)) / (values.std(1, keepdims=True) + 1e-300)
         return population.take(np.argmin((scaled**2).sum(0), keepdims=True))
 
@@ -95,7 +97,7 @@ class Material:
                 )
         unused = [name for name in given if name not in self.needs]
         return {name: numbers(name, value) for name, value in given.items()}, [
-            remark("unused", f"Its parameters are given, so {name} changes nothing.", name) for name in unused
+            note("unused", f"Its parameters are given, so {name} changes nothing.", name) for name in unused
         ]
 
     def parameters(self, population: Population | None, given: Values, effects: np.ndarray | None) -> Values:
@@ -125,8 +127,8 @@ class Material:
 
     def output(self, name: str, parameters: Values, stress: np.ndarray) -> np.ndarray:
         law, virgin = self.law, bool(self.law.yield_stress) and OWN_YIELD not in parameters
-        if law.stepped:
-            return self._stepped(parameters | (dict(law.virgin) if virgin else {}), stress)
+        if law.incremental:
+            return self._integrated(parameters | (dict(law.virgin) if virgin else {}), stress)
         v = parameters | {law.drive: stress}
         if law.memory:
             v = (
@@ -144,11 +146,11 @@ class Material:
             raise InputError(f"the law '{law.name}' needs {lack}. Give it, as in --given {lack}=VALUE.")
         return np.asarray(out[name])
 
-    def _stepped(self, parameters: Values, stress: np.ndarray) -> np.ndarray:
+    def _integrated(self, parameters: Values, stress: np.ndarray) -> np.ndarray:
         """Each stress is reached from the start, by way of `GREATEST`. Positions share a path if they can."""
         if GREATEST not in parameters and np.any(stress < (start := parameters.get(START, 0.0))):
-            below = self._stepped(parameters | {GREATEST: start}, np.minimum(stress, start))
-            return np.where(stress < start, below, self._stepped(parameters, np.maximum(stress, start)))
+            below = self._integrated(parameters | {GREATEST: start}, np.minimum(stress, start))
+            return np.where(stress < start, below, self._integrated(parameters, np.maximum(stress, start)))
         v = {name: np.asarray(x)[..., None] if np.ndim(x) else x for name, x in parameters.items()}
         v |= {"steps": self.known.get("steps", STEPS)} if self.known else {}
         peak, x = v.pop(GREATEST, None), np.asarray(stress)[..., None]
@@ -168,7 +170,7 @@ class Material:
 
     def may_turn(self, given: Values) -> bool:
         """Whether the line swells under load at either end, in any of 200 widely scattered draws."""
-        if self.law.stepped:
+        if self.law.incremental:
             return False
         population = effects = None
         if self.fit:

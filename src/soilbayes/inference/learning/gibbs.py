@@ -1,8 +1,8 @@
 """Sampling one level above a fit: every site has its own unknowns `u`, which differ as normals do.
 
 A fit's sampler would need a vector of thousands for that. Here each level is drawn given the others,
-for all sites at once. Given the specimens' coordinates the links and strata are a linear model, so they
-are drawn exactly, and integrated out of the Metropolis steps that move the spreads.
+for all sites at once. Given the specimens' unconstrained parameters the links and strata are a linear model,
+so they are drawn exactly, and integrated out of the Metropolis steps that move the scale parameters.
 """
 
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ from soilbayes.progress import counted
 
 # The deviation between sites has a lognormal prior this wide, about 0.7 of the starting prior's own.
 # For a spread it is narrower, since few sites have the tests to show theirs.
-DOUBT, SPREAD_DOUBT = 0.6, 0.2
+WARNING, SPREAD_DOUBT = 0.6, 0.2
 # The share of the sweeps that is left out while the chain settles.
 WARM_UP = 0.25
 STILL = 1e-6
@@ -35,7 +35,7 @@ def _sums(groups: np.ndarray) -> Any:
 class Archive:
     """The state of the chain. Curves come before table rows; `sites` and `strata` number each test's own.
 
-    Every link is to one scattered coordinate. Axes: specimen n, stratum k, site s, coordinate p, weight j.
+    Every link is to one scattered parameter. Axes: specimen n, stratum k, site s, parameter p, weight j.
     """
 
     def __init__(
@@ -55,32 +55,32 @@ class Archive:
         self.prior_sd = np.maximum(model.prior_sd, STILL) / np.sqrt(2)
         self.mean, self.sd = model.prior_mean.copy(), self.prior_sd.copy()
         self.u = np.tile(self.mean, (sites.max() + 1, 1))
-        self.between = np.array([model.spreads.index(f"between_{name}") for name in model.scattered])
+        self.between = np.array([model.scale_parameters.index(f"between_{name}") for name in model.scattered])
         self.errors = [
-            i for i in range(count, len(model.spreads) - count) if model.prior_sd[i] and self.curves
+            i for i in range(count, len(model.scale_parameters) - count) if model.prior_sd[i] and self.curves
         ]
         self.offset = np.zeros((len(self.site_of), count))
         self.sizes = self.in_stratum(self.seen)
         # How many numbers bear on each spread of each site.
-        self.evidence = np.zeros((len(self.u), len(model.spreads)))
+        self.evidence = np.zeros((len(self.u), len(model.scale_parameters)))
         self.evidence[:, :count] = self.in_site(self.seen)
         self.evidence[:, self.between] = self.of_strata(1.0 * (self.sizes > 0))
         for i in self.errors:
             self.evidence[:, i] = self._by_site(
-                self.arrays[f"seen_{model.spreads[i].partition('_')[2]}"].sum(-1)
+                self.arrays[f"seen_{model.scale_parameters[i].partition('_')[2]}"].sum(-1)
             )
         self.x_sum = self.in_stratum(self.design)
         self.x_squares = self.in_site(self.design[..., None] * self.design[..., None, :])
         self.likelihood = self._likelihood(self.x, self.u)
 
     def _read(self, curves: list[Curve], rows: list[Any]) -> None:
-        """Each test's coordinates `x`, which of them it has `seen`, and the links' `design`."""
+        """Each test's unconstrained parameters `x`, which of them it has `seen`, and the links' `design`."""
         model, self.curves, parts = self.model, len(curves), []
         if curves:
             self.arrays = pack(model, curves) | model.anchor_arrays
             for name in (name for name, channel in model.channels.items() if channel.form != "proportional"):
                 self.arrays[f"resolution_{name}"] = rounding_errors(curves, name)[:, None]
-            at = laplace.best_coordinates(model, model.prior_mean, self.arrays)
+            at = laplace.best_unconstrained(model, model.prior_mean, self.arrays)
             curvature = laplace.derivatives(model, at, model.prior_mean, self.arrays)[1]
             parts.append((at, np.diagonal(curvature, axis1=1, axis2=2) > 0, self.arrays["design"]))
         if rows:
@@ -108,10 +108,12 @@ class Archive:
         if not self.curves:
             return np.zeros(0)
         own = np.exp(u[self.site[: self.curves]])
-        spreads = {name: own[:, i, None] for i, name in enumerate(self.model.spreads)}
+        scale_parameters = {name: own[:, i, None] for i, name in enumerate(self.model.scale_parameters)}
         total = np.zeros(self.curves)
         with np.errstate(all="ignore"):
-            for name, part in residuals(np, self.model, x[: self.curves], spreads, self.arrays).items():
+            for name, part in residuals(
+                np, self.model, x[: self.curves], scale_parameters, self.arrays
+            ).items():
                 white, log_sd = whiten(*part, self.arrays[f"seen_{name}"])
                 total -= (0.5 * white**2 + log_sd).sum(-1)
         return np.nan_to_num(total, nan=-1e300)
@@ -123,7 +125,7 @@ class Archive:
         return (self.design * self.u[:, self.places][self.site]).sum(-1)
 
     def _move_specimens(self) -> None:
-        """Steps that keep the prior, of random length, to suit loose and tight coordinates alike."""
+        """Steps that keep the prior, of random length, to suit loose and tight parameters alike."""
         n, rng = self.curves, self.rng
         centre = (self._linked() + self.offset[self.stratum])[:n]
         scatter = np.exp(self.u[self.site[:n], : self.count])
@@ -151,7 +153,7 @@ class Archive:
         self.likelihood = np.where(taken[self.site[: self.curves]], likelihood, self.likelihood)
 
     def _trial(self, places: Any) -> tuple[np.ndarray, np.ndarray]:
-        """`u` with some spreads moved, and the gain in their log prior."""
+        """`u` with some scale parameters moved, and the gain in their log prior."""
         trial, sd = self.u.copy(), self.sd[places]
         step = 2.0 / np.sqrt(self.evidence[:, places] + sd**-2)
         trial[:, places] += step * self.rng.standard_normal(step.shape)
@@ -188,7 +190,7 @@ class Archive:
             fit = (left * np.linalg.solve(total, left[..., None])[..., 0]).sum(-1) - np.linalg.slogdet(total)[
                 1
             ]
-            return (fit.sum(0) - ((np.log(sd / usual) / DOUBT) ** 2).sum(-1)) / 2
+            return (fit.sum(0) - ((np.log(sd / usual) / WARNING) ** 2).sum(-1)) / 2
 
         sd = self.sd[places]
         trial = sd * np.exp(0.25 * rng.standard_normal(sd.shape) * real)
@@ -225,9 +227,9 @@ class Archive:
         within, shrink = self._variances(self.u)
         self.offset = shrink * total + np.sqrt(shrink * within) * self.rng.standard_normal(total.shape)
 
-    def _move_spreads(self) -> None:
+    def _move_scale_parameters(self) -> None:
         """The mean and deviation over the sites of each log spread. A site that says nothing has no vote."""
-        own, rng = slice(len(self.model.spreads)), self.rng
+        own, rng = slice(len(self.model.scale_parameters)), self.rng
         u, votes, usual, sd = self.u[:, own], self.evidence > 0, self.prior_sd[own], self.sd[own]
         precision = votes.sum(0) / sd**2 + usual**-2
         mean = ((u * votes).sum(0) / sd**2 + self.model.prior_mean[own] / usual**2) / precision
@@ -255,7 +257,7 @@ class Archive:
             for p in range(sweep % 2, self.count if self.curves else 0, 2):
                 self._move_sites(p)
             self._move_strata()
-            self._move_spreads()
+            self._move_scale_parameters()
             kept.append((self.mean.copy(), self.sd.copy()))
         means, deviations = np.array(kept[int(WARM_UP * sweeps) :]).swapaxes(0, 1)
         return means, deviations

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from soilbayes.cautions import doubt, noting, remark, warn
+from soilbayes.cautions import note, noting, warn, warning
 from soilbayes.errors import InputError, some
 from soilbayes.files import PathLike, validated
 from soilbayes.inference.learning.gibbs import STILL, Archive
@@ -55,10 +55,33 @@ def learn(
 ) -> Path:
     """Write a model file whose priors are what an archive of sites says of the next one.
 
-    `data` is a list of paths, globs or campaign files, each of tests or of tables of their parameters. A
-    test's site is its `site` or `study`, or else its file. Each site counts as one, however many tests it
-    has, and the priors of `model` are the start. `credit` goes into the file. More `sweeps` of the sampler
-    make the result steadier. Returns the path of the file, which `fit` takes in place of a model's name.
+    Parameters
+    ----------
+    model
+        The model whose priors are the start: a built-in name, or a path.
+    data
+        Paths, globs or campaign files, each of tests or of tables of their parameters. A test's site is its
+        `site` or `study`, or else its file. Each site counts as one, however many tests it has.
+    output
+        The model file to write.
+    credit
+        Words on whose data these are, which go into the file.
+    sweeps
+        The number of the sampler's passes. More make the result steadier.
+    force
+        Lets an output replace a file of another kind.
+    seed
+        The same seed gives the same result on one machine.
+    **reading
+        The options of `inspect`.
+
+    Returns
+    -------
+    The path of the file, which `fit` takes in place of a model's name.
+
+    Examples
+    --------
+    >>> soilbayes.learn("natural-clay", ["archive/*.ags"], output="ours.toml")  # doctest: +SKIP
     """
     rng, items = generator(seed), list(data) if isinstance(data, list | tuple) else [data]
     check_whole("draws in a chain", sweeps, "sweeps", least=40)
@@ -99,7 +122,7 @@ def archive_tests(description: Description, items: Sequence[Any], options: ReadO
         (f"there is no {' or '.join(law.conditions)}", lambda test: {*law.conditions} <= {*test.covariates}),
     ):
         if odd := [test.name for test in found if not kept(test)]:
-            warn(remark("left-out", f"Left out {some(odd)}: {why}."))
+            warn(note("left-out", f"Left out {some(odd)}: {why}."))
             found = list(filter(kept, found))
     if not found:
         raise InputError("no test is left to learn from. Check the data.")
@@ -127,7 +150,7 @@ def _specimens(items: list[Any], options: ReadOptions) -> list[Specimen]:
             errors.append(error)
     if not readable:
         raise errors[0]
-    warn(*(doubt("left-out", f"Left out {error}") for error in errors))
+    warn(*(warning("left-out", f"Left out {error}") for error in errors))
     return read_specimens(readable, options)
 
 
@@ -155,13 +178,15 @@ def learnt_from(
         sd[slopes] = means.std(0)[slopes]
     first, second = (half.mean(0) for half in np.array_split(means, 2))
     if shaky := np.array(model.names)[(np.abs(first - second) > STEADY * sd) & (model.prior_sd > 0)].tolist():
-        warn(doubt("not-converged", f"The learning of {some(shaky)} has not settled. Ask for more --sweeps."))
+        warn(
+            warning("not-converged", f"The learning of {some(shaky)} has not settled. Ask for more --sweeps.")
+        )
     if record.sites < FEW_SITES:
         sentence = (
             f"With {record.sites} of at least {FEW_SITES} sites, how sites differ comes from the starting "
             "priors. A table names each test's site in a column 'site'."
         )
-        warn(doubt("few-sites", sentence))
+        warn(warning("few-sites", sentence))
     _set_priors(file, model, mean[:, None] + Z95 * sd[:, None] * [-1, 1])
     if earlier := description.learnt:
         record.stresses = sorted(record.stresses + earlier.stresses)
@@ -243,7 +268,7 @@ def _rounded(values: Any) -> Any:
 def _set_priors(file: Description, model: Model, ends: np.ndarray) -> None:
     """Put `ends`, (unknown, low and high) on the scales of `u`, in place of the file's priors."""
     file.constants, file.scatter_unless, file.undrained = dict(model.constants), {}, None
-    for name, both, free in zip(model.spreads, np.exp(ends), model.prior_sd, strict=False):
+    for name, both, free in zip(model.scale_parameters, np.exp(ends), model.prior_sd, strict=False):
         part, _, of = name.partition("_")
         if free and part in ("scatter", "between"):
             getattr(file, part)[of] = _rounded(both)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from soilbayes.cautions import Caution, doubt, remark
+from soilbayes.cautions import Caution, note, warning
 from soilbayes.errors import some
 from soilbayes.lab.indices import void_ratio
 from soilbayes.lab.specimen import TableRow
@@ -58,11 +58,11 @@ def filled_in(description: Description, law: Law, tests: list[Any]) -> tuple[lis
             continue
         if name in law.conditions:
             tests = have
-            cautions.append(remark("left-out", f"Left out {some(lacking)}: there is no {name}."))
+            cautions.append(note("left-out", f"Left out {some(lacking)}: there is no {name}."))
             continue
         tests = [replace(t, covariates={name: _usual(name, t, have)} | t.covariates) for t in tests]
         sentence = f"There is no {name} for {some(lacking)}, so the median of the other tests stands in."
-        cautions.append(remark("filled-in", sentence, name))
+        cautions.append(note("filled-in", sentence, name))
     return tests, cautions
 
 
@@ -78,7 +78,7 @@ def against_other_sites(model: Model, tests: Sequence[Any], u: np.ndarray) -> li
         return []
     if not tests:
         sentence = f"There are no tests, so every result rests on {learnt.sites} other sites."
-        return [doubt("other-sites", sentence)]
+        return [warning("other-sites", sentence)]
     found = []
     if odd := [test.name for test in tests if not suits(model.description, test)]:
         soils = ", ".join(model.description.soils)
@@ -102,7 +102,7 @@ def against_other_sites(model: Model, tests: Sequence[Any], u: np.ndarray) -> li
         if weak := ", ".join(names[after.var(0) > before.var(0) / 2]):
             count = f"{len(own)} tests" if own[1:] else "one test"
             sentence = f"In {label}, other sites say more than its {count} about {weak}."
-            found.append(remark("other-sites", sentence, stratum))
+            found.append(note("other-sites", sentence, stratum))
     return found
 
 
@@ -121,13 +121,13 @@ def _is_surprising(prior: Population, test: Any) -> bool:
 
 def _unlike(what: str, why: str, stratum: str = "") -> Caution:
     sentence = f"{what} is unlike the soils that the priors were learnt from: {why}. They may mislead here."
-    return doubt("unlike-learnt", sentence, stratum)
+    return warning("unlike-learnt", sentence, stratum)
 
 
 def _means(population: Population, stratum: str) -> np.ndarray:
-    """The stratum's scattered coordinates in the middle of its tests: (draw, coordinate)."""
+    """The stratum's scattered parameters in the middle of its tests: (draw, parameter)."""
     model = population.model
     own = model.tested.within(stratum)
     soil = {name: own.middle(name) for name in model.covariates if name in own.covariates}
     parameters = population.parameters(dict.fromkeys(model.covariates, np.nan) | soil | {STRATUM: stratum})
-    return model.coordinates_of(parameters, soil)[:, : len(model.scattered)]
+    return model.unconstrained_of(parameters, soil)[:, : len(model.scattered)]

@@ -1,6 +1,6 @@
 """Arithmetic on several tests at once, in the processor's vector registers.
 
-A loop along a path is a long chain of dependent operations, so eight tests take little longer than one.
+A loop along a path is a long chain of dependent operations, so four tests take little longer than one.
 The C library has no vector exp or log, so those two are written out.
 """
 
@@ -11,7 +11,7 @@ from llvmlite import ir
 
 from soilbayes.inference.native.machine import FUNCTIONS, REAL, WHOLE, Machine, Number
 
-LANES = 8
+LANES = 4
 _REALS, _WHOLES = ir.VectorType(REAL, LANES), ir.VectorType(WHOLE, LANES)
 _PLACE = ir.IntType(32)
 # Adding this to a small double rounds it to a whole number, which is then in the sum's last bits.
@@ -53,10 +53,10 @@ class Lanes:
         return self.machine.entry.alloca(_REALS)
 
     def load(self, place: Any) -> Number:
-        return self.number(self.builder.load(place, typ=_REALS))
+        return self.number(self.builder.load(place, typ=_REALS, align=8))
 
     def store(self, place: Any, number: Any) -> None:
-        self.builder.store(self.value(number), place)
+        self.builder.store(self.value(number), place, align=8)
 
     def number(self, value: Any) -> Number:
         return Number(self, value)  # type: ignore[arg-type]

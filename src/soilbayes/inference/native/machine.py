@@ -17,7 +17,7 @@ FUNCTIONS = {
 FUNCTIONS |= {"Abs": "llvm.fabs.f64", "GammaLn": "lgamma", "ArcTan2": "atan2"}
 FUNCTIONS |= {name: name.lower() for name in ("Log1p", "Expm1", "Erf", "Erfc")}
 FUNCTIONS |= {
-    f"{arc}{name}{h}": f"{'a' * bool(arc)}{name.lower()}{h}"
+    f"{arc}{name}{h}": f"{'a' if arc else ''}{name.lower()}{h}"
     for arc in ("", "Arc")
     for name in ("Sin", "Cos", "Tan")
     for h in ("", "h")
@@ -77,7 +77,7 @@ class Memory:
     start: Any
     shape: tuple[Any, ...]
 
-    def _address(self, index: Any) -> Any:
+    def address(self, index: Any) -> Any:
         offset: Any = 0
         for i, length in zip(index if isinstance(index, tuple) else (index,), self.shape, strict=True):
             offset = offset * length + i
@@ -85,10 +85,10 @@ class Memory:
         return machine.builder.gep(self.start, [machine.value(offset, WHOLE)], True, source_etype=REAL)
 
     def __getitem__(self, index: Any) -> Number:
-        return Number(self.machine, self.machine.builder.load(self._address(index), typ=REAL))
+        return Number(self.machine, self.machine.builder.load(self.address(index), typ=REAL))
 
     def __setitem__(self, index: Any, number: Any) -> None:
-        self.machine.builder.store(self.machine.value(number), self._address(index))
+        self.machine.builder.store(self.machine.value(number), self.address(index))
 
 
 class Machine:

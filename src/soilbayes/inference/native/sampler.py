@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow
 
-from soilbayes.inference.density import CHAINS, DEPTH, STATISTICS, Draws, Effort, cores, finished
+from soilbayes.inference.density import CHAINS, STATISTICS, Draws, Effort, cores, finished
 from soilbayes.inference.native.code import Code
 
 
@@ -53,8 +53,8 @@ def chains(
             "num_draws": effort.draws,
             "num_chains": CHAINS,
             "target_accept": effort.target_accept,
-            "maxdepth": DEPTH,
-            "exact_normal_trajectory": effort.glide,
+            "maxdepth": effort.depth,
+            "exact_normal_trajectory": effort.exact_gaussian,
         }
     )
     bar = _lib.ProgressType.indicatif(100) if progress else _lib.ProgressType.none()

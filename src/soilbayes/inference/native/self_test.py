@@ -40,8 +40,8 @@ def main() -> None:
     value, gradient = code(np.array([2.0]), table)
     if not (abs(value + 2) < 1e-12 and gradient[0] == -2):
         raise SystemExit("a mathematical function is wrong")
-    for glide in (False, True):
-        effort = Effort(50, 200, 0.8, glide=glide)
+    for exact_gaussian in (False, True):
+        effort = Effort(50, 200, 0.8, exact_gaussian=exact_gaussian)
         draws = chains(code, 1, table, effort, 0, False, math.inf)[0]
         if not (abs(draws.mean()) < 0.4 and 0.7 < draws.std() < 1.3):
             raise SystemExit("the draws are wrong")

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from soilbayes.cautions import Caution, remark
+from soilbayes.cautions import Caution, note
 from soilbayes.errors import InputError
 from soilbayes.lab.words.numbers import TEXT, to_numbers
 from soilbayes.lab.words.units import parse_unit
@@ -93,7 +93,7 @@ class AgsFile:
                 )
             else:
                 fault = f"{len(cells)} cells under {group.name}'s {width} headings"
-                self.cautions.append(remark("bad-rows", f"{self.source}: row {line} is set aside: {fault}."))
+                self.cautions.append(note("bad-rows", f"{self.source}: row {line} is set aside: {fault}."))
         return records
 
 

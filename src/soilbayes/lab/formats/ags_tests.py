@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import NamedTuple
 
-from soilbayes.cautions import Caution, doubt, remark
+from soilbayes.cautions import Caution, note, warning
 from soilbayes.errors import InputError, some
 from soilbayes.lab.formats.ags import AgsFile, Record, number
 from soilbayes.lab.formats.sheet import Sheet, gather, row_list
@@ -78,7 +78,7 @@ def ags_sheet(text: str, source: str, name: str) -> Sheet:
         )
         if not rows:
             raise NoTests(sentence)
-        cautions.append(doubt("rounded-void-ratios", f"{sentence} Those tests are left out."))
+        cautions.append(warning("rounded-void-ratios", f"{sentence} Those tests are left out."))
     if not rows:
         raise NoTests(
             f"{source}: no increment in CONS has both a stress (CONS_INCF) and a void ratio (CONS_INCE, or "
@@ -89,7 +89,7 @@ def ags_sheet(text: str, source: str, name: str) -> Sheet:
             f"{source}: there is no initial void ratio for {some(without_e0)}. Strain counts from the "
             "first reading, at the stress in brackets, and the void ratio there stands for e0."
         )
-        cautions.append(remark("no-e0", sentence))
+        cautions.append(note("no-e0", sentence))
     notes = ["AGS increments"]
     if not without_e0:
         notes[0] += "; the first reading is the initial void ratio, placed at zero stress"
@@ -166,25 +166,25 @@ def _readings(
     if records[0].number("CONS_INCF") != 0 and (initial := starts[0] or stated):
         if stated and abs(stated - initial) > 0.011:
             sentence = f"CONG_IVR is {stated:g} but the first CONS_IVR is {initial:g}; the latter is used"
-            cautions.append(remark("void-ratios-differ", f"{place}: {sentence}."))
+            cautions.append(note("void-ratios-differ", f"{place}: {sentence}."))
         if any(starts[1:]) or any(record["CONS_INCE"] for record in records):
             yield _Reading(records[0].line, 0, initial)
     if len({record["CONS_INCN"] for record in records}) < len(records):
         sentence = f"{place}: CONS_INCN does not give the order of the increments; that of the file is used."
-        cautions.append(doubt("increment-order", sentence))
+        cautions.append(warning("increment-order", sentence))
     for record, start in zip(records, [*starts[1:], None], strict=True):
         end = record.number("CONS_INCE")
         if end and start and abs(end - start) > 0.011:
             sentence = (
                 f"the increment ends at e = {end:g} but the next starts at {start:g}; the former is used"
             )
-            cautions.append(remark("void-ratios-differ", f"{place}, row {record.line}: {sentence}."))
+            cautions.append(note("void-ratios-differ", f"{place}, row {record.line}: {sentence}."))
         # The next increment starts where this one ends, and is often given to one more decimal.
         if start and (not end or (end == round(end, 2) and abs(end - start) < 0.0051)):
             end = start
         if not end:
             sentence = f"{place}: row {record.line} is set aside: no void ratio ends the increment."
-            cautions.append(remark("bad-rows", sentence))
+            cautions.append(note("bad-rows", sentence))
             continue
         stress = record.measure("CONS_INCF", "kPa")
         cv = next((rate for heading in _CV if (rate := record.measure(heading, "m2/yr") or 0) > 0), None)

@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element, ParseError, fromstring
 
 import numpy as np
 
-from soilbayes.cautions import Caution, remark
+from soilbayes.cautions import Caution, note
 from soilbayes.errors import InputError
 from soilbayes.lab.formats.sheet import Sheet
 from soilbayes.lab.limits import check_limit
@@ -39,7 +39,7 @@ def bro_sheets(text: str, source: str, name: str) -> Iterator[Sheet]:
                 kind, place = test.tag.rpartition("}")[2], f"{source}, test '{label}'"
                 if kind == "ShearStressChangeDuringHorizontalDeformationDetermination":
                     cautions.append(
-                        remark("sheet-left-out", f"{source}: direct and simple shear tests are not read.")
+                        note("sheet-left-out", f"{source}: direct and simple shear tests are not read.")
                     )
                 elif kind in (
                     "SettlementCharacteristicsDetermination",

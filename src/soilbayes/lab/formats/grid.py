@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import cache
 from itertools import chain, islice
 
-from soilbayes.cautions import doubt, remark, warn
+from soilbayes.cautions import note, warn, warning
 from soilbayes.lab.formats.layout import (
     HEAD_ROWS,
     find_layout,
@@ -39,7 +39,7 @@ def grid_sheet(
         sheet = Sheet(source, name, [], Sheet.nothing, grid=grid)
         if any(map(names_channels, top)):
             sentence = f"{source} has headings but no numbers. If it holds formulas, recalculate and save it."
-            sheet.cautions.append(remark("sheet-left-out", sentence))
+            sheet.cautions.append(note("sheet-left-out", sentence))
         return sheet
     width = len(layout.headings)
     notes: list[str] = []
@@ -56,7 +56,7 @@ def grid_sheet(
         comments.report(source, notes)
         if unseen:
             sentence = f"hidden rows are read like the others ({row_list(unseen)})"
-            warn(doubt("hidden-rows", f"{source}: {sentence}. Delete any that do not count."))
+            warn(warning("hidden-rows", f"{source}: {sentence}. Delete any that do not count."))
 
     remarks = [(number, "\t".join(filter(None, row))) for number, row in head[: layout.header]]
     remarks += [(head[index][0], line) for index, line in remarks_around(layout, top)]

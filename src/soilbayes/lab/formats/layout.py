@@ -133,7 +133,8 @@ def _mismatch(cut: list[str], filled: set[int]) -> tuple[int, bool]:
     """How badly a cut fits the columns of the readings. Side notes, and units left blank, do not count."""
     width = max(filled) + 1
     own = _filled([*cut[:width], *takewhile(bool, cut[width:])])
-    return len(own - filled if len(cut) >= width and _is_units(cut) else own ^ filled), _is_comment(cut)
+    units = len(cut) >= width and _is_units(cut)
+    return len(own - filled if units else own ^ filled), _is_comment(cut) and not (units and cut[0] == "%")
 
 
 def _is_comment(cells: Sequence[str]) -> bool:

@@ -7,7 +7,7 @@ from itertools import batched, islice, zip_longest
 
 import numpy as np
 
-from soilbayes.cautions import Caution, remark, warn
+from soilbayes.cautions import Caution, note, warn
 from soilbayes.errors import InputError
 from soilbayes.lab.limits import check_limit
 from soilbayes.lab.words.numbers import TEXT, is_number
@@ -77,7 +77,7 @@ class Comments:
             notes.append(f"{row_list(self._rows)} set aside: comment")
         if self._doubtful:
             warn(
-                remark(
+                note(
                     "commented-readings",
                     f"{source}: {row_list(self._doubtful)} set aside, for starting with a comment mark such "
                     "as #.",
@@ -106,10 +106,12 @@ def forgive(rows: Sequence[int] | np.ndarray, total: int, source: str, fault: st
     """A few bad rows do not block the rest, but many are a sign that the table is misunderstood."""
     if len(rows) > max(1, total // 20) or total - len(rows) < 3:
         raise InputError(f"{source}, row {rows[0]}{fault}. {remedy}")
-    warn(remark("bad-rows", f"{source}, row {rows[0]}{fault}. Set aside: {row_list(rows)}."))
+    warn(note("bad-rows", f"{source}, row {rows[0]}{fault}. Set aside: {row_list(rows)}."))
 
 
 def row_list(rows: Sequence[int] | np.ndarray) -> str:
     """Word a list of row numbers: "row 4", or "rows 4, 9, 12 and 30 more"."""
     shown = ", ".join(str(row) for row in rows[:5])
-    return f"row{'s' * (len(rows) > 1)} {shown}" + (f" and {len(rows) - 5} more" if len(rows) > 5 else "")
+    return f"row{'s' if len(rows) > 1 else ''} {shown}" + (
+        f" and {len(rows) - 5} more" if len(rows) > 5 else ""
+    )

@@ -58,8 +58,11 @@ def text_sheet(text: str, source: str, name: str, expected: Collection[str] = ()
         raise InputError(
             f"{source}: no rows of numbers were found. It needs a row of headings, such as "
             "'sigma1 [kPa],eps1 [%]', then one row a reading."
-            + " Rows that start with a comment mark, such as #, are not read."
-            * any(map(COMMENT.match, dict(head).values()))
+            + (
+                " Rows that start with a comment mark, such as #, are not read."
+                if any(map(COMMENT.match, dict(head).values()))
+                else ""
+            )
         )
     if separator == "\t" and "\t" not in head[layout.header][1]:
         cells = len(head[layout.start][1].rstrip().split("\t"))

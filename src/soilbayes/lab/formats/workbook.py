@@ -14,7 +14,7 @@ from xml.etree.ElementTree import ParseError
 import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from soilbayes.cautions import doubt, remark, warn
+from soilbayes.cautions import note, warn, warning
 from soilbayes.errors import InputError
 from soilbayes.lab.formats.archive import Marks, marks, survey
 from soilbayes.lab.formats.grid import grid_sheet
@@ -43,7 +43,7 @@ def workbook_sheets(raw: bytes, source: str, stem: str, expected: Collection[str
     for entry in entries:
         place = f"{source}, sheet '{entry.name}'"
         if entry.visible != SheetVisibleEnum.Visible:
-            hidden = remark(
+            hidden = note(
                 "hidden-sheet", f"{place} is hidden and was not read. Unhide it if it holds a test."
             )
             yield Sheet(place, entry.name.strip(), [], Sheet.nothing, cautions=[hidden])
@@ -66,7 +66,7 @@ def _doubting_percents(sheet: Sheet) -> Body:
     for text, column in zip(sheet.headings, columns, strict=True):
         if "%" in text and 0 < np.nanmax(np.abs(to_numbers(column, set()).values), initial=0) < 1:
             warn(
-                doubt(
+                warning(
                     "percent-format",
                     f"{sheet.source}: column '{text}' stays below 1 %. If its cells are formatted as "
                     "percent, they hold fractions: save the workbook as xlsx.",

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from soilbayes.cautions import Caution, remark
+from soilbayes.cautions import Caution, note
 from soilbayes.errors import InputError
 from soilbayes.lab.formats.sheet import Sheet, row_list
 from soilbayes.lab.logs.boreholes import WATER, IndexTest
 from soilbayes.lab.meaning.cells import Cells
-from soilbayes.lab.meaning.columns import Column, identify
+from soilbayes.lab.meaning.columns import FileColumn, identify
 from soilbayes.lab.meaning.scales import factor
 from soilbayes.lab.options import ReadOptions
 from soilbayes.lab.words.units import parse_unit
@@ -28,9 +28,9 @@ _HEADINGS = {
 _NAMES = {heading: name for name, headings in _HEADINGS.items() for heading in headings.split()}
 
 
-def index_columns(sheet: Sheet, options: ReadOptions) -> dict[str, Column]:
+def index_columns(sheet: Sheet, options: ReadOptions) -> dict[str, FileColumn]:
     """The columns of a table of index tests, or none if the sheet is something else."""
-    found: dict[str, Column] = {}
+    found: dict[str, FileColumn] = {}
     for column in identify(sheet, options, set()):
         name = _NAMES.get(re.sub(r"[\W_]", "", (column.name or column.heading.title).casefold()))
         if name:
@@ -53,11 +53,11 @@ def index_rows(sheet: Sheet, options: ReadOptions, cautions: list[Caution]) -> I
             unplaced.append(int(cells.rows[index]))
     if unplaced:
         cautions.append(
-            remark("bad-rows", f"{sheet.source}: {row_list(unplaced)} set aside: no hole or no depth.")
+            note("bad-rows", f"{sheet.source}: {row_list(unplaced)} set aside: no hole or no depth.")
         )
 
 
-def _converted(name: str, column: Column, cells: Cells) -> np.ndarray:
+def _converted(name: str, column: FileColumn, cells: Cells) -> np.ndarray:
     values, unit = cells.numbers(column)
     place = f"{cells.source}, {column.label}"
     if name == "e0":

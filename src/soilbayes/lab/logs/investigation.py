@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from soilbayes.cautions import Caution, doubt, remark, warn
+from soilbayes.cautions import Caution, note, warn, warning
 from soilbayes.errors import InputError, some
 from soilbayes.files import read_bytes
 from soilbayes.lab.formats.ags import AgsFile, is_ags
 from soilbayes.lab.formats.text import decode_text
 from soilbayes.lab.limits import check_limit
 from soilbayes.lab.logs import from_ags
-from soilbayes.lab.logs.boreholes import Borehole, IndexTest
+from soilbayes.lab.logs.boreholes import Borehole, IndexTest, Layer
 from soilbayes.lab.logs.index_tables import index_columns, index_rows
 from soilbayes.lab.logs.state import set_states, set_water_tables
 from soilbayes.lab.logs.strata import name_strata, regroup
@@ -56,13 +56,26 @@ class Investigation:
         own = [one for one in named if one.source == source] or [one for one in named if one.site == site]
         return own[0] if own else named[0] if len(named) == 1 and site not in self._logged else None
 
+    def _place(self, specimen: Specimen, source: str) -> tuple[Borehole, Layer, float] | None:
+        hole, depth = (
+            self.hole(str(specimen.covariates.get("location")), source),
+            specimen.covariates.get("depth"),
+        )
+        if hole and isinstance(depth, float) and (layer := hole.layer_at(depth)):
+            return hole, layer, depth
+        return None
+
+    def logged(self, specimen: Specimen, source: str) -> str:
+        """What the log says where the specimen was taken."""
+        place = self._place(specimen, source)
+        return f"{place[1].code} {place[1].description}" if place else ""
+
     def placed(self, specimen: Specimen, source: str) -> Specimen:
         """With its site, stratum, soil and stress in the ground, unless it has them already."""
         known = specimen.covariates
         found: dict[str, float | str] = {"site": self.sites[source]} if source in self.sites else {}
-        location, depth = known.get("location"), known.get("depth")
-        hole = self.hole(str(location), source)
-        if hole and isinstance(depth, float) and (layer := hole.layer_at(depth)):
+        if place := self._place(specimen, source):
+            hole, layer, depth = place
             found = {"site": hole.site, "stratum": layer.stratum, "soil": layer.soil}
             found |= {"sigma_v0": round(hole.effective_stress(depth), 1)} if depth > 0.05 else {}
         simulated = specimen.simulated or (self.simulated and bool(found))
@@ -101,7 +114,7 @@ def _or_left_out(what: str, found: Investigation) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        found.cautions.append(doubt("group-left-out", f"{error} Until then, its {what} are left out."))
+        found.cautions.append(warning("group-left-out", f"{error} Until then, its {what} are left out."))
         warn(found.cautions[-1])
 
 
@@ -171,11 +184,11 @@ def _interpret(found: Investigation, all_sources: list[Source]) -> None:
         sentence = (
             f"These index values are not possible, and are not used: {some(impossible)}. Check the units."
         )
-        weigh = doubt if 10 * len(impossible) > len(tests) else remark
+        weigh = warning if 10 * len(impossible) > len(tests) else note
         found.cautions.append(weigh("index-values", sentence))
     if unplaced:
         sentence = f"No log reaches the index tests of {some(unplaced)}, so they are not used."
-        found.cautions.append(remark("index-tests-unplaced", sentence))
+        found.cautions.append(note("index-tests-unplaced", sentence))
     keys = {
         f"{table}.{key}" for x in asked.values() for table in ("strata", "soils") for key in getattr(x, table)
     }
@@ -205,5 +218,5 @@ def once_each(specimens: list[Specimen]) -> list[bool]:
         repeats += [f"{one.name} of {one.source}"] if twin else []
     if repeats:
         sentence = f"Left out, since each repeats the readings of a test before it: {some(repeats)}."
-        warn(remark("listed-twice", sentence))
+        warn(note("listed-twice", sentence))
     return keep

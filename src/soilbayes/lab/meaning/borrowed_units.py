@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from soilbayes.cautions import remark, warn
-from soilbayes.lab.meaning.columns import Column
+from soilbayes.cautions import note, warn
+from soilbayes.lab.meaning.columns import FileColumn
 from soilbayes.lab.specimen import Specimen
 from soilbayes.lab.words.headings import squeeze
 from soilbayes.lab.words.units import parse_unit
@@ -21,14 +21,14 @@ class KnownUnits:
         self._units: dict[Signature, list[list[str | None]]] = defaultdict(list)
         self._sizes: dict[tuple[Signature, str], list[float]] = defaultdict(list)
 
-    def learn(self, columns: list[Column], specimens: list[Specimen]) -> None:
+    def learn(self, columns: list[FileColumn], specimens: list[Specimen]) -> None:
         signature = _signature(columns)
         if specimens and any(column.heading.unit for column in columns):
             self._units[signature].append([column.unit for column in columns])
             for name, size in _sizes(specimens):
                 self._sizes[signature, name].append(size)
 
-    def lend(self, columns: list[Column]) -> list[Column]:
+    def lend(self, columns: list[FileColumn]) -> list[FileColumn]:
         """The columns, with units if the table states none at all and the others agree."""
         known = self._units.get(_signature(columns), [])
         meanings = {tuple(parse_unit(unit or "") for unit in units) for units in known}
@@ -38,7 +38,7 @@ class KnownUnits:
             replace(column, unit=column.unit or unit) for column, unit in zip(columns, known[0], strict=True)
         ]
 
-    def confirm(self, columns: list[Column], specimens: list[Specimen], source: str) -> bool:
+    def confirm(self, columns: list[FileColumn], specimens: list[Specimen], source: str) -> bool:
         """Whether what was read in lent units is of the others' size; if so, warn of the loan."""
         signature = _signature(columns)
         for name, size in _sizes(specimens):
@@ -47,7 +47,7 @@ class KnownUnits:
                 return False
         units = ", ".join(f"{column.name} in {column.unit}" for column in columns if column.name in _SIZED)
         warn(
-            remark(
+            note(
                 "borrowed-units",
                 f"{source} states no units; those of the other files with the same columns are used "
                 f"({units}).",
@@ -59,7 +59,7 @@ class KnownUnits:
 _SIZED = ("sigma1", "sigma3", "q", "p", "eps1", "G", "K_bulk")
 
 
-def _signature(columns: list[Column]) -> Signature:
+def _signature(columns: list[FileColumn]) -> Signature:
     return tuple(column.name or squeeze(column.heading.title) for column in columns)
 
 

@@ -6,10 +6,10 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
-from soilbayes.cautions import remark, warn
+from soilbayes.cautions import note, warn
 from soilbayes.errors import InputError, some
 from soilbayes.lab.formats.sheet import Sheet, forgive, row_list
-from soilbayes.lab.meaning.columns import Column
+from soilbayes.lab.meaning.columns import FileColumn
 from soilbayes.lab.meaning.questions import Question
 from soilbayes.lab.options import ReadOptions
 from soilbayes.lab.words.clock import durations, seconds
@@ -54,7 +54,7 @@ class Cells:
             self.rows, self._columns = self.rows[mask], [column[mask] for column in self._columns]
             self._parsed.clear()
 
-    def parse(self, column: Column) -> Numbers:
+    def parse(self, column: FileColumn) -> Numbers:
         if column.stated is not None:
             value = float(column.stated) if is_number(column.stated) else np.nan
             return Numbers(np.full(len(self.rows), value), [], [], set())
@@ -65,19 +65,19 @@ class Cells:
             )
         return self._parsed[column.place]
 
-    def is_clock(self, column: Column) -> bool:
+    def is_clock(self, column: FileColumn) -> bool:
         """Whether a column of times has cells such as 0:15:00 or 15 min, which are read in seconds."""
         cells = list(filter(None, sample(self._columns[column.place], 20))) if column.name == "time" else []
         return 2 * sum(bool(seconds(cell)) for cell in cells) > len(cells)
 
-    def is_numeric(self, column: Column) -> bool:
+    def is_numeric(self, column: FileColumn) -> bool:
         """Whether a column that is not known holds numbers and blanks only."""
         cells = sample(self._columns[column.place], 50)
         return (
             all(is_number(cell) or cell.casefold() in BLANKS for cell in cells) and not self.parse(column).bad
         )
 
-    def numbers(self, column: Column) -> tuple[np.ndarray, str | None]:
+    def numbers(self, column: FileColumn) -> tuple[np.ndarray, str | None]:
         """The values of a column as written, and their unit: that in its cells, else in its heading."""
         values, bad, unclear, units = self.parse(column)
         own: np.ndarray = self._columns[column.place] if column.stated is None else np.empty(0)
@@ -97,11 +97,11 @@ class Cells:
                 sentence = (
                     f"{column.label} has spreadsheet errors in {row_list(self.rows[errors])}, taken as blank"
                 )
-                warn(remark("error-cells", f"{self.source}: {sentence}."))
+                warn(note("error-cells", f"{self.source}: {sentence}."))
         missing = np.isin(values, (-999, -999.25, -9999, -99999))
         if missing.any() and np.nanmin(values[~missing], initial=0) > -100:
             sentence = f"{column.label} has {values[missing][0]:g} in {row_list(self.rows[missing])}"
-            warn(remark("bad-rows", f"{self.source}: {sentence}, which is taken to mark a missing reading."))
+            warn(note("bad-rows", f"{self.source}: {sentence}, which is taken to mark a missing reading."))
             values = np.where(missing, np.nan, values)
         if not units:
             return values, "s" if column.stated is None and self.is_clock(column) else column.unit
@@ -117,7 +117,7 @@ class Cells:
             )
         return values, unit
 
-    def text(self, column: Column) -> tuple[np.ndarray, list[str]]:
+    def text(self, column: FileColumn) -> tuple[np.ndarray, list[str]]:
         """A code for each cell (-1 where blank), and the texts that the codes stand for."""
         if column.stated is not None:
             return np.zeros(len(self.rows), int), [column.stated]
@@ -128,7 +128,7 @@ class Cells:
         index = {text: code for code, text in enumerate(distinct)}
         return np.array([index.get(text, -1) for text in texts] + [-1])[codes], distinct
 
-    def set_aside(self, measured: list[Column], named: bool) -> None:
+    def set_aside(self, measured: list[FileColumn], named: bool) -> None:
         """Drop rows without a number in the `measured` columns, and rows of totals.
 
         Further headings start another table, which can be told apart only if a column has `named` it.
@@ -149,7 +149,9 @@ class Cells:
                 f"results below the readings ({some(first[results:].tolist())})",
             )
 
-    def _check_headings(self, index: int, measured: list[Column], named: bool, filled: np.ndarray) -> None:
+    def _check_headings(
+        self, index: int, measured: list[FileColumn], named: bool, filled: np.ndarray
+    ) -> None:
         line = [str(cells[index]) for cells in self._columns]
         words = line if any(line[1:]) else re.split(r"\s{2,}|\t", line[0])
         names = [parse_heading(cell).name for cell in words]

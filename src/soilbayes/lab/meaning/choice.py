@@ -4,24 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from soilbayes.cautions import doubt, warn
+from soilbayes.cautions import warn, warning
 from soilbayes.errors import InputError
 from soilbayes.lab.meaning.cells import Cells
-from soilbayes.lab.meaning.columns import IGNORE, Column
+from soilbayes.lab.meaning.columns import IGNORE, FileColumn
 from soilbayes.lab.meaning.measured import first, spread
 from soilbayes.lab.meaning.questions import Question
 from soilbayes.lab.words.units import EXAMPLES, parse_unit
 from soilbayes.lab.words.vocabulary import BY_STEP, TERMS, role
 
 # Why each column that was named or recognised is not used.
-type Reasons = dict[Column, str]
+type Reasons = dict[FileColumn, str]
 EMPTY = "it holds no numbers"
 
 # Raw measurements are not needed where the laboratory has worked them out.
 _WORKED_OUT = {"displacement": {"eps1"}, "load": {"q", "sigma1"}, "volume_change": {"epsv", "e"}}
 
 
-def without_misleading(columns: list[Column], cells: Cells, reasons: Reasons) -> list[Column]:
+def without_misleading(columns: list[FileColumn], cells: Cells, reasons: Reasons) -> list[FileColumn]:
     """A column whose heading misleads is one that is not known: N may be a count."""
     has_q = any(column.name == "q" for column in columns)
     result = []
@@ -42,7 +42,7 @@ def without_misleading(columns: list[Column], cells: Cells, reasons: Reasons) ->
     return result
 
 
-def _misleads(column: Column, cells: Cells, has_q: bool) -> str:
+def _misleads(column: FileColumn, cells: Cells, has_q: bool) -> str:
     name = column.name or ""
     if name in ("date", "fill"):
         return f"a laboratory test has no {name}"
@@ -62,13 +62,13 @@ def _misleads(column: Column, cells: Cells, has_q: bool) -> str:
     )
 
 
-def one_of_each(columns: list[Column], cells: Cells, reasons: Reasons) -> dict[str, Column]:
+def one_of_each(columns: list[FileColumn], cells: Cells, reasons: Reasons) -> dict[str, FileColumn]:
     """Of columns with one meaning, the surest: σ3' before σ3, and one in mm before one in volts."""
 
-    def is_empty(column: Column) -> bool:
+    def is_empty(column: FileColumn) -> bool:
         return TERMS[column.name or ""].kind != "text" and not np.nan_to_num(cells.parse(column).values).any()
 
-    def rank(column: Column) -> tuple[bool, ...]:
+    def rank(column: FileColumn) -> tuple[bool, ...]:
         raw = not column.named and column.unit is not None and parse_unit(column.unit) is None
         return (
             column.stated is not None,
@@ -84,7 +84,7 @@ def one_of_each(columns: list[Column], cells: Cells, reasons: Reasons) -> dict[s
     if filled >= {"sigma1", "e"} and not filled & {"q", "sigma3", "sigma3_total", "u"}:
         filled.add("eps1")  # in an oedometer, it follows from the void ratio
     filled |= {"sigma1"} if "sigma1_total" in filled else set()
-    known: dict[str, Column] = {}
+    known: dict[str, FileColumn] = {}
     for column in sorted(columns, key=rank):
         name = column.name or ""
         if worked_out := _WORKED_OUT.get(name, set()) & filled:
@@ -98,7 +98,7 @@ def one_of_each(columns: list[Column], cells: Cells, reasons: Reasons) -> dict[s
             continue
         if column.stated is not None:
             sentence = f"{other.label} and {column.label} give {name} differently; the first is used"
-            warn(doubt("contradiction", f"{cells.source}: {sentence}."))
+            warn(warning("contradiction", f"{cells.source}: {sentence}."))
         elif role(name) != "extra" and name != "stage":
             raise _which(
                 name, [one for one in columns if one.name == name and rank(one) == rank(other)], cells
@@ -106,7 +106,7 @@ def one_of_each(columns: list[Column], cells: Cells, reasons: Reasons) -> dict[s
     return known
 
 
-def _which(name: str, alike: list[Column], cells: Cells) -> Question:
+def _which(name: str, alike: list[FileColumn], cells: Cells) -> Question:
     labels = " and ".join(column.label for column in alike)
     sentence = f"{labels} {'both' if len(alike) == 2 else 'all'} look like {name}"
     names = [other for other in TERMS if other == name or _akin(other, name)]
@@ -124,7 +124,7 @@ def _akin(other: str, name: str) -> bool:
     return role(other) == role(name) == "channel" and TERMS[other].kind == TERMS[name].kind
 
 
-def _same(one: Column, other: Column, cells: Cells) -> bool:
+def _same(one: FileColumn, other: FileColumn, cells: Cells) -> bool:
     """Whether two columns say the same, perhaps in different units."""
     if TERMS[one.name or ""].kind == "text":
         return np.array_equal(cells.text(one)[0], cells.text(other)[0])

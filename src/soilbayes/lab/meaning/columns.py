@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, replace
 
-from soilbayes.cautions import remark, warn
+from soilbayes.cautions import note, warn
 from soilbayes.errors import InputError, unknown
 from soilbayes.lab.formats.sheet import Sheet
 from soilbayes.lab.options import ReadOptions
@@ -25,7 +25,7 @@ _PAIR = re.compile(
 
 
 @dataclass(frozen=True)
-class Column:
+class FileColumn:
     """`name` is None for a column that is not known. The user has `named` it, or `told` its unit.
 
     A value stated above the table is a column too, with `stated` as every cell and `place` its row.
@@ -63,7 +63,7 @@ class Column:
         )
 
 
-def identify(sheet: Sheet, options: ReadOptions, used: set[str]) -> list[Column]:
+def identify(sheet: Sheet, options: ReadOptions, used: set[str]) -> list[FileColumn]:
     """Name the columns of `sheet`, less those to ignore. The option keys that apply go into `used`."""
     columns = []
     titles = Counter(squeeze(parse_heading(text).title) for text in sheet.headings)
@@ -71,7 +71,7 @@ def identify(sheet: Sheet, options: ReadOptions, used: set[str]) -> list[Column]
         heading = parse_heading(text)
         number = sheet.numbers[place] if sheet.numbers else place + 1
         twin = titles[squeeze(heading.title)] > 1
-        column = Column(place, heading, heading.name, heading.unit, heading.effective, heading.vague)
+        column = FileColumn(place, heading, heading.name, heading.unit, heading.effective, heading.vague)
         column = own = replace(column, twin=twin, number=number)
         if key := _entry(options.columns, column):
             used.add(f"columns.{key}")
@@ -84,14 +84,14 @@ def identify(sheet: Sheet, options: ReadOptions, used: set[str]) -> list[Column]
     return columns
 
 
-def _says_more_than_a_name(column: Column) -> bool:
+def _says_more_than_a_name(column: FileColumn) -> bool:
     """A depth or a cell pressure that names the specimens is still their depth or cell pressure."""
     if column.name in ("sigma3", "sigma3_total"):
         return column.unit is not None
     return bool(column.heading.title) and role(column.name) in ("", "covariate")
 
 
-def stated_beside(sheet: Sheet, options: ReadOptions, used: set[str]) -> list[Column]:
+def stated_beside(sheet: Sheet, options: ReadOptions, used: set[str]) -> list[FileColumn]:
     """Covariates written above, beside or below the table, as `e0 = 0.85` or in two cells."""
     found = []
     for number, line in sheet.remarks:
@@ -104,7 +104,7 @@ def stated_beside(sheet: Sheet, options: ReadOptions, used: set[str]) -> list[Co
             if heading.title == "k" or not (role(heading.name) == "covariate" or heading.name in _PRESSURES):
                 continue
             unit = heading.unit or (after if parse_unit(after) else None)
-            column = Column(number, heading, heading.name, unit, heading.effective, heading.vague)
+            column = FileColumn(number, heading, heading.name, unit, heading.effective, heading.vague)
             if entry := _entry(options.columns, replace(column, stated=value)):
                 used.add(f"columns.{entry}")
                 if options.columns[entry] == IGNORE:
@@ -118,7 +118,7 @@ def says_simulated(line: str) -> bool:
     return bool(re.match(r"\W*simulated\b", line, re.I))
 
 
-def _entry(table: dict[str, str], column: Column) -> str | None:
+def _entry(table: dict[str, str], column: FileColumn) -> str | None:
     """The key of `table` that names `column`: by its heading, with or without the unit, or its number."""
     heading = column.heading
     number = str(column.number) if column.stated is None else None
@@ -129,7 +129,7 @@ def _entry(table: dict[str, str], column: Column) -> str | None:
     return None
 
 
-def _mapped(column: Column, target: str) -> Column:
+def _mapped(column: FileColumn, target: str) -> FileColumn:
     """A target is a known name, or any other under which to keep the column; it may bring a unit."""
     wanted = parse_heading(target)
     if wanted.name is None and not wanted.title.isidentifier():
@@ -143,13 +143,13 @@ def _mapped(column: Column, target: str) -> Column:
     )
 
 
-def unit_at_the_end(column: Column) -> str | None:
+def unit_at_the_end(column: FileColumn) -> str | None:
     """The unit that ends a heading whose words are not known, as in CH1_kPa."""
     suffix = re.split(r"[\s_,]", column.heading.text)[-1]
     return suffix if parse_unit(suffix) and (len(suffix) > 1 or suffix == "%") else None
 
 
-def _with_unit(column: Column, sheet: Sheet, options: ReadOptions, used: set[str]) -> Column:
+def _with_unit(column: FileColumn, sheet: Sheet, options: ReadOptions, used: set[str]) -> FileColumn:
     name = column.name or ""
     kind = TERMS[name].kind if name else ""
     key = _entry(options.units, column)
@@ -170,7 +170,7 @@ def _with_unit(column: Column, sheet: Sheet, options: ReadOptions, used: set[str
         unit = options.units[key]
         if column.unit and parse_unit(column.unit) not in (None, parse_unit(unit)):
             warn(
-                remark(
+                note(
                     "overridden",
                     f"{sheet.source}: {column.label} is read in {unit}, as asked, not in {column.unit}.",
                 )
@@ -183,7 +183,7 @@ def _with_unit(column: Column, sheet: Sheet, options: ReadOptions, used: set[str
     return column
 
 
-def is_tidy(sheet: Sheet, columns: list[Column]) -> bool:
+def is_tidy(sheet: Sheet, columns: list[FileColumn]) -> bool:
     """Whether the table follows the product's own layout: its channels go under their own names."""
     channels = [column for column in columns if role(column.name) == "channel"]
     return sheet.own_units or all(

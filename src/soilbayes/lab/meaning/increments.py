@@ -19,7 +19,7 @@ def join_increments(test: Measured) -> None:
     if test.has("e") and (order := _chained(test, channels["e_before"], channels["e"])) is not None:
         test.keep(order)
         sentence = "the rows were put in the order in which each step starts where the one before it ends"
-        test.remark("increment-order", sentence)
+        test.note("increment-order", sentence)
     starts = test.channels["e_before"]
     test.add("e", np.append(starts[1:], np.nan), f"{test.origins['e_before']}, of the next step")
     test.covariates.setdefault("e0", tidy_float(first(starts)))

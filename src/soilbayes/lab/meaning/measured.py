@@ -81,13 +81,13 @@ class Measured:
         value = self.covariates.get(name)
         return None if isinstance(value, str) else value
 
-    def remark(self, code: str, message: str, weight: Weight = Weight.REMARK) -> None:
-        """A note that is also a warning."""
+    def note(self, code: str, message: str, weight: Weight = Weight.NOTE) -> None:
+        """A line in the specimen's notes that is also given as a caution."""
         self.notes.append(message)
         warn(Caution(code, weight, f"{self.place}: {message}.", self.name))
 
-    def doubt(self, code: str, message: str) -> None:
-        self.remark(code, message, Weight.DOUBT)
+    def warning(self, code: str, message: str) -> None:
+        self.note(code, message, Weight.WARNING)
 
     def unlikely(self, code: str, message: str, of_stress: bool = True) -> None:
         """A warning on what a file says, but a refusal where the user named those stresses or strains."""
@@ -97,12 +97,12 @@ class Measured:
                 f"{message}. This follows from the names and units that you gave. If they are right, add "
                 "--covariates test_type=oedometer, isotropic, shear or stress-path."
             )
-        self.doubt(code, message)
+        self.warning(code, message)
 
     def not_used(self, label: str, reason: str, named: bool) -> None:
         """A note on a column that was recognised, and a warning if the user named it."""
         if named:
-            self.remark("column-not-used", f"{label} is not used: {reason}")
+            self.note("column-not-used", f"{label} is not used: {reason}")
         else:
             self.notes.append(f"{label} is not used: {reason}")
 

@@ -7,7 +7,7 @@ import numpy as np
 from soilbayes.errors import InputError, some
 from soilbayes.lab.formats.sheet import Sheet
 from soilbayes.lab.meaning.cells import Cells
-from soilbayes.lab.meaning.columns import Column
+from soilbayes.lab.meaning.columns import FileColumn
 from soilbayes.lab.meaning.measured import Measured, Unknown, first, levels_off, radial, spread
 from soilbayes.lab.meaning.questions import Question
 from soilbayes.lab.words.headings import parse_heading
@@ -31,7 +31,7 @@ _MAY_HOLD = {
 }
 
 
-def refuse_a_shear_box(sheet: Sheet, columns: list[Column], cells: Cells) -> None:
+def refuse_a_shear_box(sheet: Sheet, columns: list[FileColumn], cells: Cells) -> None:
     """By all the headings, ignored or not: a shear force, or a force and a movement that are horizontal."""
     if any(column.name in ("q", "sigma3", "sigma3_total") for column in columns):
         return
@@ -43,7 +43,7 @@ def refuse_a_shear_box(sheet: Sheet, columns: list[Column], cells: Cells) -> Non
         if (
             horizontal
             and "other" not in said
-            and spread(cells.parse(Column(place, heading, None, None)).values)
+            and spread(cells.parse(FileColumn(place, heading, None, None)).values)
         ):
             sideways |= said
     if sideways & {"stress", "force"} and sideways & {"shear", "movement"}:
@@ -53,7 +53,7 @@ def refuse_a_shear_box(sheet: Sheet, columns: list[Column], cells: Cells) -> Non
         )
 
 
-def refuse_index_tests(sheet: Sheet, columns: list[Column]) -> None:
+def refuse_index_tests(sheet: Sheet, columns: list[FileColumn]) -> None:
     indices = [
         x.heading.title for x in columns if x.stated is None and squeeze(x.heading.title) in INDEX_TESTS
     ]

@@ -7,7 +7,7 @@ from soilbayes.errors import InputError
 from soilbayes.lab.formats.sheet import Sheet
 from soilbayes.lab.limits import check_limit
 from soilbayes.lab.meaning.cells import Cells, filled_down
-from soilbayes.lab.meaning.columns import IGNORE, Column
+from soilbayes.lab.meaning.columns import IGNORE, FileColumn
 from soilbayes.lab.meaning.increments import broken
 from soilbayes.lab.meaning.measured import first
 from soilbayes.lab.meaning.questions import Question
@@ -18,14 +18,14 @@ from soilbayes.lab.words.languages import ideas
 type Named = tuple[np.ndarray, list[str]]
 
 
-def naming_columns(columns: list[Column]) -> list[Column]:
+def naming_columns(columns: list[FileColumn]) -> list[FileColumn]:
     """Those that the user says name the specimens; else the surest of those that seem to."""
     own = [column for column in columns if column.name == "specimen"]
     best = min(((not one.named, one.vague) for one in own), default=None)
     return [column for column in own if (not column.named, column.vague) == best]
 
 
-def name_specimens(sheet: Sheet, columns: list[Column], cells: Cells, stacked: bool) -> Named:
+def name_specimens(sheet: Sheet, columns: list[FileColumn], cells: Cells, stacked: bool) -> Named:
     """By the columns that name them, by hole and depth, and if they are `stacked` by where each starts."""
     codes, names = np.zeros(len(cells.rows), int), [""]
     naming = naming_columns(columns)
@@ -51,7 +51,7 @@ def name_specimens(sheet: Sheet, columns: list[Column], cells: Cells, stacked: b
     return _unstacked(codes, names, columns, cells) if stacked else (codes, names)
 
 
-def is_place(column: Column) -> bool:
+def is_place(column: FileColumn) -> bool:
     """A specimen has one hole and one depth."""
     said = set(ideas(column.heading.title)) - {"number", "specimen", "sample"}
     return column.stated is None and (
@@ -59,7 +59,7 @@ def is_place(column: Column) -> bool:
     )
 
 
-def _unstacked(codes: np.ndarray, names: list[str], columns: list[Column], cells: Cells) -> Named:
+def _unstacked(codes: np.ndarray, names: list[str], columns: list[FileColumn], cells: Cells) -> Named:
     held = {one.name: one for one in reversed(columns) if one.stated is None}
 
     def values(*wanted: str) -> np.ndarray | None:

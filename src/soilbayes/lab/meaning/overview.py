@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from soilbayes.errors import InputError
 from soilbayes.lab.formats.sheet import Sheet
-from soilbayes.lab.meaning.columns import IGNORE, Column
+from soilbayes.lab.meaning.columns import IGNORE, FileColumn
 from soilbayes.lab.meaning.questions import Question, worded
 from soilbayes.lab.options import BLANKS_TO_FILL
 from soilbayes.lab.words.numbers import TEXT
@@ -29,7 +29,7 @@ class Seen(NamedTuple):
         return f"column {self.number}" + (f", '{self.heading}'" if self.heading else "")
 
 
-def seen_columns(sheet: Sheet, columns: list[Column]) -> list[Seen]:
+def seen_columns(sheet: Sheet, columns: list[FileColumn]) -> list[Seen]:
     known = {column.place: column for column in reversed(columns) if column.stated is None}
     found, body = [], []
     with suppress(InputError):  # what is wrong with the rows is the very message

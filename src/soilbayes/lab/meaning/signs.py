@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from soilbayes.cautions import doubt, warn
+from soilbayes.cautions import warn, warning
 from soilbayes.lab.meaning.measured import (
     Measured,
     deviator,
@@ -70,7 +70,7 @@ def orient_axial(test: Measured) -> None:
             turn("eps3")
     if test.turned:
         sentence = f"the sign of {', '.join(test.turned)} was reversed, to make compression positive"
-        test.remark("sign-reversed", sentence)
+        test.note("sign-reversed", sentence)
 
 
 def _side(values: np.ndarray) -> int:
@@ -126,7 +126,7 @@ def orient_volume(tests: list[Measured], told: str | None, stated: int | None, o
     elif len(shapes) == 1 and not own_name:
         sign, why = shapes.pop(), "since the soil contracts first"
         warn(
-            doubt(
+            warning(
                 "volume-sign",
                 f"{source}: {_POSITIVE[sign]} is taken as positive in the volume change, "
                 f"{why}. --epsv-sign confirms or changes that.",

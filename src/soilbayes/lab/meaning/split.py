@@ -8,7 +8,14 @@ from soilbayes.errors import InputError
 from soilbayes.lab.formats.sheet import Sheet, row_list
 from soilbayes.lab.meaning.cells import Cells, filled_down
 from soilbayes.lab.meaning.choice import EMPTY, Reasons, one_of_each, without_misleading
-from soilbayes.lab.meaning.columns import IGNORE, STRAINS, Column, is_tidy, says_simulated, unit_at_the_end
+from soilbayes.lab.meaning.columns import (
+    IGNORE,
+    STRAINS,
+    FileColumn,
+    is_tidy,
+    says_simulated,
+    unit_at_the_end,
+)
 from soilbayes.lab.meaning.identities import units_by_identity
 from soilbayes.lab.meaning.measured import Measured, Unknown, first, spread, together
 from soilbayes.lab.meaning.missing import refuse_a_shear_box, refuse_index_tests
@@ -29,7 +36,7 @@ _RULED_OUT |= {"final", "depth", "hole"}
 
 
 def split(
-    sheet: Sheet, columns: list[Column], options: ReadOptions, wanted: Callable[[str], bool]
+    sheet: Sheet, columns: list[FileColumn], options: ReadOptions, wanted: Callable[[str], bool]
 ) -> list[Measured]:
     """The `wanted` specimens of a table."""
     refuse_index_tests(sheet, columns)
@@ -98,12 +105,12 @@ def _parts(sheet: Sheet, cells: Cells, named: Named, wanted: Callable[[str], boo
 
 
 def _converted(
-    known: dict[str, Column], cells: Cells, parts: Parts, reasons: Reasons
-) -> list[tuple[Column, np.ndarray, str]]:
+    known: dict[str, FileColumn], cells: Cells, parts: Parts, reasons: Reasons
+) -> list[tuple[FileColumn, np.ndarray, str]]:
     """The known numeric columns in the product's units; one question lists all whose unit is in doubt."""
     result, doubtful = [], {}
 
-    def convert(column: Column, values: np.ndarray, unit: str, stated: str | None) -> None:
+    def convert(column: FileColumn, values: np.ndarray, unit: str, stated: str | None) -> None:
         name, place = column.name or "", f"{cells.source}, {column.label}"
         values = values * factor(unit, TERMS[name].kind, place, name)
         if np.nan_to_num(values).any() or role(name) != "channel":
@@ -165,7 +172,7 @@ def _unit_by_void_ratio(strain: np.ndarray, e: np.ndarray) -> str | None:
     return "1" if 0.8 < ratio < 1.25 else "%" if 80 < ratio < 125 else None
 
 
-def _hand_out(column: Column, values: np.ndarray, origin: str, parts: Parts) -> None:
+def _hand_out(column: FileColumn, values: np.ndarray, origin: str, parts: Parts) -> None:
     name = column.name or ""
     for test, index in parts:
         own = values[index]
@@ -199,7 +206,7 @@ def _hand_out(column: Column, values: np.ndarray, origin: str, parts: Parts) -> 
 
 
 def _hand_out_rest(
-    sheet: Sheet, columns: list[Column], stage: Column | None, cells: Cells, parts: Parts
+    sheet: Sheet, columns: list[FileColumn], stage: FileColumn | None, cells: Cells, parts: Parts
 ) -> None:
     """The stages, and the columns of numbers among which a missing stress or strain may be."""
     codes, names = cells.text(stage) if stage else (np.empty(0, int), [])
@@ -258,7 +265,7 @@ def _set_aside_unfilled(test: Measured) -> None:
         test.notes.append(f"{test.origins[name].rpartition(', ')[0]} holds only zeros, and is set aside")
 
 
-def _changes(test: Measured, column: Column, index: int) -> InputError:
+def _changes(test: Measured, column: FileColumn, index: int) -> InputError:
     return test.error(
         f"{column.label} changes at row {test.rows[index]}, but {column.name} is one value a specimen. "
         "If a new test starts there, name the columns that tell tests apart with --columns HEADING=specimen; "
@@ -266,7 +273,7 @@ def _changes(test: Measured, column: Column, index: int) -> InputError:
     )
 
 
-def _keep_other(column: Column, cells: Cells, parts: Parts, tidy: bool, named: bool) -> bool:
+def _keep_other(column: FileColumn, cells: Cells, parts: Parts, tidy: bool, named: bool) -> bool:
     """Keep a further column as a covariate if it is constant in each specimen, or as a channel."""
     is_text = column.name in ("drainage", "test_type", "origin", "stratum", "location")
     name = column.name if is_text and column.name else column.heading.title.removeprefix("'")
@@ -293,7 +300,7 @@ def _keep_other(column: Column, cells: Cells, parts: Parts, tidy: bool, named: b
     return True
 
 
-def _keep_text(name: str, column: Column, cells: Cells, parts: Parts) -> bool:
+def _keep_text(name: str, column: FileColumn, cells: Cells, parts: Parts) -> bool:
     codes, texts = cells.text(column)
     codes = np.where(
         np.array([text.casefold() in BLANKS - {"none"} for text in texts] + [True])[codes], -1, codes

@@ -59,7 +59,7 @@ def choose_stage(test: Measured, asked: int | str | None) -> None:
             f"stage {read} of {len(names)} was read, since it shears the soil; --stage chooses another"
         )
     elif not kept.all():
-        test.remark(
+        test.note(
             "consolidation-left-out",
             f"the rows before {test.rows[kept][0]} are consolidation, and are set aside",
         )
@@ -68,6 +68,9 @@ def choose_stage(test: Measured, asked: int | str | None) -> None:
 
 def _end_of_consolidation(q: np.ndarray, level: np.ndarray, movement: np.ndarray) -> int:
     """Where no column names stages: the last reading before q rises, if the cell pressure rose till then."""
+    opening = slice(int(np.argmax(np.abs(level - first(level)) > 0.02 * first(level))) or None)
+    if spread(q[opening]) > 0.2 * first(level) and spread(movement[opening]) > 0.1 * spread(movement):
+        return 0  # the soil is sheared under its first cell pressure
     peak = int(np.nanargmax(q))
     top = int(np.argmax(level >= 0.98 * np.nanmax(level, initial=0)))
     # Isotropic consolidation, or any that ends at the greatest cell pressure.
@@ -102,7 +105,7 @@ def _keep(test: Measured, kept: np.ndarray) -> None:
                 test.channels[name] = test.channels[name] - (before if begun else own)
     volume = None if "e0_consolidated" in test.covariates else test.channels.get("epsv")
     if volume is not None and test.number("e0") and not test.any("e") and spread(volume[: start + 1]):
-        test.doubt(
+        test.warning(
             "void-ratio-before", "e0 is taken to hold at the start of this stage; if not, give that value"
         )
     test.keep(kept)
@@ -130,4 +133,4 @@ def join_steps(test: Measured) -> None:
         carried = np.zeros(len(values))
         carried[starts] = values[starts - 1]
         test.channels[name] = values + np.cumsum(carried)
-        test.remark("steps-added", f"{name} starts from zero in each load step, so the steps were added up")
+        test.note("steps-added", f"{name} starts from zero in each load step, so the steps were added up")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from soilbayes.lab.meaning.measured import Measured, first, levels_off, spread, together
-from soilbayes.lab.meaning.missing import ask_for, ask_for_sigma3
+from soilbayes.lab.meaning.missing import ask_about, ask_for, ask_for_sigma3
 from soilbayes.lab.meaning.questions import Question
 from soilbayes.lab.meaning.restarts import next_test
 
@@ -13,7 +13,7 @@ _IF_OEDOMETER = "; if it is an oedometer test after all, add only --covariates t
 def check(test: Measured, kind: str, branch: np.ndarray, stated: bool) -> None:
     """Ask or refuse where it does not. A kind of test that was `stated` may have any shape."""
     if len(test.rows) == 1:
-        test.remark(
+        test.note(
             "one-reading", f"there is only one reading, in row {test.rows[0]}; check the specimen's name"
         )
     if test.has("e") and np.nanmin(test.channels["e"]) <= 0:
@@ -38,7 +38,7 @@ def check(test: Measured, kind: str, branch: np.ndarray, stated: bool) -> None:
     elif "test_type" in test.asked and test.has("sigma1", "eps1") and not test.has("q"):
         loading = branch == "loading"
         if levels_off(test.channels["sigma1"][loading], test.channels["eps1"][loading]):
-            test.doubt("shape", "the stress levels off as the strain grows, as in a shear test")
+            test.warning("shape", "the stress levels off as the strain grows, as in a shear test")
     if kind == "isotropic" and test.has("p", "eps1"):
         _check_isotropic(test)
     _check_sizes(test)
@@ -70,7 +70,7 @@ def _check_shear(test: Measured) -> None:
             raise ask_for_sigma3(
                 test, "q is negative, and only the cell pressure can tell if this is extension"
             )
-        report = test.doubt if np.nanmean(strain) < 0 and first(q) > -0.2 * spread(q) else test.unlikely
+        report = test.warning if np.nanmean(strain) < 0 and first(q) > -0.2 * spread(q) else test.unlikely
         report("extension", "q is negative, as in an extension test; if it is not one, check the stresses")
     elif test.has("sigma3") and _is_all_but_unconfined(q, channels["sigma3"]):
         test.unlikely("size", f"q reaches {np.nanmax(q):.3g} kPa, far above sigma3; check their units")
@@ -84,11 +84,16 @@ def _check_shear(test: Measured) -> None:
         )
     elif test.answered and _stiffens(q, strain) and not _is_held(test):
         test.unlikely("shape", "q rises ever faster with the strain, as the stress in an oedometer does")
+    elif test.has("sigma3") and abs(first(strain)) < 1e-5 and first(q) > 3.5 * first(channels["sigma3"]) > 0:
+        why = f"q is {first(q):.3g} kPa before any strain, far above sigma3, so a stress may be total"
+        if columns := [one for one in test.unknown if one.kind in ("stress", "")]:
+            raise ask_about(test, columns, why)
+        test.unlikely("size", why)
     unused = [
         one.label for one in test.unknown if one.kind in ("ratio", "volume", "stress") and spread(one.values)
     ]
     if unused and "drainage" not in test.covariates:
-        test.doubt(
+        test.warning(
             "column-not-known",
             f"no change of volume or of pore pressure was found. If one is in {', '.join(unused[:5])}, "
             "name it epsv, volume_change or u with --columns",
@@ -192,6 +197,10 @@ def _check_path(test: Measured, loading: np.ndarray) -> None:
                 "rows of one, or number them in a column 'stage'. If the path is meant, add "
                 "--covariates test_type=stress-path."
             )
+    if test.has("eps1"):
+        axial, strain = together(test.channels["sigma1"][loading], test.channels["eps1"][loading])
+        if spread(strain) > 0.03 and 0 < spread(axial[strain > strain.max() / 2]) < 0.05 * axial.max():
+            test.unlikely("shape", "half of the strain comes while the stresses hardly change, as in shear")
 
 
 def _check_sizes(test: Measured) -> None:
@@ -223,7 +232,7 @@ def _check_one_test(test: Measured, kind: str, stated: bool) -> None:
     if test.has(name) and test.any("q", "sigma1"):
         start = next_test(test.channels[name], None if kind == "shear" else test.channels.get("sigma1"))
         if start is not None and stated:
-            test.doubt(
+            test.warning(
                 "restart", f"the strain starts again at row {test.rows[start]}, as if another test began"
             )
         elif start is not None:

@@ -41,14 +41,12 @@ def read_constant_rate(test: Measured) -> None:
                 "beside a pore pressure at the base, the vertical stress is taken as total, as at a constant "
                 f"rate of strain; if it is effective, add {remedy(columns={key: 'sigma1'})}"
             )
-            test.remark("taken-as-total", sentence)
+            test.note("taken-as-total", sentence)
     stress = channels["sigma1" if test.has("sigma1") else "sigma1_total"]
     back: np.ndarray | float = channels.get("u_back", 0.0)
     if not test.has("u_back") and test.has("u") and first(base) > max(10, 0.5 * first(stress)):
         back = first(base)
-        test.remark(
-            "back-pressure", f"the first pore pressure, {back:.4g} kPa, is taken as the back pressure"
-        )
+        test.note("back-pressure", f"the first pore pressure, {back:.4g} kPa, is taken as the back pressure")
     level = first(np.atleast_1d(back))
     excess = base - back if first(base) > 0.5 * level else base
     # A load cell inside the chamber does not feel the back pressure.

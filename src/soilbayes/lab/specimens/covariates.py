@@ -85,7 +85,9 @@ def path_covariates(test: Measured, kind: str, loading: np.ndarray) -> None:
             path = (
                 "at constant p" if constant_p else "as if the test had several stages; keep the rows of one"
             )
-            test.doubt("stress-path", f"sigma3 changes from {low:.4g} to {high:.4g} kPa during shear, {path}")
+            test.warning(
+                "stress-path", f"sigma3 changes from {low:.4g} to {high:.4g} kPa during shear, {path}"
+            )
     elif len(radial) >= 3 and spread(axial) > 0 and not test.has("K0"):
         slope, intercept = np.polyfit(axial - axial.mean(), radial, 1)
         misfit = np.std(radial - intercept - slope * (axial - axial.mean()))
@@ -100,7 +102,7 @@ def _settle(test: Measured, name: str, found: float, tolerance: float) -> None:
         kept = test.covariates[name] = tidy_float(found) if name in test.naming else stated
         sentence = f"{name} is given as {stated:g}, but the stresses give {found:.4g}; {kept:g} is kept"
         from_an_answer = name in test.answered and name not in test.asked
-        (test.unlikely if from_an_answer else test.doubt)("contradiction", sentence)
+        (test.unlikely if from_an_answer else test.warning)("contradiction", sentence)
 
 
 def unloading_covariates(test: Measured, kind: str, cycle: np.ndarray) -> None:

@@ -208,14 +208,14 @@ def _strains(test: Measured, kind: str, starts_unloading: bool) -> None:
             stated = test.covariates.setdefault("e0", start)
             if kind == "shear" and "e0" not in test.asked and abs(float(stated) - start) > 0.006:
                 test.covariates["e0"] = start
-                test.remark(
+                test.note(
                     "two-void-ratios",
                     f"e0 is given as {stated:g}, but shearing starts at {start:.4g}, which is used",
                 )
         if measured and len(e) > 1 and not spread(e) and spread(strain) > 0.01:
             del channels["e"]
             test.notes.append("the void ratio is the same in every row, and is taken as e0")
-    density(test.covariates, test.doubt, test.place)
+    density(test.covariates, test.warning, test.place)
     e0 = test.number("e0")
     if e0 is not None and test.has("e"):
         if measured:

@@ -43,6 +43,10 @@ def make_effective(test: Measured) -> None:
                     *_PORE,
                 )
                 test.effective.add(name)
+        if test.has("sigma1", "sigma3") and not test.any("sigma1_total", "q"):
+            cell_start, lead = first(channels["sigma3"]), first(channels["sigma1"] - channels["sigma3"])
+            if lead > 3.5 * cell_start and abs(lead - first(pore)) < 0.1 * lead:
+                raise _total_or_effective(test, ["sigma1"], "starts above sigma3 by the pore pressure")
         if (start := test.number("sigma3")) is not None and not test.has("sigma3") and not test.has("p"):
             test.add(
                 "sigma3",
@@ -58,7 +62,7 @@ def make_effective(test: Measured) -> None:
                 )
                 if pore is None:
                     key = test.keys[f"{name}_total"]
-                    test.doubt(
+                    test.warning(
                         "taken-as-effective",
                         f"there is no pore or back pressure, so {test.origins[name].rpartition(', ')[0]} is "
                         f"taken as effective; {remedy(columns={key: name})} confirms it",
@@ -183,7 +187,7 @@ def _find_deviator(test: Measured) -> None:
         steady = spread(cell) < 0.1 * spread(axial) or test.any("u", "u_excess")
         if steady and abs(first(axial)) < 0.2 * first(cell):
             test.add("q", test.channels.pop("sigma1"), test.origins["sigma1"])
-            test.remark(
+            test.note(
                 "taken-as-deviator",
                 "the axial stress starts far below the cell pressure, so it is taken as q",
             )
@@ -314,7 +318,7 @@ def _check_mean_stress(test: Measured) -> None:
         channels["q"], meaning = q, "p is (sigma1 + sigma3)/2" + " and q is (sigma1 - sigma3)/2" * halved
         test.add("sigma3", cell, f"p and q, where {meaning}")
         sentence = f"sigma3 is constant, at {np.nanmedian(cell):.4g} kPa, only if {meaning}"
-        test.doubt("mean-stress", f"{sentence}, so the file is read in that way")
+        test.warning("mean-stress", f"{sentence}, so the file is read in that way")
 
 
 def compare(test: Measured, name: str, expected: np.ndarray, basis: str, tolerance: float) -> None:
@@ -329,4 +333,4 @@ def compare(test: Measured, name: str, expected: np.ndarray, basis: str, toleran
         if np.median(gap) > tolerance:
             test.unlikely("contradiction", sentence, of_stress=name in _WEIGHTS)
         else:
-            test.doubt("contradiction", sentence)
+            test.warning("contradiction", sentence)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from soilbayes.assess.jobs import Arrays, Runner
 from soilbayes.assess.refits import specimens
 from soilbayes.assess.results import described, percent
-from soilbayes.cautions import remark
+from soilbayes.cautions import note
 from soilbayes.errors import InputError, some
 from soilbayes.files import PathLike
 from soilbayes.ground.site import Site, SiteLike
@@ -18,10 +18,10 @@ from soilbayes.posterior.bands import generator
 from soilbayes.posterior.fit import Fit, load
 from soilbayes.posterior.intervals import quantiles
 from soilbayes.progress import counted, working
-from soilbayes.sensitivity import planning, site_planning, variance
-from soilbayes.sensitivity.influence import POWERS, Weighed, power_scaled, without_each
-from soilbayes.sensitivity.site_target import ANSWERS, settlement
-from soilbayes.sensitivity.targets import Target, curve_point
+from soilbayes.sensitivities import planning, site_planning, variance
+from soilbayes.sensitivities.influence import POWERS, Weighed, power_scaled, without_each
+from soilbayes.sensitivities.site_target import ANSWERS, settlement
+from soilbayes.sensitivities.targets import Target, curve_point
 
 # A prior drives the answer if halving or doubling its weight moves the band by this share of its width.
 DRIVES = 0.05
@@ -94,15 +94,37 @@ def sensitivity(
 ) -> xr.Dataset:
     """What the uncertainty of one number is made of, what moves it, and which test would narrow it.
 
-    For a fit, the number is the output `of` a new specimen, `at` one point and for the soil `given`:
-    by default the fitted output, at the end of the tests, for a soil in their middle. For a site it
-    is the `settlement` or, where the site names a handover, that `after_handover`; its study also has
-    each stated input's `input_share`, and the `reading_narrowing` from more weeks of a plate.
-    The result has each source's `share` of the variance; the band `what_if` a
-    source were half or double, `without` each specimen, and with each prior `power_scaled`; and the
-    expected `narrowing` from 1, 3 or 5 more specimens at each of the `candidates`, as in
-    `{"Dr": [0.3, 0.9]}`. The attribute `verdict` sums up. `scheduler` is the address of a Dask
-    cluster on which to run the refits.
+    Parameters
+    ----------
+    subject
+        A fit, for an output of a new specimen. Or a site, for its settlement or, where it names a handover,
+        that after the handover.
+    at
+        One stress in kPa, as `{"sigma1": 400}`, or strain; by default, the end of the tests.
+    given
+        The soil and the test, in kPa and fractions, as `{"Dr": 0.7, "sigma3": 100}`. By default, a soil in
+        the middle of the tests.
+    of
+        The output; by default, what was fitted. For a site, "settlement" or "after_handover".
+    candidates
+        The soils that could be tested next, as `{"Dr": [0.3, 0.9]}`.
+    level
+        The share that a central band holds, between 0 and 1.
+    scheduler
+        The address of a Dask cluster on which to run the refits.
+    seed
+        The same seed gives the same result on one machine.
+
+    Returns
+    -------
+    A dataset: each source's `share` of the variance; the band `what_if` a source were half or double,
+    `without` each specimen, and with each prior `power_scaled`; and the expected `narrowing` from 1, 3 or 5
+    more specimens at each candidate. A site's also has each stated input's `input_share`, and the
+    `reading_narrowing` from more weeks of a plate. The attribute `verdict` sums up.
+
+    Examples
+    --------
+    >>> print(soilbayes.sensitivity("fit.nc", given={"Dr": 0.7}).verdict)
     """
     quantiles(level)
     target = _target(subject, at, given, of, scheduler, seed)
@@ -124,7 +146,7 @@ def sensitivity(
                 effective.append(draws)
             if min(effective, default=np.inf) < FEWEST_EFFECTIVE:
                 cautions.append(
-                    remark(
+                    note(
                         "rough-narrowing",
                         f"Five more specimens would teach {fit.label} so much that its draws cannot follow: "
                         "the narrowing is rough, and overstated.",

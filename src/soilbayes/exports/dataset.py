@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from soilbayes.export import models
-from soilbayes.export.choice import Choice
+from soilbayes.exports import models
+from soilbayes.exports.choice import Choice
 from soilbayes.laws.arrays import Values
 from soilbayes.quantities import attributes
 
@@ -33,7 +33,11 @@ def as_dataset(chosen: Choice, curves: Values, found: models.Equivalent) -> xr.D
         variables[table] = (("set", axis), np.hstack(columns))
         coords |= {axis: list(unit), f"{axis}_unit": (axis, list(unit.values()))}
     known = np.isfinite(variables["hardening_soil"][1]).any(0)
-    status = ["assumed" if key in found.assumed else "" for key in models.HARDENING_SOIL]
+    marks = dict.fromkeys(found.as_read or (), "moved") | dict.fromkeys(found.assumed, "assumed")
+    status = [marks.get(key, "") for key in models.HARDENING_SOIL]
+    before = found.hardening_soil | (found.as_read or {})
+    columns = [np.broadcast_to(before.get(key, np.nan), (count, 1)) for key in models.HARDENING_SOIL]
+    variables["as_read"] = (("set", "hs_parameter"), np.hstack(columns))
     coords["hs_status"] = ("hs_parameter", np.where(known, status, NOT_DETERMINED))
     stated = {key: np.asarray(y).item() for key, y in specimens.conditions.items() if key not in chosen.along}
     stated |= {"sigma1_start": chosen.start} if chosen.counts_from_start else {}
@@ -46,8 +50,9 @@ def curve_names(result: xr.Dataset) -> list[str]:
     return [str(name) for name, data in result.items() if result.attrs["drive"] in data.dims]
 
 
-def assumed(result: xr.Dataset) -> list[str]:
-    return result["hs_parameter"].values[result["hs_status"].values == "assumed"].tolist()
+def marked(result: xr.Dataset, status: str) -> list[str]:
+    """The Hardening Soil parameters that are "assumed", or that were "moved"."""
+    return result["hs_parameter"].values[result["hs_status"].values == status].tolist()
 
 
 def misses(result: xr.Dataset) -> dict[str, float]:

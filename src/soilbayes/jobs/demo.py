@@ -58,11 +58,25 @@ pressure = 100.0
 
 @working("Running the demo")
 def demo(output: PathLike = "soilbayes-demo", *, seed: int = 0, force: bool = False) -> xr.Dataset:
-    """Calibrate on published coral sand tests, and write fits, plots, a site and a report in `output`.
+    """Calibrate on published coral sand tests, and write fits, plots, a site and a report.
 
-    Returns the settlement of 10 m of that sand as `settle` does, with more attributes: `text`, a few
-    lines that say what was found; `files`, one path a line; and `converged`. A file of another kind, or
-    a site that was edited, is replaced only with `force`.
+    Parameters
+    ----------
+    output
+        The folder to write in.
+    seed
+        The same seed gives the same result on one machine.
+    force
+        Lets an output replace a file of another kind, or a site that was edited.
+
+    Returns
+    -------
+    The settlement of 10 m of that sand as `settle` gives it, with more attributes: `text`, a few lines that
+    say what was found; `files`, one path a line; and `converged`.
+
+    Examples
+    --------
+    >>> print(soilbayes.demo("demo").text)
     """
     generator(seed)
     folder = make_folder(output)

@@ -1,4 +1,4 @@
-"""Plots of a law with a preconsolidation stress: the knee of each test, and how it grows with depth."""
+"""Plots of the preconsolidation stress: that of each test, and how it grows with depth."""
 
 from typing import Any
 
@@ -17,23 +17,23 @@ from soilbayes.posterior.intervals import band
 from soilbayes.posterior.overview import typical_conditions
 
 
-def has_knee(fit: Fit) -> bool:
+def has_preconsolidation(fit: Fit) -> bool:
     return bool(fit.model.channels) and bool(Material(fit.model.law).yield_stress)
 
 
 def has_depths(fit: Fit) -> bool:
-    return has_knee(fit) and len({test.covariates.get(DEPTH) for test in fit.tests} - {None}) > 1
+    return has_preconsolidation(fit) and len({test.covariates.get(DEPTH) for test in fit.tests} - {None}) > 1
 
 
-def _knee(fit: Fit, test: panels.Test, level: float) -> np.ndarray:
+def _sigma_p(fit: Fit, test: panels.Test, level: float) -> np.ndarray:
     return band(
         np.atleast_1d((fit.model.fixed | fit.specimen_parameters(test.name))[fit.model.law.yield_stress]),
         level,
     )
 
 
-def draw_knees(ax: Axes, fit: Fit, level: float) -> style.Entries:
-    """Void ratio against log stress: each test, the law with that test's own parameters, and its knee."""
+def draw_tests(ax: Axes, fit: Fit, level: float) -> style.Entries:
+    """Void ratio against log stress: each test, and the law with its own parameters and sigma_p."""
     entries: style.Entries = {}
     for test in (test for test in fit.tests if isinstance(test, Curve)):
         own = panels.own_curve(fit, test, {})
@@ -43,19 +43,19 @@ def draw_knees(ax: Axes, fit: Fit, level: float) -> style.Entries:
             dots = ax.plot(stress, test.values["e"], "o-", color=style.GREY, lw=0.6, **style.READING)[0]
             entries["Simulated" if fit.simulated else "Measured"] = dots
         first = stress >= np.maximum.accumulate(stress)
-        low, knee, high = _knee(fit, test, level)
-        there = np.interp(np.log(knee), np.log(stress[first]), ratio[first])
+        low, sigma_p, high = _sigma_p(fit, test, level)
+        there = np.interp(np.log(sigma_p), np.log(stress[first]), ratio[first])
         bar = ax.plot([low, high], [there] * 2, color=style.RED, lw=1.3, zorder=4)[0]
-        mark = ax.plot(knee, there, "D", color=style.RED, ms=4.5, zorder=4)[0]
-        entries[f"Knee, {style.percent(level)}"] = (bar, mark)
+        mark = ax.plot(sigma_p, there, "D", color=style.RED, ms=4.5, zorder=4)[0]
+        entries[f"Preconsolidation, {style.percent(level)}"] = (bar, mark)
     style.logarithmic(ax, "x", *ax.dataLim.intervalx)
     ax.set(xlabel=style.axis_label("sigma1"), ylabel=style.axis_label("e"))
     style.finish(ax, fit.simulated)
     return entries
 
 
-def draw_knee_profile(ax: Axes, fit: Fit, site: Site | None, level: float, seed: int) -> style.Entries:
-    """The knee against depth; with a `site`, beside the stresses in the ground under its first point."""
+def draw_profile(ax: Axes, fit: Fit, site: Site | None, level: float, seed: int) -> style.Entries:
+    """sigma_p against depth; with a `site`, beside the stresses in the ground under its first point."""
     tests = sorted((x for x in fit.tests if DEPTH in x.covariates), key=lambda x: x.covariates[DEPTH])
     depths = np.array([test.covariates[DEPTH] for test in tests], dtype=float)
     z = np.linspace(depths[0], depths[-1], 25)
@@ -70,9 +70,9 @@ def draw_knee_profile(ax: Axes, fit: Fit, site: Site | None, level: float, seed:
     entries: style.Entries = {
         f"New specimen, {style.percent(level)}": (area, ax.plot(median, z, color=style.BLUE, lw=1.4)[0])
     }
-    own = np.transpose([_knee(fit, test, level) for test in tests])
+    own = np.transpose([_sigma_p(fit, test, level) for test in tests])
     ax.hlines(depths, own[0], own[2], color=style.RED, lw=1.3)
-    entries["Knee of each test"] = ax.plot(own[1], depths, "D", color=style.RED, ms=4.5)[0]
+    entries["Preconsolidation of each test"] = ax.plot(own[1], depths, "D", color=style.RED, ms=4.5)[0]
     look: dict[str, Any] = {"color": style.INK, "lw": 1.1}
     if site:
         z = np.linspace(site.ground_level, site.tops[-1], 100)[1:]

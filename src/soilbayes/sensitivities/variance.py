@@ -7,7 +7,7 @@ from soilbayes.assess.results import percent
 from soilbayes.errors import InputError
 from soilbayes.posterior.intervals import BAND, band
 from soilbayes.quantities import quantity
-from soilbayes.sensitivity.targets import Target
+from soilbayes.sensitivities.targets import Target
 
 # Heavy tails on a log scale have no variance, so the rarest draws are moved in to these quantiles.
 CLIPPED = (0.0002, 0.9998)

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from soilbayes.auto_run import Run, fitted, name_data, quoted
-from soilbayes.cautions import Weight, as_attributes, doubt, noting, remark
+from soilbayes.cautions import Weight, as_attributes, note, noting, warning
 from soilbayes.errors import InputError, some
 from soilbayes.files import PathLike
 from soilbayes.ground.settle import settle
 from soilbayes.ground.site.boreholes import file_names, profile_of, site_text, soft_strata
-from soilbayes.investigation import LEVEL, Column, SiteStudy
+from soilbayes.investigation import LEVEL, SettledHole, SiteStudy
+from soilbayes.jobs.run import Run, fitted, name_data, quoted
 from soilbayes.lab.curves import kind_of
 from soilbayes.lab.formats.ags_tests import NoTests
 from soilbayes.lab.logs.investigation import Investigation
@@ -88,7 +88,7 @@ def investigate(
     used = _fitted_tests(run, strata, found, ground)
     title = f"{len(used) or 'no'} oedometer test{'' if len(used) == 1 else 's'}"
     fit = fitted(run, fit_path, model, found, used, title)
-    run.cautions += [one for one in fit.cautions if one.weight > Weight.REMARK]
+    run.cautions += [one for one in fit.cautions if one.weight > Weight.NOTE]
     study = SiteStudy(ground, strata, fit, pressure)
     _sites(run, study, fit_path)
     if not study.columns:
@@ -109,7 +109,7 @@ def _tests(run: Run, items: list[Any], options: ReadOptions, ground: Investigati
             if sum(one.label not in ground.no_tests for one in sources(items, options)) > 1:
                 raise
             found = []
-            said.append(doubt("no-tests", f"{error} Until then, the result rests on other sites."))
+            said.append(warning("no-tests", f"{error} Until then, the result rests on other sites."))
     run.cautions += [*said, *ground.cautions]
     return found
 
@@ -121,13 +121,13 @@ def _fitted_tests(
     placed = {one.name: stratum.soil for stratum in strata.values() for one in stratum.specimens}
     if coarse := [f"{name} ({soil})" for name, soil in placed.items() if name not in used]:
         sentence = f"Not used, since the log there is not of clay, silt or peat: the test of {some(coarse)}."
-        run.cautions.append(remark("left-out", sentence))
+        run.cautions.append(note("left-out", sentence))
     if others := [one.name for one in found if one.name not in placed]:
         sentence = (
             f"Not used: {some(others)}. Each is no oedometer test, or has no location and depth that a log "
             "reaches."
         )
-        run.cautions.append(doubt("left-out", sentence))
+        run.cautions.append(warning("left-out", sentence))
     wet = [
         x.name
         for x in found
@@ -137,12 +137,12 @@ def _fitted_tests(
         sentence = (
             f"The specimen of {some(wet)} is as wet as peat, but the log there has none. Check its stratum."
         )
-        run.cautions.append(doubt("log-differs", sentence))
+        run.cautions.append(warning("log-differs", sentence))
     if len(sites := sorted({hole.site for hole in ground.boreholes})) > 1:
         sentence = (
             f"The logs are of {some(sites)}. Their strata are taken as one soil where the name is the same."
         )
-        run.cautions.append(doubt("several-sites", sentence))
+        run.cautions.append(warning("several-sites", sentence))
     return used
 
 
@@ -155,14 +155,14 @@ def _sites(run: Run, study: SiteStudy, fit_path: Path) -> None:
     every = zip(holes, names, file_names(names), strict=True)
     for hole, name, file in counted(every, "Working through the boreholes", len(holes)):
         try:
-            column = Column(name, folder / file, profile_of(hole, study.strata, soft))
+            column = SettledHole(name, folder / file, profile_of(hole, study.strata, soft))
             text = site_text(column.profile, f"../{fit_path.name}", study.pressure, study.simulated)
             written = _written(column.path, text, run.force)
             run.files.append(column.path)
             kept += [] if written else [name]
             if study.pressure:
                 site = _with_fit(text, saved) if written else column.path
-                column.take(settle(site, level=LEVEL, seed=run.seed))
+                column.take(settle(site, level=LEVEL, seed=run.seed), study.pressure)
             study.columns.append(column)
         except InputError as error:
             study.left_out[name] = str(error).rstrip(".")
@@ -173,7 +173,7 @@ def _sites(run: Run, study: SiteStudy, fit_path: Path) -> None:
             f"The site files of {some(kept)} were edited, so they are used as they stand, with their own "
             "ground and load."
         )
-        run.cautions.append(doubt("site-kept", sentence))
+        run.cautions.append(warning("site-kept", sentence))
 
 
 def _written(path: Path, text: str, force: bool) -> bool:
@@ -245,12 +245,8 @@ def _lines(run: Run, study: SiteStudy) -> list[str]:
         lines.append(f"Settlement under {study.pressure:g} kPa, in mm: median and {100 * LEVEL:.0f} % band")
         for one in shown:
             low, median, high = (f"{1000 * x:.0f}" for x in one.band)
-            short = (
-                f"  stops in soft ground at {one.profile.depth:g} m"
-                if one.profile.ends == "soft ground"
-                else ""
-            )
-            lines.append(f"  {one.name:{width}}  {median:>5}  {low:>5} to {high:>5}{short}")
+            ends = f"ends in {one.profile.ends} at {one.profile.depth:g} m"
+            lines.append(f"  {one.name:{width}}  {median:>5}  {low:>5} to {high:>5}  {ends}")
         if rest := len(study.columns) - len(shown):
             lines.append(f"  The other {rest} settle less; the report lists them.")
         sentence = f"{100 * study.share_on('assumed'):.0f} % of the settlement rests on assumed soil."

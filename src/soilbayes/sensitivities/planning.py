@@ -22,9 +22,9 @@ from soilbayes.model.tested import level_of
 from soilbayes.posterior.arrays import pack
 from soilbayes.posterior.conditions import complete
 from soilbayes.posterior.fit import Fit
-from soilbayes.posterior.likelihood import centres
-from soilbayes.posterior.marginal import Readings, Scoring
-from soilbayes.sensitivity.influence import Weighed
+from soilbayes.posterior.laplace import derivatives
+from soilbayes.posterior.likelihood import centres, residuals, scale_parameters_of
+from soilbayes.sensitivities.influence import Weighed
 
 ADDED = (1, 3, 5)
 CAMPAIGNS = 1200
@@ -95,10 +95,10 @@ def _completed(model: Model, candidate: Covariates) -> tuple[Covariates, list[Ca
 
 
 def _measurement(fit: Fit, candidate: Covariates, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean (draw, coordinate) and covariance of what a test of the candidate would find."""
+    """The mean (draw, parameter) and covariance of what a test of the candidate would find."""
     model, count = fit.model, len(fit.model.scattered)
     covariates = _completed(model, candidate)[0]
-    scatter = np.zeros((len(u), len(model.coordinates)))
+    scatter = np.zeros((len(u), len(model.unconstrained)))
     scatter[:, :count] = np.exp(2 * u[:, :count])
     covariance = scatter[:, :, None] * np.eye(scatter.shape[1])
     # The new test is read like the fullest of those made.
@@ -108,14 +108,19 @@ def _measurement(fit: Fit, candidate: Covariates, u: np.ndarray) -> tuple[np.nda
     if isinstance(like, Curve):
         own = {k: x for k, x in like.covariates.items() if k != "e_start"}
         test = replace(like, covariates=own | {k: x for k, x in covariates.items() if k not in like.values})
-        readings = Readings(model, test, Scoring(tuple(model.channels)))
-        centre = readings.centre(u)
+        arrays = pack(model, [test]) | model.anchor_arrays
+        with np.errstate(all="ignore"):
+            centre = centres(np, model, u, arrays)[:, 0]
         if not np.isfinite(centre).all(-1).any():
             return centre, covariance
-        at, middle = np.nanmedian(centre, 0), np.median(u, 0)
+        at, middle = np.nanmedian(centre, 0)[None], np.median(u, 0)
         # The other test's own readings lie off this curve, which would pass for precision.
-        readings.put_on_law(at, middle)
-        information = readings.derivatives(at[None], middle[None])[1][0]
+        with np.errstate(all="ignore"):
+            for name, (residual, _) in residuals(
+                np, model, at, scale_parameters_of(model, middle), arrays
+            ).items():
+                arrays[f"y_{name}"] = arrays[f"y_{name}"] - residual
+        information = derivatives(model, at, middle, arrays)[1][0]
         return centre, covariance + np.linalg.inv(information + 1e-4 * np.eye(len(information)))
     arrays = pack(model, [like]) | model.anchor_arrays
     arrays["design"] = model.design(covariates, 1)

@@ -48,7 +48,8 @@ class Target:
     ) -> np.ndarray:
         """The outcome, by default with every source.
 
-        `unknowns` replaces the draws of fits, by their index. `scaled` multiplies a source's spreads.
+        `unknowns` replaces the draws of fits, by their index. `scaled` multiplies a source's scale
+        parameters.
         """
         unknowns, sources = unknowns or {}, self.sources if sources is None else sources
         count = min(map(len, unknowns.values()), default=DRAWS)
@@ -56,7 +57,7 @@ class Target:
         for i, fit in enumerate(self.fits):
             values = fit.model.named(unknowns[i] if i in unknowns else self.unknowns(i, count))
             if scaled:
-                own = [name for name in fit.model.spreads if name.startswith(f"{scaled[0]}_")]
+                own = [name for name in fit.model.scale_parameters if name.startswith(f"{scaled[0]}_")]
                 values |= {name: values[name] * scaled[1] for name in own}
             populations.append(Population(fit.model, values))
         return self.outcome(populations, sources, self.repeats * DRAWS // count if sources else 1)
@@ -90,7 +91,7 @@ def curve_point(
     name, x, along = read_at(law, at)
     if len(x) > 1:
         raise InputError(f"sensitivity is of one point on the curve. Give one value of {name}, not {len(x)}.")
-    if not set(given or ()) - set(["drainage"] * law.stepped):
+    if not set(given or ()) - set(["drainage"] * law.incremental):
         known = [key for key in model.covariates if key in model.tested.covariates and key not in along]
         given = {key: model.tested.middle(key) for key in known}
     assert given is not None

@@ -1,4 +1,4 @@
-"""Writing an export as netCDF, or as CSV files."""
+"""Writing an export as netCDF, as CSV files, or as input for a program."""
 
 import csv
 import math
@@ -9,29 +9,40 @@ from pathlib import Path
 import xarray as xr
 
 from soilbayes.errors import InputError
-from soilbayes.export.dataset import NOT_DETERMINED, TABLES, assumed, curve_names, headline
+from soilbayes.exports.dataset import NOT_DETERMINED, TABLES, curve_names, headline
+from soilbayes.exports.programs import one_line, plaxis_commands, user_materials
 from soilbayes.files import PathLike, spreadsheet_text
 from soilbayes.outputs import Kind, write_netcdf, writing
+
+# Each program's mark of a comment, and its lines.
+_PROGRAMS = {".log": ("#", plaxis_commands), ".inp": ("**", user_materials)}
 
 
 def targets(output: PathLike) -> list[Path]:
     """The files that `write` can make."""
     path = Path(output)
-    if path.suffix.lower() not in (".csv", ".nc"):
-        raise InputError(f"{output}: end the name of the output with .csv or .nc.")
-    return (
-        [path]
-        if path.suffix.lower() == ".nc"
-        else [path.with_stem(path.stem + end) for end in ("", "-curve", "-tests")]
-    )
+    if path.suffix.lower() == ".csv":
+        return [path.with_stem(path.stem + end) for end in ("", "-curve", "-tests")]
+    if path.suffix.lower() not in (".nc", *_PROGRAMS):
+        raise InputError(
+            f"{output}: end the name of the output with .csv or .nc; with .log for PLAXIS; or with .inp "
+            "for a user subroutine."
+        )
+    return [path]
 
 
-def write(result: xr.Dataset, output: PathLike, force: bool) -> None:
+def write(result: xr.Dataset, output: PathLike, name: str | None, force: bool) -> None:
     paths = targets(output)
-    if len(paths) == 1:
+    if (suffix := paths[0].suffix.lower()) == ".nc":
         write_netcdf(result, output, Kind.EXPORT, force=force)
         return
     comments = [headline(result), *result.attrs["warnings"].splitlines(), *result.attrs["notes"].splitlines()]
+    if suffix in _PROGRAMS:
+        mark, commands = _PROGRAMS[suffix]
+        lines = [f"{mark} {one_line(line)}" for line in comments] + commands(result, name or paths[0].stem)
+        with writing(output, Kind.EXPORT, force=force) as temporary:
+            temporary.write_text("\n".join([*lines, ""]), "utf-8")
+        return
     first, second, third = (writing(path, Kind.EXPORT, force=force) for path in paths)
     with first as parameters, second as curve:
         _write_csv(parameters, comments, _parameter_rows(result))
@@ -62,12 +73,12 @@ def _parameter_rows(result: xr.Dataset) -> Iterable[Sequence[object]]:
         (table, result[axis].values, result[f"{axis}_unit"].values, result[table].values)
         for table, axis in TABLES.items()
     ]
-    guessed = assumed(result)
+    statuses = result["hs_status"].to_series()
     for i in range(result.sizes["set"]):
         for table, names, units, values in tables:
             model = result.attrs["law"] if table == "parameters" else table
             for name, unit, value in zip(names, units, values[i], strict=True):
-                status = "assumed" * (table == "hardening_soil" and name in guessed)
+                status = statuses[name] if table == "hardening_soil" else ""
                 yield i + 1, model, name, unit, value, status if math.isfinite(value) else NOT_DETERMINED
 
 

@@ -7,15 +7,19 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from soilbayes.cautions import Caution, as_attributes, doubt, warn
+from soilbayes.cautions import Caution, as_attributes, warn, warning
 from soilbayes.errors import InputError
-from soilbayes.export import hardening, models
-from soilbayes.export.choice import Choice, choose, curves_of, pressures
-from soilbayes.export.dataset import as_dataset
-from soilbayes.export.files import targets, write
+from soilbayes.exports.choice import Choice, Specimens, choose, curves_of
+from soilbayes.exports.dataset import as_dataset
+from soilbayes.exports.derivation import equivalent
+from soilbayes.exports.element_tests import line, loaded, slope
+from soilbayes.exports.files import targets, write
+from soilbayes.exports.models import Equivalent
+from soilbayes.exports.roles import by_role, in_order
 from soilbayes.files import PathLike
 from soilbayes.laws.arrays import Values
 from soilbayes.laws.base import Law
+from soilbayes.laws.hardening_cap import P_REF
 from soilbayes.model.hierarchy import Model
 from soilbayes.outputs import Kind, check_output
 from soilbayes.posterior.bands import generator, limit_warnings
@@ -37,26 +41,55 @@ def export(
     draws: int | None = None,
     population: bool = False,
     cohesionless: bool = False,
+    name: str | None = None,
     seed: int = 0,
     output: PathLike | None = None,
     force: bool = False,
 ) -> xr.Dataset:
-    """Parameters and moduli for a finite element code, along a dimension `set`.
+    """Parameters and moduli for a finite element program.
 
-    Each set is one joint draw of a new specimen, or with `population` of the average soil; never a mix
-    of marginal quantiles. `draws` asks for that many at random. Otherwise there is one, at `quantile`
-    (0.5 unless given) of the response: strain for a compression law, so that 0.95 is soft, and the mean
-    of q or of the modulus for others, so that 0.05 is weak.
+    Each set is one joint draw, never a mix of marginal quantiles. A fit of a law with a state, or a list of
+    fits to one soil, gives a whole Hardening Soil set, and that is always one that a program can solve.
 
-    `parameters` are the law's own; in `hardening_soil` and `duncan_chang`, what the fit does not
-    determine is NaN. The law's outputs and tangent moduli follow at `at`, by default over the tested
-    range, with `check`: the response that the Hardening Soil values give. `output` is a netCDF file, or
-    NAME.csv for the parameters, with the curves in NAME-curve.csv. It replaces a file of another kind
-    only with `force`.
+    Parameters
+    ----------
+    fit
+        A fit or its path; or a list of fits to one soil, in shear and in the oedometer.
+    given
+        The soil and the test, in kPa and fractions, as `{"Dr": 0.7, "sigma3": 100}`.
+    at
+        Where to read the curve: stresses in kPa, as `{"sigma1": [100, 200]}`, or strains as fractions, as
+        `{"eps1": [0.01, 0.05]}`. By default, over the tested range.
+    quantile
+        Asks for one set, at this quantile of the response; 0.5 by default. In compression 0.95 is soft, and
+        in shear 0.05 is weak.
+    draws
+        Asks for this many sets, at random, instead.
+    population
+        Exports the average soil, in place of a new specimen.
+    cohesionless
+        Holds c at zero.
+    name
+        The material's name in PLAXIS commands and in a user subroutine's input.
+    seed
+        The same seed gives the same result on one machine.
+    output
+        NAME.nc for the whole result; NAME.csv for the parameters, with the curves in NAME-curve.csv and the
+        nearest tests in NAME-tests.csv; NAME.log for PLAXIS commands; or NAME.inp for the properties of the
+        hypoplastic user subroutine.
+    force
+        Lets an output replace a file of another kind.
 
-    A fit of a law with a state, or a list of fits to one soil, gives a whole Hardening Soil set.
-    `hs_status` says which of its values are assumed, and `measured` and `checked` set the nearest tests
-    beside its curves (in NAME-tests.csv, and for `plot_export`). `cohesionless` holds c at zero.
+    Returns
+    -------
+    A dataset along `set`, in kPa, degrees and fractions. `parameters` are the law's own. In `hardening_soil`
+    and `duncan_chang`, what the fit does not determine is NaN. The law's outputs and tangent moduli follow,
+    with `check`: the response that the Hardening Soil values give. For a whole set, `hs_status` says which
+    values are assumed or were moved, and `measured` and `checked` set the nearest tests beside its curves.
+
+    Examples
+    --------
+    >>> soilbayes.export("fit.nc", given={"Dr": 0.7}, quantile=0.95).hardening_soil
     """
     rng, given = generator(seed), dict(given or {})
     fits = load_all(fit)
@@ -65,15 +98,13 @@ def export(
     for path in targets(output) if output is not None else ():
         check_output(path, Kind.EXPORT, [one.path for one in fits], force=force)
     quantile = 0.5 if quantile is None else quantile
-    first, *others = hardening.in_order(fits, at, given)
+    first, *others = in_order(fits, at, given)
     chosen = choose(first, _own(first, others, given), at, quantile, draws, population, rng)
     specimens, law = chosen.specimens, chosen.specimens.law
     # A weak soil is a soft one.
     rest = [choose(one, _own(one, fits, given), None, 1 - quantile, draws, population, rng) for one in others]
-    if whole := bool(rest) or law.memory:
-        found = hardening.whole_set(chosen, [one.specimens for one in rest], cohesionless)
-    else:
-        found = _read_off(chosen, cohesionless)
+    whole = bool(rest) or law.memory
+    found = _equivalent(chosen, [one.specimens for one in rest], whole, cohesionless)
     cautions = chosen.cautions + limit_warnings(law, specimens.parameters(), chosen.drive, chosen.x)
     cautions += [*(caution for one in rest for caution in one.cautions), *found.cautions]
     cautions += _extrapolated(
@@ -82,17 +113,17 @@ def export(
     notes = found.notes + _notes(chosen, quantile)
     if found.check is not None:
         gap, sentence = _miss(chosen, found.check)
-        cautions += [doubt("check-curve", sentence)] * (gap > CLOSE)
-        notes += [sentence] * (gap <= CLOSE)
+        cautions += [warning("check-curve", sentence)] if gap > CLOSE else []
+        notes += [sentence] if gap <= CLOSE else []
     if uninformed := specimens.fit.record("checks").get("uninformed"):
         sentence = f"The data did not inform {', '.join(uninformed)}: these come from the prior."
-        cautions.append(doubt("uninformed", sentence))
+        cautions.append(warning("uninformed", sentence))
     result = as_dataset(chosen, _with_moduli(law, specimens.parameters(), chosen.x, chosen.curves), found)
     result.attrs |= {"of": "the population" if population else "a new specimen", "notes": "\n".join(notes)}
     result.attrs |= as_attributes(cautions) | {"simulated": int(any(one.simulated for one in fits))}
     result.attrs |= {"seed": seed} | ({} if draws else {"quantile": quantile})
     if output is not None:
-        write(result, output, force)
+        write(result, output, name, force)
     warn(*cautions)
     return result
 
@@ -103,7 +134,7 @@ def _extrapolated(chosen: Choice, at_reference: bool) -> list[Caution]:
     reached = [
         *chosen.x,
         *[chosen.start] * chosen.counts_from_start,
-        *[models.REFERENCE_STRESS] * at_reference,
+        *[P_REF] * at_reference,
     ]
     return outside(chosen.drive, np.unique(reached), tested) if tested else []
 
@@ -117,9 +148,12 @@ def _notes(chosen: Choice, quantile: float) -> list[str]:
             "lie at it, so none is a characteristic value; --draws shows the spread of each."
         )
     if law.subroutine:
-        notes.append(law.subroutine.format(**{key: np.ravel(y)[0] for key, y in v.items()}))
+        first = " That is for the first set only." if len(chosen.specimens.rows) > 1 else ""
+        notes.append(law.subroutine.format(**{key: np.ravel(y)[0] for key, y in v.items()}) + first)
+    if law.umat:
+        notes.append("An output that ends in .inp has the subroutine's properties for every set.")
     plain = curves_of(law, v | dict(law.constants), chosen.x, chosen.start)[chosen.response]
-    if not np.allclose(plain, chosen.curves[chosen.response], rtol=5e-3 if law.stepped else 1e-9, atol=0):
+    if not np.allclose(plain, chosen.curves[chosen.response], rtol=5e-3 if law.incremental else 1e-9, atol=0):
         changed = (f"{key} = {y:g}" for key, y in model.constants.items() if y != law.constants[key])
         notes.append(f"The law's curve is drawn with the model's constants: {', '.join(changed)}.")
     return notes
@@ -143,21 +177,28 @@ def _own(fit: Fit, others: Sequence[Fit], given: Values) -> Values:
     }
 
 
-def _read_off(chosen: Choice, cohesionless: bool) -> models.Equivalent:
-    """What one curve determines, with nothing assumed."""
-    specimens, x = chosen.specimens, chosen.x
-    model, law = specimens.fit.model, specimens.law
-    if unsuited := _unsuited(model, specimens.conditions):
-        return models.Equivalent({}, {}, None, [], cautions=(doubt("not-determined", unsuited),))
-    if not law.by_stress and chosen.response == "q":
-        sigma3, span = specimens.conditions.get("sigma3", _only_pressure(model)), pressures(model)
-        several = span if span and span[1] >= models.SEVERAL * span[0] else None
-        return models.from_shear(
-            law, lambda pressure: specimens.parameters(sigma3=pressure), x, sigma3, several, cohesionless
-        )
-    if law.drive == "sigma1" and law.branch == "loading" and chosen.response == "eps1" and not chosen.along:
-        return models.from_compression(law, specimens.parameters(), x, chosen.start)
-    return models.Equivalent({}, {}, None, ["This law determines neither model's parameters."])
+def _equivalent(chosen: Choice, others: list[Specimens], whole: bool, cohesionless: bool) -> Equivalent:
+    specimens, law = chosen.specimens, chosen.specimens.law
+    if not law.incremental and (unsuited := _unsuited(specimens.fit.model, specimens.conditions)):
+        return Equivalent({}, {}, None, [], cautions=(warning("not-determined", unsuited),))
+    sources = by_role([specimens, *others])
+    if sources.keys() & {"shear", "loading"} and not chosen.along:
+        return equivalent(chosen, sources, whole, cohesionless)
+    if "K" in law.given and law.drive == "sigma1" and not chosen.along:
+        return _at_a_ratio(specimens)
+    return Equivalent({}, {}, None, ["This law determines neither model's parameters."])
+
+
+def _at_a_ratio(specimens: Specimens) -> Equivalent:
+    """Tests that strain sideways show how stiffness grows, and Eoed only through their tangent moduli."""
+    stress, modulus, _ = loaded(specimens)
+    soil = {"p_ref": np.array(P_REF), "m": line(np.log(stress), np.log(modulus))[1]}
+    note = "The tests strain sideways, so they do not measure Eoed_ref."
+    at = specimens.law.evaluate(specimens.parameters() | {"sigma1": np.array([P_REF])})
+    if "K_t" in at and "G_t" in at:
+        soil["Eoed_ref"] = at["K_t"] + 4 / 3 * at["G_t"]
+        note += " It is K_t + 4 G_t / 3 at p_ref, for this K only."
+    return Equivalent(soil, {}, None, [note])
 
 
 def _check_request(fit: Fit, quantile: float | None, draws: int | None) -> None:
@@ -191,19 +232,15 @@ def _unsuited(model: Model, conditions: Values) -> str:
     return ""
 
 
-def _only_pressure(model: Model) -> float | None:
-    return model.tested.middle("sigma3") if "sigma3" in model.tested.covariates else None
-
-
 def _with_moduli(law: Law, v: Values, x: np.ndarray, out: Values) -> Values:
     """The tangent moduli that follow from the curves, where the law does not give them itself."""
     with np.errstate(all="ignore"):
         if not law.by_stress and "q" in out:
-            out.setdefault("E_t", models.slope(law, v, "q", x))
+            out.setdefault("E_t", slope(law, v, "q", x))
             if "epsv" in out:
-                out.setdefault("nu_t", (1 - models.slope(law, v, "epsv", x)) / 2)
+                out.setdefault("nu_t", (1 - slope(law, v, "epsv", x)) / 2)
         elif "eps1" in out and "K" not in law.given:
-            out.setdefault("E_oed", 1 / models.slope(law, v, "eps1", x))
+            out.setdefault("E_oed", 1 / slope(law, v, "eps1", x))
         if "E_t" in out and "nu_t" in out:
             out.setdefault("G_t", out["E_t"] / (2 * (1 + out["nu_t"])))
             bulk = out["E_t"] / (3 * (1 - 2 * out["nu_t"]))

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from soilbayes.cautions import Caution
 from soilbayes.errors import InputError
-from soilbayes.export import models
 from soilbayes.laws.arrays import Values
 from soilbayes.laws.base import Law
 from soilbayes.laws.curve import check_above_zero, read_at, single
+from soilbayes.laws.hardening_cap import P_REF
 from soilbayes.limits import check_count
 from soilbayes.model.hierarchy import Model
 from soilbayes.posterior.bands import NO_VALUE, left_out, starting_stress
@@ -22,6 +22,8 @@ from soilbayes.posterior.views import view
 from soilbayes.quantities import STRAINS
 
 POINTS = 25
+# A curve without a peak is taken to fail at this strain.
+FAILURE_STRAIN = 0.15
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,7 @@ def choose(
     name, x, along = read_at(law, at or {law.drive: _default_points(model, asked)})
     check_count("points × draws", len(x) * count, name, "Ask for fewer points")
     if "sigma3" not in asked and (span := pressures(model)):
-        asked["sigma3"] = float(np.clip(models.REFERENCE_STRESS, *span))
+        asked["sigma3"] = float(np.clip(P_REF, *span))
     conditions, cautions = complete(model, asked | along)
     start = starting_stress(model, conditions, x)
     effects = None if population else fit.population.effects(rng, 1)
@@ -117,7 +119,7 @@ def _default_points(model: Model, given: Values) -> np.ndarray:
             low = max(low, single("sigma1_start", given["sigma1_start"]))
             return np.geomspace(max(low, high / 1000), max(high, 2 * low), POINTS)
         return np.geomspace(np.clip(low, high / 1000, high / 2), high, POINTS)
-    high = model.tested.drive[1] if model.tested.drive else models.FAILURE_STRAIN
+    high = model.tested.drive[1] if model.tested.drive else FAILURE_STRAIN
     return high * np.linspace(0, 1, POINTS) ** 2
 
 

@@ -6,7 +6,7 @@ from soilbayes.assess.jobs import Runner
 from soilbayes.assess.leave_out import leave_out, smoothed
 from soilbayes.cautions import Caution
 from soilbayes.posterior.intervals import quantiles
-from soilbayes.sensitivity.targets import Target
+from soilbayes.sensitivities.targets import Target
 
 POWERS = (0.5, 2.0)
 GRID = 400

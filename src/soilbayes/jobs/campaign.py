@@ -13,12 +13,12 @@ from soilbayes.assess.recommendation import Recommendation
 from soilbayes.assess.refits import specimens
 from soilbayes.assess.shortlist import Subject, subjects
 from soilbayes.assess.validation import validate
-from soilbayes.auto_run import Run, fitted, name_data, quietly, quoted
-from soilbayes.auto_site import investigate, is_investigation
-from soilbayes.cautions import as_attributes, doubt, grave, noting, remark, warn
+from soilbayes.cautions import as_attributes, critical, note, noting, warn, warning
 from soilbayes.errors import InputError, some
 from soilbayes.files import PathLike, validated
 from soilbayes.ground.site.starter import starting_site, suits_a_layer
+from soilbayes.jobs.investigation import investigate, is_investigation
+from soilbayes.jobs.run import Run, fitted, name_data, quietly, quoted
 from soilbayes.lab.inspection import Monitoring, ParameterTable, understand
 from soilbayes.lab.logs.investigation import read_investigation
 from soilbayes.lab.options import ReadOptions
@@ -47,21 +47,39 @@ def auto(
     force: bool = False,
     **reading: Any,
 ) -> xr.Dataset:
-    """Fit the laws that suit each kind of test in `data`, rank and validate them, and write a report.
+    """Fit the laws that suit each kind of test, rank and validate them, and write a report.
 
-    `data` and `reading` are as for `fit`, and `data` may name folders too. The folder `output` gets the
-    fits, `report.html` and, if there are compression tests, a `site.toml` to edit. Run again, it keeps each
-    fit that is to the same tests with the same options, and a site that was edited. Any other file that is
-    in its way is replaced only with `force`.
+    Data with borehole logs are a site investigation: its strata get one fit, and each borehole a site file.
 
-    Along `fit`, the result has each one's `law` and `subject`, and whether it `converged` and is
-    `recommended`. Its attributes are `text`, which says what was found, `commands`, `files`, and
-    `complete`, which is 0 if some subject has no fit that converged.
+    Parameters
+    ----------
+    data
+        As for `fit`, or folders.
+    output
+        The folder for the fits, `report.html`, and site files to edit. A second run keeps each fit whose
+        tests and options are the same, and any site that was edited.
+    pressure
+        A wide load in kPa, under which to settle every borehole.
+    model
+        For a site investigation, a model to use in place of the learnt one for natural ground.
+    seed
+        The same seed gives the same result on one machine.
+    force
+        Lets an output replace a file of another kind.
+    **reading
+        The options of `inspect`.
 
-    Data with borehole logs are a site investigation. Its strata get one fit, of the learnt model for natural
-    ground or of `model`, and each borehole a site file in `sites/`. With `pressure`, a wide load in kPa,
-    they are all settled: along `borehole`, the result has the band `settlement` in metres, `assumed_share`,
-    and what the hole `ends` in. Its attribute `test_next` names a stratum.
+    Returns
+    -------
+    A dataset. Along `fit` it has each one's `law` and `subject`, and whether it `converged` and is
+    `recommended`. Its attributes are `text`, which says what was found, `commands`, `files`, and `complete`,
+    which is 0 if some subject has no fit that converged. With `pressure`, it has along `borehole` the band
+    `settlement` in metres, `assumed_share`, and what the hole `ends` in; the attribute `test_next` names a
+    stratum.
+
+    Examples
+    --------
+    >>> print(soilbayes.auto("data/simulated/oedometer/*.csv", "results", e_min=0.8, e_max=1.2).text)
     """
     generator(seed)
     options = validated(ReadOptions, reading, "the reading options")
@@ -118,14 +136,14 @@ def _choose(run: Run, found: list[Specimen] | ParameterTable) -> list[Subject]:
         return chosen
     used = {name for subject in chosen for name in subject.specimens}
     if unused := [one.name for one in found if one.name not in used]:
-        run.cautions.append(doubt("left-out", f"No law was fitted to {some(unused)}. `fit` says why."))
+        run.cautions.append(warning("left-out", f"No law was fitted to {some(unused)}. `fit` says why."))
     strata = {str(one.covariates["stratum"]).casefold() for one in found if "stratum" in one.covariates}
     if len(strata) > 1:
         sentence = (
             f"The tests are of {len(strata)} strata ({some(sorted(strata))}), and were fitted as one soil. "
             "Choose one with --stratum."
         )
-        run.cautions.append(grave("several-strata", sentence))
+        run.cautions.append(critical("several-strata", sentence))
     return chosen
 
 
@@ -139,7 +157,7 @@ def _study(run: Run, subject: Subject, found: list[Any]) -> Recommendation:
     choice = Recommendation(subject, [x for x in fits if x.converged], [x for x in fits if not x.converged])
     if not choice.ranked:
         sentence = f"No fit to {subject.title} converged, so none is recommended."
-        run.cautions.append(grave("not-converged", sentence))
+        run.cautions.append((warning if subject.extra else critical)("not-converged", sentence))
         return choice
     if len(choice.ranked) > 1 and len(subject.specimens) > 1:
         with _going_on(run, "not-ranked", f"The fits to {subject.title} could not be ranked"):
@@ -162,7 +180,7 @@ def _going_on(run: Run, code: str, failure: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        run.cautions.append(doubt(code, f"{failure}: {error}"))
+        run.cautions.append(warning(code, f"{failure}: {error}"))
 
 
 def _fit_path(run: Run, subject: Subject, law: str) -> Path:
@@ -182,7 +200,7 @@ def _validated(run: Run, one: Fit) -> list[tuple[Path, xr.Dataset]]:
 
 
 def _report(run: Run, choices: list[Recommendation]) -> None:
-    fits = [one for choice in choices for one in choice.ranked or choice.unconverged]
+    fits = [one for choice in choices for one in choice.reported]
     validations = [one for choice in choices for one in choice.validations]
     path = run.folder / "report.html"
     with noting() as said:
@@ -201,7 +219,10 @@ def _report(run: Run, choices: list[Recommendation]) -> None:
 
 def _site(run: Run, choices: list[Recommendation]) -> None:
     """The site's ground is invented, so its settlement is no part of the report."""
-    best = sorted((one for one in choices if one.ranked), key=lambda one: one.subject.kind != "oedometer")
+    best = sorted(
+        (x for x in choices if x.ranked and not x.subject.extra),
+        key=lambda one: one.subject.kind != "oedometer",
+    )
     lines = [one.ranked[0] for one in best if suits_a_layer(one.ranked[0].model.law)]
     loading, unloading = (
         next((one for one in lines if one.model.law.branch == branch), None)
@@ -209,7 +230,7 @@ def _site(run: Run, choices: list[Recommendation]) -> None:
     )
     rates = next((one.ranked[0] for one in best if one.ranked[0].model.law.outputs[0] in RATES), None)
     if not loading:
-        run.cautions.append(remark("no-site", "No site file was written: that needs a fit in compression."))
+        run.cautions.append(note("no-site", "No site file was written: that needs a fit in compression."))
         return
     path = run.folder / "site.toml"
     try:
@@ -220,7 +241,7 @@ def _site(run: Run, choices: list[Recommendation]) -> None:
         sentence = (
             f"{path} was left as it is. Check that it names the fit that you want, such as {loading.label}."
         )
-        run.cautions.append(doubt("site-kept", sentence))
+        run.cautions.append(warning("site-kept", sentence))
 
 
 def _result(run: Run, choices: list[Recommendation]) -> xr.Dataset:
@@ -229,6 +250,12 @@ def _result(run: Run, choices: list[Recommendation]) -> xr.Dataset:
     if (site := run.folder / "site.toml") in run.files:
         lines.append(
             f"Put your own ground and loads in {site}, and run: soilbayes settle {quoted(str(site))}"
+        )
+    for one in (choice.ranked[0] for choice in choices if choice.subject.extra and choice.ranked):
+        soil = [f"{name}={one.model.tested.middle(name):.2g}" for name in one.model.covariates]
+        given = f" --given {','.join(soil)}" if soil else ""
+        lines.append(
+            f"For PLAXIS, name your soil in: soilbayes export {quoted(one.label)}{given} -o soil.log"
         )
     lines += ["", "These commands were run:", *(f"  {command}" for command in run.commands)]
     rows = [(one, choice) for choice in choices for one in choice.ranked + choice.unconverged]
@@ -246,7 +273,7 @@ def _result(run: Run, choices: list[Recommendation]) -> xr.Dataset:
             "text": "\n".join(lines),
             "commands": "\n".join(run.commands),
             "files": "\n".join(map(str, run.files)),
-            "complete": int(all(choice.ranked for choice in choices)),
+            "complete": int(all(choice.ranked or choice.subject.extra for choice in choices)),
             "simulated": int(any(one.simulated for one, _ in rows)),
         }
         | as_attributes(run.cautions),

@@ -6,7 +6,7 @@ from functools import cache, partial
 import numpy as np
 
 from soilbayes.assess.refits import seed_for
-from soilbayes.cautions import remark
+from soilbayes.cautions import note
 from soilbayes.errors import InputError
 from soilbayes.ground.calculation import Ground
 from soilbayes.ground.cautions.gather import caveats
@@ -15,8 +15,8 @@ from soilbayes.ground.soil.draws import Seeds
 from soilbayes.posterior.population import Population
 from soilbayes.posterior.views import whole
 from soilbayes.prediction import stacking_weights
-from soilbayes.sensitivity.site_planning import plan
-from soilbayes.sensitivity.targets import DRAWS, Target, sources_of
+from soilbayes.sensitivities.site_planning import plan
+from soilbayes.sensitivities.targets import DRAWS, Target, sources_of
 
 ANSWERS = {"settlement": "the settlement", "after_handover": "the settlement after handover"}
 
@@ -67,7 +67,7 @@ def settlement(site: SiteLike, of: str | None, scheduler: str | None, seed: int)
     cautions = caveats(ground, ground.settle(ground.sample(Seeds(), 200), only=[0])).cautions
     if site.measurement or site.plate:
         sentence = "The band and its sources are those before the site's field measurements."
-        cautions.append(remark("before-update", sentence))
+        cautions.append(note("before-update", sentence))
     return Target(
         "settlement",
         f"{ANSWERS[of]} at {site.point[0].name}",
