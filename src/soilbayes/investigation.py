@@ -26,7 +26,7 @@ LEVEL = 0.9
 MORE_TESTS = 3
 # The deviation of ln stiffness between specimens of an assumed soil, and the scale of fluctuation in metres.
 _ASSUMED_SCATTER, _FLUCTUATION = 0.4, 2.0
-# Assumed or untested soil is a doubt, and no longer a remark, from this share of the settlement.
+# Assumed or untested soil gets a warning, and no longer a note, from this share of the settlement.
 _MUCH = 0.25
 # EN 1997-1, 6.6.2, lets a sum of settlement stop where the load adds less than this share of the stress.
 _SLIGHT = 0.2

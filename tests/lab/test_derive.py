@@ -24,6 +24,12 @@ def test_density_as_percent_or_fraction(read, heading, cell):
     assert read(f"{heading},sigma1 [kPa],eps1 [%]\n{cell},1,1\n{cell},2,2\n").covariates == {"Dr": 0.7}
 
 
+def test_headings_that_come_again_start_another_test_in_any_language(read):
+    table = "Jännitys [kPa],Muutos [%]\n10,0\n100,1\n400,3\n"
+    with pytest.raises(InputError, match="row 5.*a second table"):
+        read(table * 2, columns={"1": "sigma1", "2": "eps1"})
+
+
 def test_strain_without_a_unit(read):
     small = "sigma1 [kPa],eps1\n10,0\n100,0.2\n200,0.4\n"
     with pytest.raises(InputError, match="--units eps1=UNIT"):
@@ -44,6 +50,11 @@ def test_strain_without_a_unit(read):
         ("sigma1 [kPa],eps1 [%],e\n1,0,1\n2,0.02,0.96\n", "hundredfold.*eps1=fraction"),
         ("Dr [%],sigma1 [kPa],eps1 [%]\n0.7,1,1\n0.7,2,2\n", "--units Dr=fraction"),
         ("sigma1 [kPa],eps1 [%]\n" + "10,0\n100,1\n400,3\n" * 2, "strain starts again at row 5"),
+        (  # the second could be a reloading, but for the leap back of 0.09 after steps of 0.007
+            "sigma1 [kPa],e\n12.5,0.91\n25,0.89\n50,0.86\n100,0.80\n200,0.70\n100,0.707\n50,0.714\n25,0.721\n"
+            "12.5,0.815\n25,0.795\n50,0.765\n100,0.723\n200,0.664\n400,0.58\n",
+            "strain starts again at row 10",
+        ),
         ("load [kN],settlement [mm]\n0,0\n1,1\n", "--height SIZE --diameter SIZE"),
         (
             "eps1 [%],q [kPa],sigma3 [kPa],u [kPa]\n0,0,300,200\n1,50,300,200\n",

@@ -43,7 +43,7 @@ class Recommendation:
         ]
 
     @property
-    def doubts(self) -> list[Caution]:
+    def warnings(self) -> list[Caution]:
         """Those on the recommended fit and on its validation, each with the fit's name."""
         best = self.ranked[0]
         found = list(best.cautions)
@@ -63,7 +63,7 @@ class Recommendation:
         else:
             best, *others = (one.model.law.name for one in self.ranked)
             named = f"{best} ({self.ranked[0].label})"
-            said = f"The best fit is {named}, but read its warnings." if self.doubts else f"Use {named}."
+            said = f"The best fit is {named}, but read its warnings." if self.warnings else f"Use {named}."
             if self.comparison is not None:
                 if close := [one.model.law.name for one in self.close[1:]]:
                     said += (

@@ -48,8 +48,8 @@ def unknowns(xp: Namespace, data: Values, v: Array) -> tuple[Array, Array]:
     if "centring_share" not in data:
         return y, log_jacobian
     moved = y - data["centring_about"]
-    link, spread = (moved[..., data[f"centring_{name}"].astype("int64")] for name in ("link", "spread"))
-    log_factor = -data["centring_share"] * spread
+    link, between = (moved[..., data[f"centring_{name}"].astype("int64")] for name in ("link", "between"))
+    log_factor = -data["centring_share"] * between
     return (y - data["centring_lean"] * link) * xp.exp(log_factor), log_jacobian + log_factor.sum(-1)
 
 

@@ -42,18 +42,18 @@ def calibrate(
     record["versions"] = {name: version(name) for name in LIBRARIES}
     if not tests:
         return _priors(model, draws, record)
-    density, engine_notes, doubts = start_resolved(model, tests, engine)
+    density, engine_notes, warnings = start_resolved(model, tests, engine)
     model = density.problem.model
     found = best_attempt(density, [test.name for test in tests], seed, draws, time_limit, progress)
     u = found.problem.unknowns(found.positions)
     flat = u.reshape(-1, u.shape[-1])
     verdict = found.verdict | {"uninformed": checks.uninformed(model, flat)}
-    doubts += checks.prior_conflicts(model, flat) + against_other_sites(model, tests, flat)
+    warnings += checks.prior_conflicts(model, flat) + against_other_sites(model, tests, flat)
     if model.channels:
         middle = np.median(found.unconstrained, (0, 1))
-        doubts += checks.poor_fits(model, middle, flat.mean(0), found.problem.arrays)
-        doubts += coarse_steps(model, tests, middle)
-    doubts += two_soils(model, tests, np.concatenate(found.unconstrained), found.problem.arrays)
+        warnings += checks.poor_fits(model, middle, flat.mean(0), found.problem.arrays)
+        warnings += coarse_steps(model, tests, middle)
+    warnings += two_soils(model, tests, np.concatenate(found.unconstrained), found.problem.arrays)
     record |= {
         "engine": density.engine,
         "checks": verdict,
@@ -65,8 +65,8 @@ def calibrate(
         "sample_stats": xr.Dataset({name: (tuple(axes), x) for name, x in found.statistics.items()}, axes),
         "unconstrained_posterior": _unconstrained(model, u),
     }
-    doubts += checks.left_open(model, tests, found.posterior)
-    return Fit.assemble(model, list(tests), groups, record, [*checks.explain(verdict), *doubts, *cautions])
+    warnings += checks.left_open(model, tests, found.posterior)
+    return Fit.assemble(model, list(tests), groups, record, [*checks.explain(verdict), *warnings, *cautions])
 
 
 def _unconstrained(model: Model, u: np.ndarray) -> xr.Dataset:

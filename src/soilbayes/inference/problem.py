@@ -17,14 +17,14 @@ from soilbayes.posterior import laplace
 class Centring(NamedTuple):
     """How far each unknown is sampled as its stratum's own mean, and not as a standard effect.
 
-    That suits a well-tested stratum, whose mean stays put as the link and the spread between strata
-    change. `link` and `spread` are the places of those two, and the transform is the identity `about`.
+    That suits a well-tested stratum, whose mean stays put as the link and the deviation between strata
+    change. `link` and `between` are the places of those two, and the transform is the identity `about`.
     """
 
     share: np.ndarray
     lean: np.ndarray
     link: np.ndarray
-    spread: np.ndarray
+    between: np.ndarray
     about: np.ndarray
 
 

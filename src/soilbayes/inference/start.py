@@ -99,16 +99,16 @@ def _centring(problem: Problem, at: np.ndarray | None) -> Centring | None:
         weight = arrays["seen"] / scatter
     else:
         weight = 1 / (scatter + 1 / (laplace.own_precision(model, at, u, arrays) + 1e-12))
-    share, lean, link, spread = np.zeros((4, len(u)))
+    share, lean, link, between = np.zeros((4, len(u)))
     plain = [one.parameter.name for one in model.links if one.is_plain]
     for first in map(model.first_effect, model.tested.strata):
         precision = weight[arrays["first_effect"] == first].sum(0)
         for i, name in enumerate(model.between, first):
-            spread[i] = place = model.scale_parameters.index(f"between_{name}")
+            between[i] = place = model.scale_parameters.index(f"between_{name}")
             share[i] = 1 - 1 / (1 + np.exp(2 * u[place]) * precision[model.scattered.index(name)])
             if name in plain:
                 link[i], lean[i] = model.slices[name].start, share[i] * np.exp(-u[place])
-    return Centring(share, lean, link, spread, u)
+    return Centring(share, lean, link, between, u)
 
 
 def _linear(matrix: np.ndarray) -> np.ndarray:

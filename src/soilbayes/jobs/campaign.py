@@ -170,7 +170,7 @@ def _study(run: Run, subject: Subject, found: list[Any]) -> Recommendation:
     for one in choice.close:
         with _going_on(run, "not-validated", f"{one.label} could not be validated"):
             choice.validations += _validated(run, one)
-    run.cautions += choice.doubts
+    run.cautions += choice.warnings
     return choice
 
 

@@ -1,5 +1,6 @@
 """Index properties: the void ratio of a saturated soil, relative density, and Hardin's relative breakage."""
 
+from math import log
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ SILT = 0.075  # mm: finer grains are taken not to break
 
 def specific_gravity(w: ArrayLike) -> Any:
     """That of mineral grains, falling to that of plant remains as `w` goes from 1 to 5; a judgement."""
-    return np.interp(np.log(w), np.log([1.0, 5.0]), [2.68, 1.55])
+    return np.interp(np.log(w), [0.0, log(5)], [2.68, 1.55])
 
 
 def void_ratio(w: ArrayLike) -> Any:

@@ -27,7 +27,7 @@ type Soil = dict[str, Any]
 
 POINTS = 40
 # A law that must be integrated is too slow to run on every draw of every test.
-STEPPED_DRAWS = 200
+INTEGRATED_DRAWS = 200
 # Where a table gives no range: the end of a usual test, in kPa or in strain.
 USUAL_STRESS, USUAL_STRAIN = (10.0, 1000.0), (0.0, 0.2)
 # How far past the tests a band is drawn, and how far the law is followed to read it against a strain.
@@ -308,7 +308,7 @@ def own_curve(fit: Fit, test: Test, given: Soil) -> Values:
     """The law with a test's own parameters (the median curve), at its readings; for a row, over the range."""
     model, law = fit.model, fit.model.law
     soil = given | soil_of(fit, test)
-    most = STEPPED_DRAWS if law.incremental else len(fit.population)
+    most = INTEGRATED_DRAWS if law.incremental else len(fit.population)
     parameters = {
         name: x[:: -(-len(x) // most), None] for name, x in fit.specimen_parameters(test.name).items()
     }

@@ -185,7 +185,7 @@ def draw_link(ax: Axes, fit: Fit, link: Link, on: str | None, level: float, seed
 
 
 def prior_draws(fit: Fit, seed: int) -> Values:
-    """Draws from the prior of each coefficient and spread that the model file leaves free."""
+    """Draws from the prior of each coefficient and scale parameter that the model file leaves free."""
     model = fit.model
     values = Population.from_prior(model, PRIOR_DRAWS, generator(seed)).values
     return {

@@ -29,7 +29,7 @@ from soilbayes.quantities import STRAINS, attributes
 NOTICEABLE = 0.01
 # Where a path starts if no test says, in kPa.
 SEAT = 10.0
-# A start above this share of the tests' own is not worth a remark.
+# A start above this share of the tests' own is not worth a note.
 NEARLY = 0.8
 # The draws on which an incremental law's limits are looked for.
 PROBED = 400

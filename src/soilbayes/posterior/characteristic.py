@@ -33,7 +33,7 @@ CAUTION = 0.05
 # The step of mv, and its start where the stress in the ground is not known, in kPa.
 STEP = 100.0
 # The most states that a stratum is averaged over, and the most draws of a law that must be integrated.
-STATES, STEPPED_DRAWS = 12, 300
+STATES, INTEGRATED_DRAWS = 12, 300
 # Specimens that differ in one of these were made up so, and are no sample of a stratum.
 MADE_UP = ("Dr", "eps_ratio", "K")
 
@@ -98,7 +98,7 @@ def _on(fit: Fit, soil: Mapping[str, Any]) -> Population:
     population = fit.population
     if not fit.model.law.kinds:
         return population
-    count = min(len(population), STEPPED_DRAWS)
+    count = min(len(population), INTEGRATED_DRAWS)
     return population.take(np.arange(count) * len(population) // count).view(soil.get("path", "oedometer"))
 
 

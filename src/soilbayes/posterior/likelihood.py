@@ -162,18 +162,18 @@ def among_all(model: Model, key: str, part: np.ndarray, arrays: Values) -> np.nd
 def whiten(residual: np.ndarray, process: Process, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Kalman filter: independent standard normal innovations, and the log of their deviations."""
     shape = np.broadcast_shapes(residual.shape, process.carry.shape, process.variance.shape)
-    white, spread = np.empty((2, shape[-1], *shape[:-1]))
+    white, total = np.empty((2, shape[-1], *shape[:-1]))
     noise = process.noise[..., 0] if np.ndim(process.noise) else process.noise
     mean: Array = 0.0
     variance: Array = 0.0
     for k in range(shape[-1]):
         carry = process.carry[..., k]
         mean, variance = carry * mean, carry**2 * variance + process.variance[..., k]
-        white[k], spread[k] = (residual[..., k] - mean) * seen[..., k], variance + noise
-        gain = seen[..., k] * variance / spread[k]
+        white[k], total[k] = (residual[..., k] - mean) * seen[..., k], variance + noise
+        gain = seen[..., k] * variance / total[k]
         mean, variance = mean + gain * white[k], variance * (1 - gain)
-    white, spread = np.moveaxis(white, 0, -1), np.moveaxis(spread, 0, -1)
-    return white / np.sqrt(spread), 0.5 * seen * np.log(spread)
+    white, total = np.moveaxis(white, 0, -1), np.moveaxis(total, 0, -1)
+    return white / np.sqrt(total), 0.5 * seen * np.log(total)
 
 
 def scale_parameters_of(model: Model, u: np.ndarray) -> Values:

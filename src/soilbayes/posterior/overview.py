@@ -121,8 +121,8 @@ def _characteristic_lines(result: xr.Dataset) -> list[str]:
     ]
 
 
-def spread_unit(fit: Fit, name: str) -> tuple[float, str]:
-    """The factor and unit in which people read a spread."""
+def scale_unit(fit: Fit, name: str) -> tuple[float, str]:
+    """The factor and unit in which people read a scale parameter."""
     kind, _, of = name.partition("_")
     if kind in ("scatter", "between"):
         parameter = fit.model.known[of]
@@ -173,7 +173,7 @@ def summary_text(fit: Fit, level: float = 0.9) -> str:
             lines += [*_characteristic_lines(result), *_specimen_lines(fit, result), "", "Links", *links]
         lines += ["", f"{title}: median and {level * 100:g} % interval"]
         for name, row in zip(result[PARTS[part]].values, result[part].values, strict=True):
-            factor, unit = spread_unit(fit, name) if part == "spreads" else (1.0, "")
+            factor, unit = scale_unit(fit, name) if part == "spreads" else (1.0, "")
             unit = {"typical": units, "parameters": constants, "undrained": strength.UNITS}.get(part, {}).get(
                 name, unit
             )

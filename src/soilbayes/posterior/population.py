@@ -173,7 +173,7 @@ class Population:
 
         rising = law.branch == "loading" and not (law.memory and (np.diff(grid) < 0).any())
 
-        def departures(out: Values) -> Values:
+        def as_measured(out: Values) -> Values:
             exact = {name: np.broadcast_to(y, (len(self), len(grid))) for name, y in out.items()}
             out = dict(exact)
             for name, channel in self.model.channels.items():
@@ -189,7 +189,7 @@ class Population:
                 out[name] = out[name] * np.exp(path) if channel.form == "proportional" else f + path
             return _bounded(out, law.drive) if bounded and rising else out
 
-        out = _possible(law.evaluate(v, departures), v.get("e0", e0), law.by_stress)
+        out = _possible(law.evaluate(v, as_measured), v.get("e0", e0), law.by_stress)
         return {
             name: value[:, where] - (value[:, :1] if law.by_stress and name in STRAINS else 0.0)
             for name, value in out.items()

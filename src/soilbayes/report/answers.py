@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from soilbayes.ground.design.wording import at_worst, chance, day_reaching, day_words, millimetres, spread
+from soilbayes.ground.design.wording import at_worst, chance, day_reaching, day_words, millimetres, band_words
 from soilbayes.ground.site import Site
 from soilbayes.ground.site.values import YEAR
 from soilbayes.plots import style
@@ -66,18 +66,18 @@ def _how_much(site: Site, result: xr.Dataset) -> Answer:
         )
     if "settlement_before_update" in result:
         lines.append(
-            f"Before the field readings the forecast was {spread(result['settlement_before_update'])}."
+            f"Before the field readings the forecast was {band_words(result['settlement_before_update'])}."
         )
     if "creep_without_works" in result:
         lines.append(
-            f"Of it, {spread(result['creep_without_works'])} is creep that would come without the works."
+            f"Of it, {band_words(result['creep_without_works'])} is creep that would come without the works."
         )
     lines += _against_limit(result, "exceedance", "limit", at_worst(result, "limit") if site.limit else "")
     # A plate below the first point is no differential settlement.
     gaps = result["differential"].values[1] * [(x.x, x.y) != (first.x, first.y) for x in site.point]
     if gaps[i := int(np.abs(gaps).argmax())]:
         gap = result["differential"][:, i]
-        size = spread(gap if gaps[i] > 0 else -gap[::-1])
+        size = band_words(gap if gaps[i] > 0 else -gap[::-1])
         lines.append(
             f"The point “{site.point[i].name}” settles {'less' if gaps[i] > 0 else 'more'}, by {size}."
         )

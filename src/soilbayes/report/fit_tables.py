@@ -12,7 +12,7 @@ from soilbayes.plots.panels import Prediction, in_order
 from soilbayes.plots.parameters import prior_draws
 from soilbayes.posterior.fit import Fit
 from soilbayes.posterior.intervals import band
-from soilbayes.posterior.overview import spread_unit
+from soilbayes.posterior.overview import scale_unit
 from soilbayes.posterior.summary import summary
 from soilbayes.quantities import quantity
 from soilbayes.report.table import BAND, Cell, Table, band_cells
@@ -29,7 +29,7 @@ def coefficients(fit: Fit, name: str, level: float, seed: int) -> Table:
     uninformed = fit.record("checks")["uninformed"]
     rows: list[list[Cell]] = []
     for key, prior in priors.items():
-        factor, unit = spread_unit(fit, key) if key in model.scale_parameters else (1.0, units.get(key, ""))
+        factor, unit = scale_unit(fit, key) if key in model.scale_parameters else (1.0, units.get(key, ""))
         after, before = (band_cells(band(x, level), factor) for x in (fit.population.values[key], prior))
         rows.append([key, *after, *before[1:], unit, ("from the prior" if key in uninformed else "")])
     headings = ["Name", *BAND, "Prior lower", "Prior upper", "Unit", "Note"]

@@ -102,7 +102,7 @@ def write_report(
         fit.need_tests("report on")
     _check_output(Path(output), findings, force)
     soil = dict(given or {})
-    doubts = _check_soil(soil, findings.fits)
+    of_the_soil = _check_soil(soil, findings.fits)
     findings.take_validations(opened(validations, "coverage", "validate"))
     ranked, sets = (
         opened(comparisons, "specimen_elpd", "compare"),
@@ -116,7 +116,7 @@ def write_report(
         findings.rank(ranked, seed)
         if validate:
             findings.validate(seed)
-        content = _content(findings, ground, sets, doubts, soil, level, seed)
+        content = _content(findings, ground, sets, of_the_soil, soil, level, seed)
     text = environment(findings.renamed).get_template("report.html").render(title=title, **content)
     for table in content["tables"] if folder else ():
         with writing(Path(str(folder), f"{table.name}.csv"), Kind.TABLE, force=force) as temporary:
@@ -141,23 +141,23 @@ def _check_soil(given: panels.Soil, fits: list[Fit]) -> list[Caution]:
     for name, x in given.items():
         if not any(panels.own_soil(fit, {name: x}) for fit in fits):
             raise InputError(unknown("condition", name, known))
-    doubts = []
+    of_the_soil = []
     for fit in fits:
         if own := panels.own_soil(fit, given):
-            doubts += complete(fit.model, panels.middle_soil(fit) | own)[1]
-    return doubts
+            of_the_soil += complete(fit.model, panels.middle_soil(fit) | own)[1]
+    return of_the_soil
 
 
 def _content(
     findings: Findings,
     ground: GroundPart | None,
     sets: list[xr.Dataset],
-    doubts: list[Caution],
+    of_the_soil: list[Caution],
     given: panels.Soil,
     level: float,
     seed: int,
 ) -> dict[str, Any]:
-    """All that the templates show. `doubts` are those about the soil `given`."""
+    """All that the templates show. `of_the_soil` are the cautions about the soil `given`."""
     chapters = {fit: chapter(findings, fit, given, level, seed) for fit in findings.fits}
     ranked = [group for group in findings.groups if group.ranking is not None]
     comparisons = [_comparison(findings, group, f"comparison{i}") for i, group in enumerate(ranked, start=1)]
@@ -172,7 +172,7 @@ def _content(
         said.of_fit(fit, one.limits)
     for ranking in (group.ranking for group in ranked if group.ranking is not None):
         said.of_result(ranking)
-    said.of_report([*doubts, *findings.failures])
+    said.of_report([*of_the_soil, *findings.failures])
 
     tables = [*ground.summary, *ground.tables] if ground else []
     tables += [*(one.table for one in exported), *(one["table"] for one in comparisons)]

@@ -11,7 +11,7 @@ from soilbayes.ground.design.wording import (
     day_words,
     millimetres,
     plate_lines,
-    spread,
+    band_words,
 )
 
 MOST_POINTS = MOST_TIMES = 12
@@ -28,7 +28,7 @@ def _handover_lines(result: xr.Dataset) -> list[str]:
     )
     worst = result["point_after_handover"].sel(point=attrs["handover_point"])
     where = f"{at_worst(result, 'handover')}, the worst point" if result.sizes["point"] > 1 else ""
-    line = f"After handover, at {when}: {spread(worst)}{where}."
+    line = f"After handover, at {when}: {band_words(worst)}{where}."
     if "handover_exceedance" in result:
         share = chance(result, "handover_exceedance")
         line += f" The probability of more than {millimetres(attrs['handover_limit'])} mm is {share}."
@@ -63,7 +63,7 @@ def _history_lines(result: xr.Dataset) -> list[str]:
         ]
     times = result["time"].values
     shown = [
-        f"  {day_words(result, day)}: {spread(result['history'][:, i])}"
+        f"  {day_words(result, day)}: {band_words(result['history'][:, i])}"
         for i, day in enumerate(times[:MOST_TIMES])
     ]
     if len(times) > MOST_TIMES:
@@ -83,11 +83,11 @@ def settlement_lines(result: xr.Dataset, *, warned: bool = True) -> list[str]:
     lines += [f"Warning: {one}" for one in cautions_of(result) if warned and one.weight == Weight.CRITICAL]
     if "creep_without_works" in result:
         lines.append(
-            f"Of that, {spread(result['creep_without_works'])} is creep that would come without the works."
+            f"Of that, {band_words(result['creep_without_works'])} is creep that would come without the works."
         )
     if "settlement_before_update" in result:
         lines.append(
-            f"Before the field measurements it was {spread(result['settlement_before_update'])}; "
+            f"Before the field measurements it was {band_words(result['settlement_before_update'])}; "
             f"{float(result['effective_draws']):.0f} effective draws remain."
         )
     elif "effective_draws" in result:
@@ -109,18 +109,18 @@ def settlement_lines(result: xr.Dataset, *, warned: bool = True) -> list[str]:
         for name in result["stage"].values:
             at = result[["stage_settlement", "stage_increment"]].sel(stage=name).isel(point=0)
             lines.append(
-                f"  {name}: {spread(at['stage_settlement'])}; in this stage {spread(at['stage_increment'])}"
+                f"  {name}: {band_words(at['stage_settlement'])}; in this stage {band_words(at['stage_increment'])}"
             )
     if result.sizes["layer"] > 1:
         lines.append("From each layer:")
         for i, name in enumerate(result["layer"].values):
             part = float(result["layer_share"][i]) * 100
-            lines.append(f"  {name}: {spread(result['layer_settlement'][:, i])}, {part:.0f} %")
+            lines.append(f"  {name}: {band_words(result['layer_settlement'][:, i])}, {part:.0f} %")
     if len(points) > 1:
         lines.append("At other points:")
         for i, name in enumerate(points[1:MOST_POINTS], start=1):
-            gap = spread(result["differential"][:, i])
-            lines.append(f"  {name}: {spread(final[:, i])}; {points[0]} settles {gap} more")
+            gap = band_words(result["differential"][:, i])
+            lines.append(f"  {name}: {band_words(final[:, i])}; {points[0]} settles {gap} more")
         if len(points) > MOST_POINTS:
             lines.append(f"  and {len(points) - MOST_POINTS} more, which --json and --output give")
     return lines + str(result.attrs["notes"]).splitlines()

@@ -13,7 +13,7 @@ def millimetres(metres: Any) -> str:
     return f"{value:.{int(abs(value) < 100)}f}"
 
 
-def spread(band: xr.DataArray) -> str:
+def band_words(band: xr.DataArray) -> str:
     """As in: 121 mm (88.9 to 166)."""
     low, median, high = map(millimetres, band.values)
     return f"{median} mm" if low == high else f"{median} mm ({low} to {high})"

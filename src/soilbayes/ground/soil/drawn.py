@@ -12,7 +12,7 @@ from soilbayes.ground.soil.lines import LayerLines
 from soilbayes.ground.soil.rates import rates
 
 # Numbers worked on at a time: enough to hide Python's overhead, few enough to stay in the cache.
-PIECE, STEPPED_PIECE = 100_000, 8000
+PIECE, INTEGRATED_PIECE = 100_000, 8000
 
 
 class Drawn:
@@ -42,8 +42,8 @@ class Drawn:
                 slice(None) if (choice == i).all() else np.flatnonzero(choice == i),
             )
             part = self if isinstance(columns, slice) else self.part(columns, slice(None))
-            # Every depth of a stepped piece takes the steps that its shallowest needs.
-            size = max((STEPPED_PIECE if material.law.incremental else PIECE // width) // len(part), 1)
+            # Every depth of an integrated piece takes the steps that its shallowest needs.
+            size = max((INTEGRATED_PIECE if material.law.incremental else PIECE // width) // len(part), 1)
             size += size % 2 * (soil.fluctuates and not sharp)  # both points of a sublayer share their draws
             for first in range(0, len(z), size):
                 rows = slice(first, min(first + size, len(z)))

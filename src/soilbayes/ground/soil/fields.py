@@ -110,11 +110,11 @@ class Fields:
         )
         count = len(model.scattered)
         if (key := (soil.stratum, material)) not in self._tails:
-            spread = np.full((count, 1), float(HEAVY_TAILS))
+            chi_squared = np.full((count, 1), float(HEAVY_TAILS))
             if model.heavy:
                 stream = Stream(sample, "scatter", soil.stratum, own)
-                spread = stream.draw(lambda rng: rng.chisquare(HEAVY_TAILS, (count, sample.size)))
-            self._tails[key] = sample.scatter * np.sqrt(HEAVY_TAILS / spread)
+                chi_squared = stream.draw(lambda rng: rng.chisquare(HEAVY_TAILS, (count, sample.size)))
+            self._tails[key] = sample.scatter * np.sqrt(HEAVY_TAILS / chi_squared)
         effects = [
             x * self.normal(soil, z, soil.fluctuation, "scatter", own, i)
             for i, x in enumerate(self._tails[key])

@@ -19,8 +19,8 @@ from soilbayes.posterior.likelihood import residuals, whiten
 from soilbayes.progress import counted
 
 # The deviation between sites has a lognormal prior this wide, about 0.7 of the starting prior's own.
-# For a spread it is narrower, since few sites have the tests to show theirs.
-WARNING, SPREAD_DOUBT = 0.6, 0.2
+# For a scale parameter it is narrower, since few sites have the tests to show theirs.
+WIDTH, SCALE_WIDTH = 0.6, 0.2
 # The share of the sweeps that is left out while the chain settles.
 WARM_UP = 0.25
 STILL = 1e-6
@@ -61,7 +61,7 @@ class Archive:
         ]
         self.offset = np.zeros((len(self.site_of), count))
         self.sizes = self.in_stratum(self.seen)
-        # How many numbers bear on each spread of each site.
+        # How many numbers bear on each scale parameter of each site.
         self.evidence = np.zeros((len(self.u), len(model.scale_parameters)))
         self.evidence[:, :count] = self.in_site(self.seen)
         self.evidence[:, self.between] = self.of_strata(1.0 * (self.sizes > 0))
@@ -190,7 +190,7 @@ class Archive:
             fit = (left * np.linalg.solve(total, left[..., None])[..., 0]).sum(-1) - np.linalg.slogdet(total)[
                 1
             ]
-            return (fit.sum(0) - ((np.log(sd / usual) / WARNING) ** 2).sum(-1)) / 2
+            return (fit.sum(0) - ((np.log(sd / usual) / WIDTH) ** 2).sum(-1)) / 2
 
         sd = self.sd[places]
         trial = sd * np.exp(0.25 * rng.standard_normal(sd.shape) * real)
@@ -228,7 +228,7 @@ class Archive:
         self.offset = shrink * total + np.sqrt(shrink * within) * self.rng.standard_normal(total.shape)
 
     def _move_scale_parameters(self) -> None:
-        """The mean and deviation over the sites of each log spread. A site that says nothing has no vote."""
+        """Their logs' means and deviations over the sites. A site that says nothing has no vote."""
         own, rng = slice(len(self.model.scale_parameters)), self.rng
         u, votes, usual, sd = self.u[:, own], self.evidence > 0, self.prior_sd[own], self.sd[own]
         precision = votes.sum(0) / sd**2 + usual**-2
@@ -238,7 +238,7 @@ class Archive:
 
         def evidence(sd: np.ndarray) -> np.ndarray:
             return (
-                -votes.sum(0) * np.log(sd) - (squares / sd**2 + (np.log(sd / usual) / SPREAD_DOUBT) ** 2) / 2
+                -votes.sum(0) * np.log(sd) - (squares / sd**2 + (np.log(sd / usual) / SCALE_WIDTH) ** 2) / 2
             )
 
         trial = sd * np.exp(0.25 * rng.standard_normal(len(sd)))

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -64,11 +65,12 @@ class _Group:
 class AgsFile:
     """The groups of a file. One that occurs twice may have other headings and units the second time."""
 
-    def __init__(self, text: str, source: str) -> None:
+    def __init__(self, text: str, source: str, only: Collection[str] = ()) -> None:
+        """With `only`, the rows of other groups need not be read."""
         self.source = source
         self.is_ags3 = '"**' in text[:2000]
         self.cautions: list[Caution] = []
-        self._groups = _groups(text)
+        self._groups = _groups(text, only)
 
     @property
     def names(self) -> list[str]:
@@ -111,11 +113,13 @@ def number(text: str) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def _groups(text: str) -> list[_Group]:
+def _groups(text: str, only: Collection[str]) -> list[_Group]:
     """AGS4 marks each line in its first cell. AGS3 marks headings by stars, and lets any line run on."""
     groups = [group := _Group()]
     units_run_on = False
     for line_number, line in enumerate(text.split("\n"), 1):
+        if only and line.startswith('"DATA"') and group.name not in only:
+            continue
         if not (line := line.strip()[: csv.field_size_limit()]).strip(","):
             continue
         mark, *cells = map(str.strip, _cells(line))

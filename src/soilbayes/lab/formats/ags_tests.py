@@ -41,7 +41,7 @@ class _Reading(NamedTuple):
 
 def ags_sheet(text: str, source: str, name: str) -> Sheet:
     """One reading an increment, after a first one at zero stress if the initial void ratio is given."""
-    file = AgsFile(text, source)
+    file = AgsFile(text, source, only=("CONS", "CONG"))
     if "CONS" not in file.names:
         held = (
             "its triaxial results are values at failure, not curves"

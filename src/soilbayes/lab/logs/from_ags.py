@@ -60,7 +60,10 @@ def index_tests(file: AgsFile, site: str) -> list[IndexTest]:
 
 
 def _first(record: Record, unit: str, *headings: str) -> float | None:
-    return next((value for one in headings if (value := record.measure(one, unit)) is not None), None)
+    for heading in filter(record.cells.get, headings):
+        if (value := record.measure(heading, unit)) is not None:
+            return value
+    return None
 
 
 def _log(entries: list[Record], end: float | None) -> list[Layer]:

@@ -18,7 +18,7 @@ from soilbayes.lab.limits import check_limit
 from soilbayes.lab.logs import from_ags
 from soilbayes.lab.logs.boreholes import Borehole, IndexTest, Layer
 from soilbayes.lab.logs.index_tables import index_columns, index_rows
-from soilbayes.lab.logs.state import set_states, set_water_tables
+from soilbayes.lab.logs.state import SiteState, set_water_tables
 from soilbayes.lab.logs.strata import name_strata, regroup
 from soilbayes.lab.options import ReadOptions
 from soilbayes.lab.sources import Data, Source, pasted_groups, sheets, sources
@@ -40,6 +40,7 @@ class Investigation:
     cautions: list[Caution] = field(default_factory=list)
     _named: dict[str, list[Borehole]] = field(default_factory=lambda: defaultdict(list))
     _logged: set[str] = field(default_factory=set)
+    _states: dict[str, SiteState] = field(default_factory=dict)
 
     def add(self, hole: Borehole) -> None:
         """A hole that two files of a site log alike counts once."""
@@ -61,9 +62,10 @@ class Investigation:
             self.hole(str(specimen.covariates.get("location")), source),
             specimen.covariates.get("depth"),
         )
-        if hole and isinstance(depth, float) and (layer := hole.layer_at(depth)):
-            return hole, layer, depth
-        return None
+        if not hole or not isinstance(depth, float):
+            return None
+        self._states[hole.site].fill_in(hole)
+        return (hole, layer, depth) if (layer := hole.layer_at(depth)) else None
 
     def logged(self, specimen: Specimen, source: str) -> str:
         """What the log says where the specimen was taken."""
@@ -84,10 +86,14 @@ class Investigation:
 
 def read_investigation(data: Data, options: ReadOptions | None = None) -> Investigation:
     """The boreholes and index tests in `data`; there are none unless an AGS file has logs."""
-    return investigation_of(sources(data, options or ReadOptions()))
+    found = investigation_of(sources(data, options or ReadOptions()))
+    for hole in found.boreholes:
+        found._states[hole.site].fill_in(hole)
+    return found
 
 
 def investigation_of(all_sources: list[Source]) -> Investigation:
+    """The same, but a hole's layers get their state only when a specimen is placed in it."""
     found, others = Investigation(), []
     for source in all_sources:
         if not (file := _ags_file(source)):
@@ -150,7 +156,7 @@ def _read_index_tables(source: Source, found: Investigation) -> None:
 
 
 def _interpret(found: Investigation, all_sources: list[Source]) -> None:
-    """Site by site: the strata, the water, and then the state of each layer."""
+    """Site by site: the strata, the water, and the index tests that give each layer its state."""
     sites, samples = defaultdict(list), defaultdict(list)
     for hole in found.boreholes:
         sites[hole.site].append(hole)
@@ -178,8 +184,7 @@ def _interpret(found: Investigation, all_sources: list[Source]) -> None:
         elif found.boreholes:
             unplaced.append(f"{test.location} at {test.depth:g} m")
     found.index_tests = tests
-    for site, holes in sites.items():
-        set_states(holes, samples[site])
+    found._states = {site: SiteState(samples[site]) for site in sites}
     if impossible:
         sentence = (
             f"These index values are not possible, and are not used: {some(impossible)}. Check the units."

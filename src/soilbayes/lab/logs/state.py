@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from functools import cache
 from itertools import pairwise
 from math import ceil
 from typing import Any
@@ -87,22 +88,23 @@ class Wetness:
         # The slope is held back as if by ten more samples, 2 m off the centre, that show none.
         offsets = depths - depths.mean()
         self._slope = offsets @ values / (offsets @ offsets + 10 * 2.0**2)
-        for hole, depth, value in known:
-            self._holes[id(hole)].append((depth, value - self._trend(depth)))
+        residuals = [value - self._trend(depth) for _, depth, value in known]
+        for (hole, depth, _), residual in zip(known, residuals, strict=True):
+            self._holes[id(hole)].append((depth, residual))
         # The scatter is held back as if by three more samples with the usual one.
-        squares = np.sum((values - self._trend(depths)) ** 2)
+        squares = np.square(residuals).sum()
         self._variance = (squares + 3 * _USUAL_SCATTER**2) / (self.count + 2)
         both = [(test, w) for _, test in samples if (w := water_content(test))]
         weights = [test.unit_weight / saturated_weight(w) for test, w in both if test.unit_weight]
         voids = [test.e0 / void_ratio(w) for test, w in both if test.e0]
         self.weight_ratio, self.e0_ratio = (float(np.median(x or [1.0])) for x in (weights, voids))
 
-    def _trend(self, depth: Any) -> Any:
-        return self._centre[1] + self._slope * (np.clip(depth, *self._depths) - self._centre[0])
+    def _trend(self, depth: float) -> float:
+        return self._centre[1] + self._slope * (_within(depth, *self._depths) - self._centre[0])
 
     def over(self, hole: Borehole, top: float, base: float) -> tuple[float, float]:
         """The geometric mean between two depths, and the deviation of its logarithm, by kriging."""
-        middle, points = (top + base) / 2, np.linspace(top, base, 7)
+        middle, points = (top + base) / 2, top + (base - top) * np.arange(7) / 6
         value, left, of_trend = self._trend(middle), _correlation(points, points).mean(), 1.0
         if near := sorted(self._holes.get(id(hole), []), key=lambda one: abs(one[0] - middle))[:40]:
             depths, residuals = np.array(near).T
@@ -112,37 +114,45 @@ class Wetness:
         return float(np.exp(value)), float(np.sqrt(self._variance * (left + of_trend**2 / self.count)))
 
 
+def _within(value: float, low: float, high: float) -> float:
+    return float(min(max(value, low), high))
+
+
 def _correlation(depths: np.ndarray, others: np.ndarray) -> np.ndarray:
     return NEAR * np.exp(-np.abs(depths[:, None] - others) / REACH)
 
 
-def set_states(holes: list[Borehole], samples: list[tuple[Borehole, IndexTest]]) -> None:
-    """Give each layer of one site its water content, void ratio and unit weight."""
-    by_stratum = defaultdict(list)
-    for hole, test in samples:
-        by_stratum[test.stratum].append((hole, test))
-    wetness = {name: Wetness(by_stratum[name]) for name in {x.stratum for hole in holes for x in hole.layers}}
-    for hole in holes:
-        hole.layers = [part for x in hole.layers for part in _parts(x, wetness[x.stratum].count > 1)]
+class SiteState:
+    """What the index tests of one site say of each stratum, and so of any of its holes."""
+
+    def __init__(self, samples: list[tuple[Borehole, IndexTest]]) -> None:
+        self._wetness = cache(lambda name: Wetness([one for one in samples if one[1].stratum == name]))
+
+    def fill_in(self, hole: Borehole) -> None:
+        """Give each layer its water content, void ratio and unit weight, unless it has them."""
+        if hole.layers[0].unit_weight:
+            return
+        hole.layers = [part for x in hole.layers for part in _parts(x, self._wetness(x.stratum).count > 1)]
         for layer in hole.layers:
-            own = wetness[layer.stratum]
+            own = self._wetness(layer.stratum)
             layer.measured = own.count > 0
             layer.w, layer.doubt = (
                 own.over(hole, layer.top, layer.base) if layer.measured else (_usual_w(layer), _USUAL_DOUBT)
             )
-            layer.e0 = float(np.clip(void_ratio(layer.w) * own.e0_ratio, *VOID_RATIOS))
+            layer.e0 = _within(void_ratio(layer.w) * own.e0_ratio, *VOID_RATIOS)
             # A sample of sand or rubble drains on its way up, so its water content is no guide.
             weight = (
                 saturated_weight(layer.w) * own.weight_ratio
                 if layer.soil in FINE
                 else _USUAL_WEIGHT.get(layer.soil, _OTHER_WEIGHT)
             )
-            layer.unit_weight = round(float(np.clip(weight, LIGHTEST, 24.0)), 1)
+            layer.unit_weight = round(_within(weight, LIGHTEST, 24.0), 1)
 
 
 def _parts(layer: Layer, sampled: bool) -> list[Layer]:
     count = min(ceil(layer.thickness / THICKEST), 12) if sampled and layer.soil in FINE else 1
-    edges = [layer.top, *np.linspace(layer.top, layer.base, count + 1)[1:-1].round(2).tolist(), layer.base]
+    inner = (layer.top + layer.thickness / count * np.arange(1, count)).round(2).tolist()
+    edges = [layer.top, *inner, layer.base]
     return [replace(layer, top=top, base=base) for top, base in pairwise(edges)]
 
 

@@ -155,9 +155,10 @@ class Cells:
         line = [str(cells[index]) for cells in self._columns]
         words = line if any(line[1:]) else re.split(r"\s{2,}|\t", line[0])
         names = [parse_heading(cell).name for cell in words]
-        if sum(role(name) == "channel" for name in names) < 2 or not filled[index:].any():
-            return
-        if named and all(column.heading.text.startswith(line[column.place]) for column in measured):
+        repeated = all(column.heading.text.startswith(line[column.place]) for column in measured)
+        known = sum(role(name) == "channel" for name in names) > 1
+        is_headings = known or (repeated and sum(bool(line[column.place]) for column in measured) > 1)
+        if not is_headings or not filled[index:].any() or (named and repeated):
             return
         place = f"{self.source}, row {self.rows[index]}"
         raise Question(

@@ -81,4 +81,8 @@ def _differ(
     leap = -step > 0.35 * top or (-step > 0.15 * top and -step > 3 * (top - strain[-1]) > 0)
     if expected and as_before and (soft or leap):
         return True
+    # Swelling is nearly straight in log stress, so its slope does not rise eightfold in one step.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        slope = (top - strain[-1]) / np.log(stress.max() / stress[-1])
+        at_once |= leap and 0 < 8 * slope * np.log(stress[-1] / reload[0]) < -step
     return bool(from_zero or step > 0.15 * top or (soft and (unlike_the_swelling or at_once)))

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import filterfalse
 from typing import NamedTuple
 
 import numpy as np
@@ -68,10 +69,12 @@ def is_number(cell: str) -> bool:
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that these cells show beyond doubt."""
     found: set[str] = set()
-    for cell in cells:
-        if not (cell.isdigit() or ("." in found and _SIMPLE.fullmatch(cell))) and (parts := _parts(cell)):
-            found.add(_mark(*parts[:2]) or "")
-    return found & {".", ","}
+    rest = filterfalse(str.isdigit, cells)
+    while (cell := next(rest, None)) is not None:
+        if (parts := _parts(cell)) and (mark := _mark(*parts[:2])) in (".", ",") and mark not in found:
+            found.add(mark)
+            rest = filterfalse(_SIMPLE.fullmatch, rest) if mark == "." else rest  # they can show no other
+    return found
 
 
 def sample(cells: np.ndarray, size: int = 400) -> list[str]:
