@@ -3,7 +3,6 @@
 The limits on sites are refused in tests/ground/test_site_files.py, and those on files in tests/lab.
 """
 
-import re
 import tracemalloc
 from pathlib import Path
 
@@ -102,7 +101,4 @@ def test_many_specimens_are_dealt_evenly_into_folds():
 
 def test_the_manual_states_every_limit():
     page = (Path(__file__).parents[1] / "docs/commands.md").read_text("utf-8")
-    stated = {
-        kind.lower(): int(x.replace(",", "")) for kind, x in re.findall(r"(?m)^\| (.+?) \| ([\d,]+) \|", page)
-    }
-    assert {kind: stated.get(kind) for kind in LIMITS} == LIMITS
+    assert [kind for kind, most in LIMITS.items() if f" {most:,} {kind}" not in page] == []
