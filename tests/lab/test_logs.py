@@ -98,6 +98,15 @@ def test_index_tests_from_a_table_give_each_layer_its_state(write):
     assert len(read_specimens(data)) == 1
 
 
+def test_a_deposit_that_is_asked_for_does_not_lose_its_peat_in_silence(write):
+    peat = TESTS.replace('"A","3"', '"A","5.5"').replace("1.27", "1.26")
+    path = write(LOGS.replace("[ALLUVIUM]", "[ALV]") + TESTS + peat, "site.ags")
+    with pytest.warns(SoilbayesWarning, match=r"strata of their own.*PEAT"):
+        (clay,) = read_specimens(path, ReadOptions(stratum=["ALV"]))
+    assert clay.covariates["soil"] == "clay"
+    assert len(read_specimens(path, ReadOptions(stratum=["ALV", "PEAT"]))) == 2
+
+
 def test_a_name_that_no_stratum_has_is_sought_in_the_log(write):
     path = write(LOGS + TESTS, "site.ags")
     assert len(read_specimens(path, ReadOptions(stratum=["clay"]))) == 1

@@ -68,6 +68,13 @@ def test_arviz_refuses_to_rank_fits_to_different_readings(rivals):
     assert abs(same["elpd_diff"]).max() < 2
 
 
+def test_arviz_refuses_fits_that_were_handed_over_in_different_lists():
+    fits = [sb.fit("power", simulate("power", specimens=3, seed=seed), draws=50) for seed in (1, 2)]
+    one, other = (next(iter(sb.to_arviz([fit, fit]).values())) for fit in fits)
+    with pytest.raises(sb.InputError, match="scored on different readings"):
+        az.compare({"one": one, "other": other})
+
+
 def test_no_fits_are_an_error():
     with pytest.raises(sb.InputError, match="at least one fit"):
         sb.to_arviz([])

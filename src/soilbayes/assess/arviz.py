@@ -11,7 +11,7 @@ from soilbayes.cache import digest
 from soilbayes.cautions import warn
 from soilbayes.errors import InputError
 from soilbayes.files import PathLike
-from soilbayes.posterior.arviz import log_likelihoods, with_groups
+from soilbayes.posterior.arviz import log_likelihoods, scored_readings, with_groups
 from soilbayes.posterior.bands import generator
 from soilbayes.posterior.fit import Fit, load, load_all
 
@@ -48,7 +48,8 @@ def to_arviz(fits: Fit | PathLike | Sequence[Fit | PathLike], *, seed: int = 0) 
     labels = labelled(loaded)
     shared = common(loaded, labels)
     warn(*shared.cautions)
-    scored = f"those common to {len(labels)} fits, checksum {digest(labels, shared.scorings)[:8]}"
+    checksum = digest([scored_readings(fit) for fit in loaded], shared.scorings)
+    scored = f"those common to {len(labels)} fits, checksum {checksum[:8]}"
     names, trees = list(shared.jacobians[0]), {}
     for label, fit, scoring, jacobian in zip(labels, loaded, shared.scorings, shared.jacobians, strict=True):
         scores = {name: x + jacobian[name] for name, x in log_likelihoods(fit, scoring, names, rng).items()}

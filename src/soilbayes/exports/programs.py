@@ -9,7 +9,7 @@ import xarray as xr
 from soilbayes.errors import InputError
 from soilbayes.laws.registry import get_law
 
-# K0NC and RF can be set only once UseDefaults is off. docs/export.md gives the sources of these names.
+# The names are those of public scripts for PLAXIS 2024. K0NC and RF can be set only once UseDefaults is off.
 _FIRST = {"E50_ref": "E50Ref", "Eoed_ref": "EOedRef", "Eur_ref": "EURRef", "nu_ur": "nuUR", "m": "PowerM"}
 _FIRST |= {"p_ref": "pRef", "c": "cRef", "phi": "phi", "psi": "psi"}
 _ADVANCED = {"K0_nc": "K0NC", "Rf": "RF"}

@@ -47,12 +47,19 @@ class Selection:
             not source.options.stratum or bool(self.matching("stratum", source.options.stratum, stratum))
             for (source, _), stratum in zip(found, strata, strict=True)
         ]
-        named = set(self.used)
+        named, logged_so = set(self.used), []
         for i, (source, one) in enumerate(found):
-            for key in (key for key in source.options.stratum if f"stratum.{key}" not in named):
+            for key in source.options.stratum:
                 if _has_words(ground.logged(one, source.label), key):
                     self.used.add(f"stratum.{key}")
-                    wanted[i] = True
+                    wanted[i] |= f"stratum.{key}" not in named
+                    logged_so.append(i)
+        if others := dict.fromkeys(strata[i] for i in logged_so if not wanted[i]):
+            sentence = (
+                f"Left out, as strata of their own, though the logs use the same name: {', '.join(others)}. "
+                "To keep them, add them to --stratum."
+            )
+            warn(note("left-out", sentence))
         return wanted
 
     def covariates(self, source: Source, name: str) -> Covariates:

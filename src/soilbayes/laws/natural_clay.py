@@ -55,7 +55,6 @@ def natural_clay(xp: Namespace, v: Values) -> Values:
     yielded = _past_yield(xp, v, v["sigma_max"]) - _past_yield(xp, v, v["sigma_seat"])
     natural = a * (log - safe_log(xp, v["sigma_seat"])) + (b - a) * yielded
     # How far the stress is through the bend at sigma_p, in which creep rises to that of the virgin line.
-    # line.
     turned = 0.5 + (log - safe_log(xp, v["sigma_p"])) / (2 * v["rounding"] * LN10 + 1e-9)
     turned = xp.minimum(xp.maximum(turned, 0.0), 1.0)
     slope = a + (b - a) * turned**2 * (3 - 2 * turned)

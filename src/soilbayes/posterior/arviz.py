@@ -40,7 +40,7 @@ class ScoredReadings(str):
         return self
 
 
-def _scored_readings(fit: Fit) -> str:
+def scored_readings(fit: Fit) -> str:
     """Tables are alike if they observe the same unconstrained parameters, and curves if the same channels."""
     model, values = fit.model, []
     tests: list[Any] = fit.tests
@@ -95,7 +95,7 @@ def with_groups(
         {"tests": np.stack(list(scores.values()), -1)},
         "specimen",
         specimen=list(scores),
-        readings=np.array(ScoredReadings(scored or _scored_readings(fit)), dtype=object),
+        readings=np.array(ScoredReadings(scored or scored_readings(fit)), dtype=object),
     )
     observed = tree["observed_data"].to_dataset()
     coords = {str(name): x for name, x in observed.coords.items()}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from soilbayes.ground.design.wording import at_worst, chance, day_reaching, day_words, millimetres, band_words
+from soilbayes.ground.design.wording import at_worst, band_words, chance, day_reaching, day_words, millimetres
 from soilbayes.ground.site import Site
 from soilbayes.ground.site.values import YEAR
 from soilbayes.plots import style

@@ -6,12 +6,12 @@ import xarray as xr
 from soilbayes.cautions import Weight, cautions_of
 from soilbayes.ground.design.wording import (
     at_worst,
+    band_words,
     chance,
     day_reaching,
     day_words,
     millimetres,
     plate_lines,
-    band_words,
 )
 
 MOST_POINTS = MOST_TIMES = 12
