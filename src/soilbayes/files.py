@@ -28,6 +28,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Those of the laboratory files that are read from a folder.
+ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".gds", ".ags", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".lvm")
 CODE_PAGE_NOTE = "the file is not UTF-8, so its code page is a guess; if names look wrong, save it as UTF-8"
 _TYPOGRAPHY = str.maketrans(
     "“”„‘’−–\u00a0\u202f\u2009\u3000＝，", '"""\'\'--    =,', "\u200b\u200e\u200f\u2060"

@@ -18,7 +18,7 @@ from typing import Any
 
 from soilbayes import cache
 from soilbayes.errors import InputError
-from soilbayes.files import PathLike, check_writable, is_held, replacing
+from soilbayes.files import ENDINGS, PathLike, check_writable, is_held, replacing
 
 type Inputs = Iterable[PathLike | None]
 
@@ -65,7 +65,7 @@ _FIRST_TABLES = (
 _HELD = "is open in another program, or is read-only"
 _END = 200_000
 _PICTURES = (".png", ".svg", ".pdf")
-_NOT_NETCDF = (".csv", ".txt", ".dat", ".toml", ".py", ".xlsx", ".xls", ".ods", ".ags", ".gds", ".html")
+_NOT_NETCDF = (*ENDINGS, ".toml", ".py", ".html")
 
 
 def kind_of(path: Path) -> Kind | None:

@@ -55,6 +55,9 @@ def test_verdicts_hold_at_the_worst_point(run):
     )
     assert a["removal_day"] == pytest.approx(b["removal_day"].item())
     assert a["removal_day"] > 365
+    by_point = {one["name"]: one["after_handover"] for one in a["points"]}
+    assert a["worst_after_handover"] == by_point["shoulder"] != a["after_handover"]
+    assert {name for name, x in b.items() if set(x.dims) <= {"band"}} <= set(a)
 
 
 def test_a_handover_at_the_last_stage_comes_when_its_load_is_on():

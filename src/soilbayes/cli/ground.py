@@ -77,7 +77,9 @@ def _settlement_json(result: "xr.Dataset") -> dict[str, Any]:
     for key in ("settlement_before_update", "after_handover_before_update", "removal", "creep_without_works"):
         content |= {key: by_band(result[key])} if key in result else {}
     if "after_handover" in result:
+        worst = result["point_after_handover"].sel(point=result.attrs["handover_point"])
         content["after_handover"] = by_band(first["point_after_handover"])
+        content["worst_after_handover"] = by_band(worst)
     content |= _time_json(result) if "history" in result else {}
     if "section_settlement" in result:
         content["section"] = {"x": result["x"].values, "settlement": by_band(result["section_settlement"])}

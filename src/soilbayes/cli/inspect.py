@@ -161,7 +161,7 @@ def _show_specimens(described: list[dict[str, Any]]) -> None:
         for branch in one["branches"]:
             counts[branch["branch"]] = counts.get(branch["branch"], 0) + branch["readings"]
         grid.add_row(
-            f"{one['name']}\n{one['test']}" + "\nsimulated" * one["simulated"],
+            f"{one['name']}\n{one['test']}" + ("\nsimulated" if one["simulated"] else ""),
             "\n".join(f"{count} {branch}" for branch, count in counts.items()),
             _covariates(one["covariates"]),
             "\n".join(f"{name} {_shown(name, *span)}" for name, span in one["ranges"].items()) + "\n",

@@ -69,10 +69,8 @@ def caution_lines(cautions: list[Caution], every: bool) -> list[str]:
     lines = [f"Warning: {one}" for one in ranked[:count]]
     if rest := ranked[count:]:
         critical = sum(one.weight == Weight.CRITICAL for one in rest)
-        among = (
-            f", {critical} of them critical" if critical and rest[1:] else ", which is critical" * critical
-        )
-        lines.append(f"And {len(rest)} more{among}: --verbose shows all.")
+        among = f", {critical} of them critical" if rest[1:] else ", which is critical"
+        lines.append(f"And {len(rest)} more{among if critical else ''}: --verbose shows all.")
     return lines
 
 

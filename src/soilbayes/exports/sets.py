@@ -133,8 +133,8 @@ def _extrapolated(chosen: Choice, at_reference: bool) -> list[Caution]:
     tested = chosen.specimens.fit.model.tested.drive
     reached = [
         *chosen.x,
-        *[chosen.start] * chosen.counts_from_start,
-        *[P_REF] * at_reference,
+        *([chosen.start] if chosen.counts_from_start else []),
+        *([P_REF] if at_reference else []),
     ]
     return outside(chosen.drive, np.unique(reached), tested) if tested else []
 

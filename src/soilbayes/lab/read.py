@@ -237,9 +237,9 @@ def _judge(tables: list[_Table], selection: Selection) -> list[Unread]:
             if table.channels and (table.selected or not table.source.options.select):
                 weigh = warning if table.channels >= 2 else note
                 warn(weigh("sheet-left-out", f"{table.error} The sheet was left out."))
-    for table in [table for table in tables if table.specimens][: bool(left_out)]:
+    if left_out and (first := next((one for one in tables if one.specimens), None)):
         said = f"sheets that hold no test: {', '.join(left_out)}"
-        table.specimens[0] = replace(table.specimens[0], notes=(*table.specimens[0].notes, said))
+        first.specimens[0] = replace(first.specimens[0], notes=(*first.specimens[0].notes, said))
     return []
 
 

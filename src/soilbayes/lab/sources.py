@@ -13,7 +13,16 @@ import pandas as pd
 import xarray as xr
 
 from soilbayes.errors import InputError
-from soilbayes.files import CODE_PAGE_NOTE, PathLike, decode, is_code_page, read_bytes, read_toml, validated
+from soilbayes.files import (
+    CODE_PAGE_NOTE,
+    ENDINGS,
+    PathLike,
+    decode,
+    is_code_page,
+    read_bytes,
+    read_toml,
+    validated,
+)
 from soilbayes.lab.campaign import Campaign, Given, Ground, read_campaign
 from soilbayes.lab.formats.ags import is_ags
 from soilbayes.lab.formats.ags_tests import ags_sheet
@@ -31,8 +40,6 @@ from soilbayes.lab.options import ReadOptions
 type Data = PathLike | pd.DataFrame | xr.Dataset | Iterable[PathLike | pd.DataFrame | xr.Dataset | Source]
 
 
-# The files that are read from a folder.
-ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".gds", ".ags", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".lvm")
 # What a laboratory's layout says of its next files. The rest of a campaign is about its own specimens.
 _OF_A_LAYOUT = ("units", "columns", "epsv_sign", "decimal", "stage", "cells", "tests", "steps")
 

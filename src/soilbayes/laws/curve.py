@@ -107,7 +107,7 @@ def read_at(law: Law, at: Mapping[str, ArrayLike]) -> tuple[str, np.ndarray, Val
     """The name and the values at which a law is read, and any conditions that vary along them."""
     if not isinstance(at, Mapping):
         raise InputError(f'at must name its quantity, as in at={{"{law.drive}": [...]}}.')
-    names = [name for name in (law.drive, *("p",) * law.isotropic) if name in at]
+    names = [name for name in ((law.drive, "p") if law.isotropic else (law.drive,)) if name in at]
     along = {name: numbers(name, value) for name, value in at.items() if name not in names[:1]}
     if not names or set(along) - set(law.given):
         example = "100,200" if law.by_stress else "0.01,0.05"
@@ -217,7 +217,7 @@ def curve(
         for message, mask in limits.items()
     ]
     used = (*found.conditions, *found.constants, *found.defaults, "sigma1_start", "sigma_u")
-    used += ("K_start",) * found.incremental
+    used += ("K_start",) if found.incremental else ()
     warnings += [
         note("unused", f"The law '{law}' does not depend on {key}.", key)
         for key in given or {}

@@ -101,7 +101,7 @@ def _of_built_in(name: str) -> str:
 def _identity(law: Law) -> str:
     parameters = [(p.name, p.lower, p.upper) for p in (*law.parameters, *law.working_parameters)]
     names = [name for name, _, _ in parameters] + [law.drive, *law.conditions, *law.constants, *law.defaults]
-    names += ["sigma1_start", "sigma_max"] * law.memory
+    names += ["sigma1_start", "sigma_max"] if law.memory else []
     names += law.working.internal if law.working else ()
     functions = [(law.equations, names), (law.derived, [*names, *law.outputs])]
     if law.working:

@@ -78,7 +78,7 @@ def plot_bands(
     quantiles(level)
     chosen = set(soil) & {*fit.model.tested.covariates, "w"} - {
         "sigma1_start",
-        *["drainage"] * law.incremental,
+        *(["drainage"] if law.incremental else []),
     }
     if chosen or not fit.tests:
         conditions, cautions = complete(fit.model, soil)

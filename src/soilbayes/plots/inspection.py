@@ -53,7 +53,7 @@ def plot_readings(specimens: Sequence[Specimen], x: str, y: str, ax: Axes) -> Ax
                 ax.plot(
                     across, np.where(own, up, np.nan), linestyle=style, marker=marker, color=colour, lw=1.2
                 )
-        label = plain(specimen.name) + " (simulated)" * specimen.simulated
+        label = plain(specimen.name) + (" (simulated)" if specimen.simulated else "")
         handles.append(Line2D([], [], color=colour, label=label))
     handles = handles if len(handles) <= _MOST_NAMES else []
     handles += [

@@ -39,7 +39,7 @@ def complete(model: Model, given: Mapping[str, Any]) -> tuple[Values, list[Cauti
     values: Values = {}
     # The drainage has chosen the view.
     given = {name: value for name, value in given.items() if not (model.prefix and name == "drainage")}
-    starts = ("sigma1_start", *model.law.defaults, *("K_start",) * model.law.incremental)
+    starts = ("sigma1_start", *model.law.defaults, *(["K_start"] if model.law.incremental else []))
     for name, value in given.items():
         if name not in (*allowed, *QUANTITIES, "drainage"):
             raise InputError(unknown("condition", name, allowed))

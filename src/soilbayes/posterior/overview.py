@@ -142,8 +142,9 @@ def summary_text(fit: Fit, level: float = 0.9) -> str:
     kind = ("test{}" if model.channels else "row{} of a parameter table").format(
         "s" if len(fit.tests) > 1 else ""
     )
+    kind = f"simulated {kind}" if fit.simulated else kind
     lines = [
-        f"Law '{model.law.name}' calibrated on {len(fit.tests)} {'simulated ' * fit.simulated}{kind}.",
+        f"Law '{model.law.name}' calibrated on {len(fit.tests)} {kind}.",
         f"{'Converged' if fit.converged else 'NOT CONVERGED'}: R-hat at most {result.r_hat:.3f}, at least "
         f"{min(result.ess_bulk, result.ess_tail):.0f} effective draws, {result.divergences} divergences.",
     ]

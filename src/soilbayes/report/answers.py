@@ -5,7 +5,15 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from soilbayes.ground.design.wording import at_worst, band_words, chance, day_reaching, day_words, millimetres
+from soilbayes.ground.design.wording import (
+    at_worst,
+    band_words,
+    chance,
+    day_reaching,
+    day_words,
+    less_or_more,
+    millimetres,
+)
 from soilbayes.ground.site import Site
 from soilbayes.ground.site.values import YEAR
 from soilbayes.plots import style
@@ -49,9 +57,8 @@ def _overfill(result: xr.Dataset, covers: str) -> list[str]:
         f"Place {extra} more fill," if covers == "all" else f"Build {extra} above design level by handover,"
     )
     sure = f", or above it, with {style.percent(result.attrs['overfill_probability'])} probability"
-    return [
-        f"{what} to end at design level{at_worst(result, 'overfill')}{sure * (result.sizes['draw'] > 1)}."
-    ]
+    sure = sure if result.sizes["draw"] > 1 else ""
+    return [f"{what} to end at design level{at_worst(result, 'overfill')}{sure}."]
 
 
 def _how_much(site: Site, result: xr.Dataset) -> Answer:
@@ -76,11 +83,7 @@ def _how_much(site: Site, result: xr.Dataset) -> Answer:
     # A plate below the first point is no differential settlement.
     gaps = result["differential"].values[1] * [(x.x, x.y) != (first.x, first.y) for x in site.point]
     if gaps[i := int(np.abs(gaps).argmax())]:
-        gap = result["differential"][:, i]
-        size = band_words(gap if gaps[i] > 0 else -gap[::-1])
-        lines.append(
-            f"The point “{site.point[i].name}” settles {'less' if gaps[i] > 0 else 'more'}, by {size}."
-        )
+        lines.append(f"The point “{site.point[i].name}” settles {less_or_more(result, i)}.")
     return Answer(f"How much in all, at “{first.name}”?", figure, lines + _overfill(result, "all"))
 
 
@@ -93,9 +96,9 @@ def _when(result: xr.Dataset) -> Answer:
     lines = [] if half is None else [f"Half of it has come by {day_words(result, half)}{rest}."]
     if "removal" in result and np.isfinite(day := result["removal_day"].item()):
         sure = f" with {style.percent(result.attrs['removal_probability'])} probability"
+        sure = sure if result.sizes["draw"] > 1 else ""
         lines.append(
-            "To keep the limit after "
-            f"handover{at_worst(result, 'removal')}{sure * (result.sizes['draw'] > 1)}, the stage "
+            f"To keep the limit after handover{at_worst(result, 'removal')}{sure}, the stage "
             f"“{result.attrs['removal_stage']}” may start on {day_words(result, np.ceil(day))} or later, "
             "with handover moved to match."
         )

@@ -65,7 +65,9 @@ def control(fit: Fit, given: Soil, tests: Mapping[str, Values], level: float, se
     for name, values in zip(names, positions, strict=True):
         gaps = [x != soil[name] if panels.is_category(fit, name) else abs(x - soil[name]) for x in values]
         shown = quantity(name)
-        label = f"{style.sentence_case(shown.meaning)} {shown.symbol * (shown.symbol != shown.meaning)}"
+        label = (
+            f"{style.sentence_case(shown.meaning)} {shown.symbol if shown.symbol != shown.meaning else ''}"
+        )
         sliders.append(Slider(label.strip(), [style.amount(name, x) for x in values], int(np.argmin(gaps))))
 
     views, few = panels.fitted_views(fit), panels.thinned(fit, DRAWS)

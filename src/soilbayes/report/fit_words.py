@@ -11,7 +11,8 @@ def evidence(fit: Fit) -> str:
     """As in: 12 simulated oedometer tests."""
     if not (count := len(fit.tests)) and (learnt := fit.model.description.learnt):
         return f"{learnt.tests} tests from {learnt.sites} other sites, and none from this one"
-    what = f"{count} {'simulated ' * fit.simulated}{kind_of_tests(fit)} test{'s' if count > 1 else ''}"
+    kind = f"simulated {kind_of_tests(fit)}" if fit.simulated else kind_of_tests(fit)
+    what = f"{count} {kind} test{'s' if count > 1 else ''}"
     return what if fit.model.channels else f"a table of the parameters of {what}"
 
 

@@ -45,8 +45,10 @@ class Table(NamedTuple):
         """UTF-8 with the mark by which Excel knows it. No text in it can run as a formula."""
         buffer = io.StringIO()
         writer = csv.writer(buffer)
-        writer.writerow([*map(_written, self.headings), *["Origin"] * self.simulated])
-        writer.writerows([*map(_written, row), *["simulated"] * self.simulated] for row in self.rows)
+        writer.writerow([*map(_written, self.headings), *(["Origin"] if self.simulated else [])])
+        writer.writerows(
+            [*map(_written, row), *(["simulated"] if self.simulated else [])] for row in self.rows
+        )
         return buffer.getvalue().encode("utf-8-sig", "replace")
 
 

@@ -34,7 +34,7 @@ def settlement(site: SiteLike, of: str | None, scheduler: str | None, seed: int)
             "Give a layer a fit, or one of its properties an sd."
         )
     ground.check_draws(DRAWS)
-    sources = sources_of(ground.fits, ("misfit",)) + ("inputs",) * ground.has_uncertain_inputs
+    sources = sources_of(ground.fits, ("misfit",)) + (("inputs",) if ground.has_uncertain_inputs else ())
     if site.field_factor and site.field_factor.sd:
         sources += ("field_factor",)
 

@@ -91,7 +91,7 @@ def curve_point(
     name, x, along = read_at(law, at)
     if len(x) > 1:
         raise InputError(f"sensitivity is of one point on the curve. Give one value of {name}, not {len(x)}.")
-    if not set(given or ()) - set(["drainage"] * law.incremental):
+    if not set(given or ()) - ({"drainage"} if law.incremental else set()):
         known = [key for key in model.covariates if key in model.tested.covariates and key not in along]
         given = {key: model.tested.middle(key) for key in known}
     assert given is not None

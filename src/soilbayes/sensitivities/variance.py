@@ -67,7 +67,8 @@ def what_if(target: Target, level: float) -> xr.DataArray:
 def sentence(result: xr.Dataset) -> str:
     share = result["share"].to_series()
     tests = f" More laboratory tests can shrink only the population's part ({percent(share['population'])})."
+    tests = tests if share["population"] + share["scatter"] > 1e-12 else ""
     return (
         f"The largest part of the variance of {result.attrs['of']} is {WORDS[share.idxmax()]} "
-        f"({percent(share.max())}).{tests * bool(share['population'] + share['scatter'] > 1e-12)}"
+        f"({percent(share.max())}).{tests}"
     )

@@ -10,6 +10,7 @@ from soilbayes.ground.design.wording import (
     chance,
     day_reaching,
     day_words,
+    less_or_more,
     millimetres,
     plate_lines,
 )
@@ -82,9 +83,8 @@ def settlement_lines(result: xr.Dataset, *, warned: bool = True) -> list[str]:
     lines[0] += ", from simulated tests." if result.attrs["simulated"] else "."
     lines += [f"Warning: {one}" for one in cautions_of(result) if warned and one.weight == Weight.CRITICAL]
     if "creep_without_works" in result:
-        lines.append(
-            f"Of that, {band_words(result['creep_without_works'])} is creep that would come without the works."
-        )
+        creep = band_words(result["creep_without_works"])
+        lines.append(f"Of that, {creep} is creep that would come without the works.")
     if "settlement_before_update" in result:
         lines.append(
             f"Before the field measurements it was {band_words(result['settlement_before_update'])}; "
@@ -108,9 +108,8 @@ def settlement_lines(result: xr.Dataset, *, warned: bool = True) -> list[str]:
         lines.append("After each stage:")
         for name in result["stage"].values:
             at = result[["stage_settlement", "stage_increment"]].sel(stage=name).isel(point=0)
-            lines.append(
-                f"  {name}: {band_words(at['stage_settlement'])}; in this stage {band_words(at['stage_increment'])}"
-            )
+            total, own = map(band_words, at.values())
+            lines.append(f"  {name}: {total}; in this stage {own}")
     if result.sizes["layer"] > 1:
         lines.append("From each layer:")
         for i, name in enumerate(result["layer"].values):
@@ -119,8 +118,7 @@ def settlement_lines(result: xr.Dataset, *, warned: bool = True) -> list[str]:
     if len(points) > 1:
         lines.append("At other points:")
         for i, name in enumerate(points[1:MOST_POINTS], start=1):
-            gap = band_words(result["differential"][:, i])
-            lines.append(f"  {name}: {band_words(final[:, i])}; {points[0]} settles {gap} more")
+            lines.append(f"  {name}: {band_words(final[:, i])}; it settles {less_or_more(result, i)}")
         if len(points) > MOST_POINTS:
             lines.append(f"  and {len(points) - MOST_POINTS} more, which --json and --output give")
     return lines + str(result.attrs["notes"]).splitlines()

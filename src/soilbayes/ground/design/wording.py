@@ -19,6 +19,12 @@ def band_words(band: xr.DataArray) -> str:
     return f"{median} mm" if low == high else f"{median} mm ({low} to {high})"
 
 
+def less_or_more(result: xr.Dataset, point: int) -> str:
+    """How a point settles beside the first, as in: less, by 12.0 mm (8.0 to 17.0)."""
+    gap = result["differential"][:, point]
+    return f"less, by {band_words(gap)}" if gap[1] >= 0 else f"more, by {band_words(-gap[::-1])}"
+
+
 def chance(result: xr.Dataset, name: str) -> str:
     """The probability `name` at the worst point. Draws cannot show that something is certain."""
     probability = float(result[name].max())

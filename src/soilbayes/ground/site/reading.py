@@ -8,8 +8,8 @@ from typing import Any
 from soilbayes.errors import InputError
 from soilbayes.files import PathLike, check_format, read_toml, validated
 from soilbayes.ground.site.checks import check_site
+from soilbayes.ground.site.counts import check_counts
 from soilbayes.ground.site.keys import LOAD, Point, Site
-from soilbayes.ground.site.limits import check_counts
 from soilbayes.ground.site.values import Condition
 from soilbayes.limits import check_count
 

@@ -81,7 +81,8 @@ def split(
     for test, _ in parts:
         if labelled := str(test.covariates.get("origin", "")).casefold() in ("simulated", "measured"):
             test.simulated = str(test.covariates.pop("origin")).casefold() == "simulated"
-            test.apparatus = "simulation" * test.simulated  # whose curves have whatever shape the law gives
+            # A simulation's curves have whatever shape the law gives.
+            test.apparatus = "simulation" if test.simulated else ""
         test.simulated |= simulated and not labelled
         _set_aside_unfilled(test)
         test.answered = {name for name, one in known.items() if one.named or one.told}

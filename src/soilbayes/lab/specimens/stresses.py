@@ -315,7 +315,8 @@ def _check_mean_stress(test: Measured) -> None:
     cell = mean - q / 2
     if not test.has("sigma1") and spread(cell) < 0.02 * spread(q) and first(cell) > 0.05 * spread(q):
         del channels["p"]
-        channels["q"], meaning = q, "p is (sigma1 + sigma3)/2" + " and q is (sigma1 - sigma3)/2" * halved
+        channels["q"] = q
+        meaning = "p is (sigma1 + sigma3)/2" + (" and q is (sigma1 - sigma3)/2" if halved else "")
         test.add("sigma3", cell, f"p and q, where {meaning}")
         sentence = f"sigma3 is constant, at {np.nanmedian(cell):.4g} kPa, only if {meaning}"
         test.warning("mean-stress", f"{sentence}, so the file is read in that way")
