@@ -13,6 +13,7 @@ import soilbayes
 from soilbayes.cli import main
 from soilbayes.files import bundled
 from soilbayes.ground.design.text import settlement_lines
+from soilbayes.ground.monitoring import sampler
 from tests.ground.fits import power_fit
 from tests.ground.sites import CORAL, clay, layer, site
 
@@ -41,7 +42,9 @@ def written(tmp_path):
 @pytest.mark.parametrize(
     "path", sorted((bundled("data") / "sites").glob("*.toml")), ids=lambda path: path.stem
 )
-def test_examples_run_as_shipped(path, tmp_path, capsys):
+def test_examples_run_as_shipped(path, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(sampler, "PARTICLES", 200)  # a plate's update would take 1,000 whatever the draws
+    monkeypatch.setattr(sampler, "ENOUGH", 100)
     assert main(["settle", str(path), "--json", "--draws", "200", "-o", str(tmp_path / "out.nc")]) == 0
     found = json.loads(capsys.readouterr().out)["settlement"]
     assert 0 < found["lower"] < found["median"] < found["upper"]

@@ -20,14 +20,16 @@ from soilbayes.model.description import read_description
 from soilbayes.posterior.arrays import pack
 from soilbayes.posterior.likelihood import centres, log_likelihood, log_scatter
 from tests.cases import CASES, TABLES, own_law, simulate
-from tests.studies.engines import LIMIT, agreement
+from tests.studies.engines import LIMIT, gap, plain_posterior, unknowns
 
 pytestmark = pytest.mark.filterwarnings("error:Numba will use object mode")
 
 
-def test_the_engines_and_pm_sample_agree():
+def test_pm_sample_agrees_with_the_native_engine():
     """`tests.studies.engines` does this for every law, at over a minute each."""
-    assert max(agreement("power")) < LIMIT
+    tests = simulate("power")
+    native = sb.fit("power", tests, engine="native")
+    assert gap(native.tree["posterior"], plain_posterior("power", tests), unknowns(native)) < LIMIT
 
 
 @pytest.mark.parametrize(
@@ -118,13 +120,16 @@ def test_an_operation_that_cannot_be_lowered_falls_back(factor, tmp_path, falls_
         sb.fit(model, simulate("power"), engine="native")
 
 
-def test_a_fit_that_fell_back_is_right_and_says_so(tmp_path):
+def test_a_fit_that_fell_back_says_so_and_agrees_with_the_native_engine(tmp_path):
     # ln(e^x + e^x) - x is ln 2.
     factor = '(xp.logaddexp(v["a"], v["a"]) - v["a"]) / 0.6931471805599453 * xp.exp2(0 * v["a"])'
     fit = sb.fit(own_law(tmp_path, factor), simulate("power"))
     assert (fit.converged, fit.tree.attrs["engine"]) == (True, "pymc")
     assert "slower pymc engine" in sb.summary(fit).attrs["notes"]
     assert sb.summary(fit).typical.sel(parameter="a", band="median") == pytest.approx(1 / 1.253, rel=0.05)
+    (tmp_path / "native").mkdir()
+    native = sb.fit(own_law(tmp_path / "native"), simulate("power"), engine="native", seed=1)
+    assert gap(native.tree["posterior"], fit.tree["posterior"], unknowns(native)) < LIMIT
 
 
 @pytest.mark.parametrize(

@@ -26,17 +26,24 @@ def gap(first, second, names):
     return float(np.max(gaps))
 
 
+def unknowns(fit):
+    return [name for name, sd in zip(fit.model.names, fit.model.prior_sd, strict=True) if sd]
+
+
+def plain_posterior(law, tests):
+    # With a diagonal mass matrix the closely tied parameters of Cam-clay take a quarter of an hour.
+    nuts = {"adaptation": "low_rank", "target_accept": 0.95}
+    model = sb.pymc_model(law, tests)
+    return pm.sample(model=model, chains=4, cores=2, nuts=nuts, random_seed=2, progressbar=False)["posterior"]
+
+
 def agreement(law):
     """The gaps from the native engine of the pymc engine and of `pm.sample`, on simulated tests."""
     tests = state_tests(law) if law in STATE else simulate(law)
     native, stock = (sb.fit(law, tests, engine=e, seed=seed) for seed, e in enumerate(("native", "pymc")))
     assert stock.tree.attrs["engine"] == "pymc"
-    model = sb.pymc_model(law, tests)
-    # With a diagonal mass matrix the closely tied parameters of Cam-clay take a quarter of an hour.
-    nuts = {"adaptation": "low_rank", "target_accept": 0.95}
-    plain = pm.sample(model=model, chains=4, cores=2, nuts=nuts, random_seed=2, progressbar=False)
-    names = [name for name, sd in zip(native.model.names, native.model.prior_sd, strict=True) if sd]
-    return [gap(native.tree["posterior"], other["posterior"], names) for other in (stock.tree, plain)]
+    others = stock.tree["posterior"], plain_posterior(law, tests)
+    return [gap(native.tree["posterior"], other, unknowns(native)) for other in others]
 
 
 def main():

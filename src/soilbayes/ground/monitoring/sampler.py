@@ -17,7 +17,7 @@ type Numbers = dict[Key, np.ndarray]
 PARTICLES = 1000
 # The moves go on until the draws are worth this many independent ones.
 ENOUGH = 550
-MOST_DEGREES, MOVES, MOST_MOVES = 60, 3, 80
+MOST_RISES, MOVES, MOST_MOVES = 60, 3, 80
 # With more numbers than this in a draw, only the directions that the readings depend on are fitted.
 MOST_FITTED, DIRECTIONS = 60, 10
 # The share of moves that try another posterior draw, or the like, in place of a step.
@@ -115,7 +115,7 @@ def temper(
 ) -> Tempered:
     """`pool` holds draws from the prior, `fit` their log likelihoods, and `signs` what they predict."""
     particles, beta = _Particles(pool, fit, signs, likelihood), 0.0
-    for _ in range(MOST_DEGREES):
+    for _ in range(MOST_RISES):
         rise = _greatest_rise(particles.fit, 1 - beta)
         particles.keep(resample(weights_of(rise * particles.fit), PARTICLES, rng))
         if (beta := beta + rise) > 1 - 1e-9:
