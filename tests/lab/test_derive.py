@@ -27,7 +27,7 @@ def test_density_as_percent_or_fraction(read, heading, cell):
 def test_headings_that_come_again_start_another_test_in_any_language(read):
     table = "Jännitys [kPa],Muutos [%]\n10,0\n100,1\n400,3\n"
     with pytest.raises(InputError, match=r"row 5.*a second table"):
-        read(table * 2, columns={"1": "sigma1", "2": "eps1"})
+        read(table * 2 + "800,4\n", columns={"1": "sigma1", "2": "eps1"})
 
 
 def test_strain_without_a_unit(read):

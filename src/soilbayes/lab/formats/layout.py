@@ -41,6 +41,7 @@ def find_layout(rows: Sequence[Sequence[str]], cuts: Cuts, expected: Collection[
         below = rows[index] if numeric[index] else below
     wanted = {squeeze(name) for name in expected}
     best, best_rank = None, (-1, False, 0)
+    firsts: dict[tuple[str, ...], Layout] = {}
     for start in range(len(rows)):
         if not numeric[start] or (start and numeric[start - 1]):
             continue
@@ -60,9 +61,11 @@ def find_layout(rows: Sequence[Sequence[str]], cuts: Cuts, expected: Collection[
             plausible = not _is_units(cells) and 2 * len(_filled(cells) & filled) > len(filled)
             named = score * (score >= 9)
             rank = (named, plausible, 0 if named else (end - start) * len(filled))
+            headings = headings[: max({*counts, *_filled(headings)}, default=0) + 1]
+            # Where the same headings come again, the table starts under the first of them.
+            layout = firsts.setdefault(tuple(headings), Layout(headings, header, start))
             if rank > best_rank and (score or plausible):
-                width = max({*counts, *_filled(headings)}) + 1
-                best, best_rank = Layout(headings[:width], header, start), rank
+                best, best_rank = layout, rank
     if best is None and any(numeric):
         start = numeric.index(True)
         return Layout([""] * max(max(_filled(row), default=0) + 1 for row in rows[start:]), start, start)

@@ -66,7 +66,7 @@ def _differ(
     first, second = at(common, strain, stress), at(common, again, reload)
     # Soil that is loaded again comes back to about the strain that it had.
     rounding = np.diff(np.unique(strain)).min()
-    most = top * (1.6 if common > 0.5 * stress.max() else 1.1) + rounding
+    most = top * (1.1 if common <= 0.5 * stress.max() else 1.25 if expected else 1.6) + rounding
     if second < first - max(0.12 * top, 1.5 * rounding) or second > most:
         return True
     # It is stiffer the second time. Clay may swell back wholly under no load, so that range is left out.
