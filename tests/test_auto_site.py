@@ -44,6 +44,14 @@ def no_report(monkeypatch):
     monkeypatch.setattr("soilbayes.jobs.investigation.write_site_report", lambda *_, **__: None)
 
 
+def test_a_pit_among_deep_holes_is_said_to_stop_short(no_report):
+    depths = {"A": 20, "B": 18, "C": 11, "pit": 3}
+    logs = [(name, 0, depth, "Stiff CLAY", "") for name, depth in depths.items()]
+    result = sb.auto(write(logs), "job", pressure=50)
+    (said,) = (one for one in json.loads(result.attrs["cautions"]) if one["code"] == "stops-short")
+    assert "as deep as pit." in said["sentence"]
+
+
 def test_logs_alone_give_an_answer_that_says_what_it_rests_on(run):
     code, out, _ = run("auto", write(LOGS), "--pressure", 50, "-o", "job", "--seed", 2, "--json")
     result = json.loads(out)

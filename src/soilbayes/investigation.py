@@ -189,6 +189,18 @@ class SiteStudy:
         return [one.name for one in self.columns if one.profile.ends == ground]
 
     @cached_property
+    def shallow(self) -> list[str]:
+        """The holes that stop in firm ground, but under half as deep as a quarter of all holes find soil."""
+        deep = np.quantile([one.profile.depth for one in self.columns], 0.75)
+        return [
+            x.name for x in self.columns if x.profile.ends == "firm ground" and x.profile.depth < deep / 2
+        ]
+
+    def stops_short(self, hole: SettledHole) -> bool:
+        """Whether much of the ground that will settle lies below the hole."""
+        return hole.profile.ends == "soft ground" or hole.name in self.shallow
+
+    @cached_property
     def cautions(self) -> list[Caution]:
         """In words for a client: what is assumed or left out, and what settling the holes brought up."""
         found = [*self._overstated(), *self._of_holes(), *self._of_soils()]
@@ -232,6 +244,12 @@ class SiteStudy:
                 "ground below them will settle too, so their settlement is too small."
             )
             found.append(warning("stops-in-soft-ground", sentence))
+        if self.shallow:
+            sentence = (
+                f"Other holes find soil over twice as deep as {some(self.shallow)}. It will settle there "
+                "too, so that settlement is too small."
+            )
+            found.append(warning("stops-short", sentence))
         if firm := self.ending_in("firm ground"):
             sentence = (
                 f"{len(firm)} of the {count} holes stop in firmer soil, below which nothing is counted."

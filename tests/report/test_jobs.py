@@ -147,7 +147,7 @@ def test_the_summary_is_for_a_client_and_only_the_record_names_files(done, job):
             {
                 "#section": ["soft clay", "Drains at 1.5 m", "90 kPa", "60 kPa"],
                 "#history": ["Readings", "Handover", "Asaoka"],
-                ".preconsolidation": ["Void ratio", "Preconsolidation of each test", "Before the works"],
+                ".preconsolidation": ["Void ratio", "σ′p of each test", "Before the works"],
             },
         ),
         ("finite-elements", {".exported": ["E50_ref"], "#fit1": ["Deviator stress q", "Volumetric strain"]}),

@@ -65,7 +65,7 @@ def plot_plan(study: SiteStudy, ax: Axes) -> Axes:
     columns = sorted(located(study.columns), key=lambda one: np.nan_to_num(one.band[1]))
     places = np.array([_place(one.profile.hole) for one in columns], float)
     medians = np.fmax(1000 * np.array([one.band[1] for one in columns]), 1.0)
-    short = np.array([one.profile.ends == "soft ground" for one in columns])
+    short = np.array([study.stops_short(one) for one in columns])
     wide = medians.max() > style.LOGARITHMIC * medians.min()
     norm = (
         LogNorm(max(medians.min(), medians.max() / 30), medians.max())
@@ -99,7 +99,7 @@ def plot_plan(study: SiteStudy, ax: Axes) -> Axes:
     ax.ticklabel_format(style="plain", useOffset=False)
     if short.any():
         mark = Line2D([], [], ls="", marker="v", mfc="white", mec=style.INK)
-        style.legend(ax, {"Stops in soft ground, and will settle more": mark}, **style.ABOVE)
+        style.legend(ax, {"Stops short, and will settle more": mark}, **style.ABOVE)
     _label(ax, columns[::-1][:_LABELS], places[::-1], bool(study.pressure))
     return style.finish(ax, study.simulated)
 
@@ -158,7 +158,7 @@ def plot_logs(
             ax.plot(x + 0.36, hole.water_table, "v", ms=5, mec=style.BLUE, mfc=fill, clip_on=False)
         depths = [one["depth"] for one in tested if one.get("location") == hole.name and "depth" in one]
         ax.plot([x] * len(depths), depths, "o", **_TEST)
-        if column.profile.ends == "soft ground":
+        if study.stops_short(column):
             ax.annotate(
                 "?", (x, base), (0, -2), textcoords="offset points", ha="center", va="top", color=style.RED
             )

@@ -47,7 +47,7 @@ def draw_tests(ax: Axes, fit: Fit, level: float) -> style.Entries:
         there = np.interp(np.log(sigma_p), np.log(stress[first]), ratio[first])
         bar = ax.plot([low, high], [there] * 2, color=style.RED, lw=1.3, zorder=4)[0]
         mark = ax.plot(sigma_p, there, "D", color=style.RED, ms=4.5, zorder=4)[0]
-        entries[f"Preconsolidation, {style.percent(level)}"] = (bar, mark)
+        entries[f"σ′p, {style.percent(level)}"] = (bar, mark)
     style.logarithmic(ax, "x", *ax.dataLim.intervalx)
     ax.set(xlabel=style.axis_label("sigma1"), ylabel=style.axis_label("e"))
     style.finish(ax, fit.simulated)
@@ -72,7 +72,7 @@ def draw_profile(ax: Axes, fit: Fit, site: Site | None, level: float, seed: int)
     }
     own = np.transpose([_sigma_p(fit, test, level) for test in tests])
     ax.hlines(depths, own[0], own[2], color=style.RED, lw=1.3)
-    entries["Preconsolidation of each test"] = ax.plot(own[1], depths, "D", color=style.RED, ms=4.5)[0]
+    entries["σ′p of each test"] = ax.plot(own[1], depths, "D", color=style.RED, ms=4.5)[0]
     look: dict[str, Any] = {"color": style.INK, "lw": 1.1}
     if site:
         z = np.linspace(site.ground_level, site.tops[-1], 100)[1:]

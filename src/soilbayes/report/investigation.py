@@ -81,13 +81,13 @@ def _cards(study: SiteStudy) -> list[tuple[str, str, str]]:
         )
         return [("Holes with a log", str(len(study.columns)), sentence)]
     worst = max(study.columns, key=lambda one: one.band[1])
-    sound = [one.band[1] for one in study.columns if one.profile.ends != "soft ground"]
+    sound = [one.band[1] for one in study.columns if not study.stops_short(one)]
     low, median, high = map(_mm, worst.band)
     lines = f"At {worst.name}, with {style.percent(LEVEL)} probability from {low} to {high} mm"
-    lines += ", and more from below the hole." if worst.profile.ends == "soft ground" else "."
+    lines += ", and more from below the hole." if study.stops_short(worst) else "."
     if len(sound) > 1:
         lines += (
-            f" The {len(sound)} holes that reach firm ground or rock settle {_mm(min(sound))} to "
+            f" The {len(sound)} holes that go deep enough settle {_mm(min(sound))} to "
             f"{_mm(max(sound))} mm, and half of them over {_mm(float(np.median(sound)))} mm."
         )
     rests = (
