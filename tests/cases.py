@@ -144,10 +144,10 @@ def state_tests(law):
     return campaign(law, STATE[law], [(at, given | {"e0": e0}) for at, given in paths])
 
 
-def campaign(law, values, tests):
+def campaign(law, values, tests, seed=0):
     """A table of simulated tests for each pair of `at` and `given`."""
     tables = [
-        tidy(sb.simulate(law, at=at, given=given, values=values, seed=i))
+        tidy(sb.simulate(law, at=at, given=given, values=values, seed=seed + i))
         for i, (at, given) in enumerate(tests)
     ]
     return [table.assign(specimen=table["specimen"] + f"-{i}") for i, table in enumerate(tables)]

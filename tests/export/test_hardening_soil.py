@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -51,15 +52,22 @@ def test_known_parameters_are_recovered_from_three_kinds_of_test(sand):
     assert high[0] / low[0] < 1.6 and high[4] - low[4] < 5
 
 
-def test_an_overconsolidated_soil_is_found_from_the_far_side():
+def finds_the_old_soil(seed):
     from_the_ground = [(at, {key.replace("Dr", "e0"): x for key, x in given.items()}) for at, given in TESTS]
-    tests = campaign("hardening-soil", FIRM_SAND | {"p_c": 250, "m": 0.9, "Eur_ref": 150e3}, from_the_ground)
+    truth = FIRM_SAND | {"p_c": 250, "m": 0.9, "Eur_ref": 150e3}
+    tests = campaign("hardening-soil", truth, from_the_ground, seed)
     model, curves, *_ = prepare(read_description("hardening-soil"), tests, [], {}, "")
     density, _, cautions = start_resolved(model, curves, "auto")
     found = model.named(density.problem.unknowns(np.zeros(density.problem.size)))["p_c"]
     # A young soil may suit six tests as well, and then the warning must name the old one.
     named = [float(x) for one in cautions for x in re.findall(r"([\d.]+) kPa", one.sentence)]
-    assert any(150 < x < 400 for x in (found, *named))
+    return any(150 < x < 400 for x in (found, *named))
+
+
+def test_an_overconsolidated_soil_is_found_from_the_far_side():
+    """Nine campaigns in ten show it. A start on the young side alone finds it in one of ten."""
+    successes = filter(finds_the_old_soil, range(0, 40, 10))
+    assert len(list(islice(successes, 2))) == 2
 
 
 def test_gradients_match_differences(sand):
