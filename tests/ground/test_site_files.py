@@ -13,6 +13,7 @@ import soilbayes
 from soilbayes.cli import main
 from soilbayes.files import bundled
 from soilbayes.ground.design.text import settlement_lines
+from soilbayes.ground.design.wording import millimetres
 from soilbayes.ground.monitoring import sampler
 from tests.ground.fits import power_fit
 from tests.ground.sites import CORAL, clay, layer, site
@@ -195,3 +196,7 @@ def test_impossible_sites_are_refused_by_key(content, message, written, tmp_path
 def test_too_many_draws_for_a_site_are_refused(content, draws, message):
     with pytest.raises(soilbayes.InputError, match=message):
         soilbayes.settle(content | {"field_factor": {"sd": 0.1}}, draws=draws)
+
+
+def test_millimetres_are_rounded_once():
+    assert list(map(millimetres, [0.12146, 0.09996, 0.01234, -1e-6])) == ["121", "100", "12.3", "0.0"]

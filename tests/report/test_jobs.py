@@ -71,7 +71,7 @@ def test_the_reclamation(done):
 def test_the_embankment(done):
     folder = done("embankment")
     own = sb.summary(folder / "clay.nc")["specimens"].sel(parameter="sigma_p", band="median")
-    assert own.values == approx(job_data.knee(own["depth"].values), rel=0.25)
+    assert own.values == approx(job_data.yield_stress(own["depth"].values), rel=0.25)
     summary = Page(folder / "embankment.html").part("answer")
     truth = sb.settle(job_data.embankment())
     for (_, low, high), name in zip(answers(summary), ("settlement", "after_handover"), strict=True):

@@ -1,6 +1,6 @@
 """Simulate the inputs of the manual's worked jobs: python -m tests.studies.job_data
 
-data/README.md states the true values, and tests/test_docs.py holds the jobs' answers to them.
+data/README.md states the true values, and tests/report/test_jobs.py holds the jobs' answers to them.
 """
 
 import datetime
@@ -21,7 +21,7 @@ CLAY, CV, CREEP = {"Cc": 0.6, "Cr": 0.08}, 1.5, 0.008
 DAY_ZERO = datetime.date(2025, 3, 3)
 
 
-def knee(depth):
+def yield_stress(depth):
     """The true preconsolidation stress, in kPa."""
     return 38.0 * np.exp(0.1 * depth)
 
@@ -31,7 +31,7 @@ def embankment():
     depths = [1.0, 3.0, 5.0, 7.0, 9.0]
     crust = {"thickness": 1.0, "unit_weight": 18.0, "law": "preconsolidated", "given": {"e0": 0.9}}
     clay = {"thickness": 8.0, "unit_weight": 16.0, "law": "preconsolidated", "given": {"e0": 1.55}}
-    clay["parameters"] = CLAY | {"sigma_p": {"depth": depths, "mean": knee(np.array(depths))}}
+    clay["parameters"] = CLAY | {"sigma_p": {"depth": depths, "mean": yield_stress(np.array(depths))}}
     fill = {"kind": "embankment", "width": 44.0}
     return {
         "water_table": 1.0,
@@ -60,7 +60,9 @@ def write(name, what, table):
 def clay(rng):
     tests, rates = [], []
     for i, (depth, e0) in enumerate(zip(DEPTHS, VOID_RATIOS, strict=True)):
-        own = {name: x * rng.lognormal(0, 0.08) for name, x in (CLAY | {"sigma_p": knee(depth)}).items()}
+        own = {
+            name: x * rng.lognormal(0, 0.08) for name, x in (CLAY | {"sigma_p": yield_stress(depth)}).items()
+        }
         calm = {f"scatter_{name}": 1e-3 for name in ("Cc", "Cr_ratio", "sigma_p")}
         values = own | calm | {"noise_eps1": 5e-4, "misfit_eps1": 0.05}
         test = sb.simulate("preconsolidated", at={"sigma1": LOADS}, given={"e0": e0}, values=values, seed=i)

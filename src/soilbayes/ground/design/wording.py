@@ -9,8 +9,8 @@ import xarray as xr
 
 def millimetres(metres: Any) -> str:
     """To a tenth of a millimetre below 100 mm."""
-    value = round(float(metres) * 1000, 1) + 0.0
-    return f"{value:.{int(abs(value) < 100)}f}"
+    value = float(metres) * 1000
+    return f"{value:z.1f}" if abs(value) < 99.95 else f"{value:.0f}"
 
 
 def band_words(band: xr.DataArray) -> str:
