@@ -15,6 +15,7 @@ THIRD = Path(__file__).parent / "3"
 
 
 @pytest.mark.parametrize("name", ["strata.nc", "untested.nc"])
+@np.errstate(divide="ignore")  # a draw that has stopped at its voids has no slope
 def test_a_fit_predicts_from_its_stored_draws(name):
     with xr.open_datatree(THIRD / name) as tree:
         d = tree["posterior"].to_dataset().load().stack(all=("chain", "draw"))
@@ -22,8 +23,8 @@ def test_a_fit_predicts_from_its_stored_draws(name):
     found = sb.predict(THIRD / name, **ask, population=True, curves=True)
     np.testing.assert_allclose(found.cv[:, 0], d["cv_ref"] / np.sqrt(5))
     slope = np.log((1 + found.e[:, 0]) / (1 + found.e[:, 1])).values / np.log(1.1)
-    knee = d["sigma_p_0"] * 0.4 ** d["sigma_p_sigma_v0"]
-    offset = np.log(slope / (d["b_ref_0"] * np.exp(0.6 * d["b_ref_e0"]) * (knee / 100) ** 0.4).values)
+    sigma_p = d["sigma_p_0"] * 0.4 ** d["sigma_p_sigma_v0"]
+    offset = np.log(slope / (d["b_ref_0"] * np.exp(0.6 * d["b_ref_e0"]) * (sigma_p / 100) ** 0.4).values)
     if "stratum" in d.coords:
         np.testing.assert_allclose(offset, d["stratum_b_ref"].sel(stratum="lower"), atol=1e-9)
     else:
