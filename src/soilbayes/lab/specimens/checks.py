@@ -74,7 +74,7 @@ def _check_shear(test: Measured) -> None:
         report("extension", "q is negative, as in an extension test; if it is not one, check the stresses")
     elif test.has("sigma3") and _is_all_but_unconfined(q, channels["sigma3"]):
         test.unlikely("size", f"q reaches {np.nanmax(q):.3g} kPa, far above sigma3; check their units")
-    elif test.has("sigma3") and spread(strain) > 0.01 and np.nanmax(q) < 0.06 * first(channels["sigma3"]):
+    elif test.has("sigma3") and spread(strain) > 0.01 and np.nanmax(q) < 0.06 * np.nanmax(channels["sigma3"]):
         test.unlikely("size", f"q is at most {np.nanmax(q):.3g} kPa, far below sigma3; check their units")
     elif spread(strain) < 0.004 and levels_off(q, strain):
         test.unlikely(
