@@ -277,6 +277,21 @@ def test_a_named_column_that_is_not_used_says_why(read):
     ]
 
 
+def test_a_loop_among_stacked_tests_is_said_to_be_one(read):
+    content = "sigma1 [kPa],e\n10,1.22\n25,1.18\n50,1.13\n100,1.04\n200,0.887\n"
+    content += "10,0.95\n25,0.94\n50,0.93\n100,0.91\n200,0.88\n400,0.76\n"
+    with pytest.warns(SoilbayesWarning, match="at row 7 the load is back where it began"):
+        assert read(content, tests="stacked").readings.sizes["reading"] == 11
+
+
+def test_a_column_without_name_or_unit_may_be_the_pore_pressure(read):
+    rows = [f"{10 + 150 * i},{26 * i},{2 * i**0.7:.3f}" for i in range(13)]
+    content = "\n".join(["sigma1,CH2,eps1 [%]", *rows])
+    with pytest.warns(SoilbayesWarning, match="taken as effective. If a pore pressure is in column 'CH2'"):
+        read(content, units={"sigma1": "kPa"})
+    assert read(content, units={"sigma1": "kPa"}, columns={"CH2": "ignore"}).readings["sigma1"][-1] == 1810
+
+
 def test_an_answer_that_the_numbers_rule_out_is_refused(read):
     content = "eps1 [%],s1 [kPa],s3 [kPa],q\n0,100,100,0\n1,250,100,150\n3,300,100,200\n5,320,100,220\n"
     with pytest.raises(InputError, match=r"contradicts.*names and units that you gave"):

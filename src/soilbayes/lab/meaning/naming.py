@@ -3,15 +3,16 @@
 import numpy as np
 import pandas as pd
 
+from soilbayes.cautions import warn, warning
 from soilbayes.errors import InputError
 from soilbayes.lab.formats.sheet import Sheet
 from soilbayes.lab.limits import check_limit
 from soilbayes.lab.meaning.cells import Cells, filled_down
 from soilbayes.lab.meaning.columns import IGNORE, FileColumn
 from soilbayes.lab.meaning.increments import broken
-from soilbayes.lab.meaning.measured import first
+from soilbayes.lab.meaning.measured import first, together
 from soilbayes.lab.meaning.questions import Question
-from soilbayes.lab.meaning.restarts import next_test
+from soilbayes.lab.meaning.restarts import next_test, reloadings
 from soilbayes.lab.words.languages import ideas
 
 # A code for each row, and the names that the codes stand for.
@@ -91,5 +92,19 @@ def _unstacked(codes: np.ndarray, names: list[str], columns: list[FileColumn], c
             result[rows[:end]] = len(labels)
             labels.append(name if number == 1 and end is None else f"{name}-{number}")
             check_limit("specimens", len(labels), cells.source)
+            if load is not None:
+                _tell_of_a_loop(own[:end], load[:end], cells.rows[rows], cells.source, labels[-1])
             rows = rows[end or len(rows) :]
     return result, labels
+
+
+def _tell_of_a_loop(strain: np.ndarray, load: np.ndarray, rows: np.ndarray, source: str, name: str) -> None:
+    """A specimen that starts a little looser than the last one ended looks just like its reloading."""
+    rows, strain, load = together(rows[: len(load)], strain, load)
+    for index, _ in reloadings(strain, load) if len(load) else ():
+        if load[index] <= 1.3 * load[0]:
+            sentence = (
+                f"{source}: at row {rows[index]} the load is back where it began, which is taken as a loop "
+                f"of '{name}'. If another test begins there, name the tests in a column."
+            )
+            return warn(warning("restart", sentence, name))

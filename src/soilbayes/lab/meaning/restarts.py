@@ -1,5 +1,7 @@
 """Where one test ends and the next begins, in readings that run on without a break."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 
@@ -31,24 +33,32 @@ def _sprung_back(strain: np.ndarray) -> int | None:
 
 def _is_no_reloading(strain: np.ndarray, stress: np.ndarray, expected: bool) -> int | None:
     """Where the stress falls and rises again, but the strain does not go with it as in one specimen."""
+    for index, end in reloadings(strain, stress):
+        if _differ(strain[:index], stress[:index], strain[index:end], stress[index:end], expected):
+            return index
+    return None
+
+
+def reloadings(strain: np.ndarray, stress: np.ndarray) -> Iterator[tuple[int, int]]:
+    """The start and end of each rise of stress after a deep fall, from where it is nearest to the first."""
     peak = np.maximum.accumulate(stress)
     low = (stress < 0.3 * peak) & (peak > 0.04 * peak[-1])
     edges = np.flatnonzero(low[1:] != low[:-1]) + 1
     edges = np.append(edges[1:] if low[0] else edges, len(low))
     for start, stop in zip(edges[:40:2], edges[1::2], strict=False):
         gap = np.abs(stress[start:stop] - stress[0])
-        nearest = start + np.flatnonzero(gap <= gap.min() + 1e-3 * peak[start])
-        steps = np.abs(strain[nearest] - strain[nearest - 1])
-        index = int(nearest[-1] if len(nearest) <= 2 else nearest[steps.argmax()])
-        falls = np.flatnonzero(
-            stress[index:] < 0.7 * np.maximum.accumulate(stress[index:]) - 0.01 * peak[start]
-        )
-        end = index + int(falls[0]) if len(falls) else len(stress)
-        if end > index and _differ(
-            strain[:index], stress[:index], strain[index:end], stress[index:end], expected
-        ):
-            return index
-    return None
+        near = np.flatnonzero(gap <= gap.min() + 1e-3 * peak[start])
+        # A test to a lower stress lies wholly within one fall, which then has several starts.
+        rises = np.cumsum(gap > gap.min() + 0.04 * peak[start])[near]
+        for nearest in np.split(start + near, np.flatnonzero(np.diff(rises)) + 1)[:20]:
+            steps = np.abs(strain[nearest] - strain[nearest - 1])
+            index = int(nearest[-1] if len(nearest) <= 2 else nearest[steps.argmax()])
+            falls = np.flatnonzero(
+                stress[index:] < 0.7 * np.maximum.accumulate(stress[index:]) - 0.01 * peak[start]
+            )
+            end = index + int(falls[0]) if len(falls) else len(stress)
+            if end > index + 2 and stress[index:end].max() > 2 * stress[index]:
+                yield index, end
 
 
 def _differ(

@@ -212,7 +212,7 @@ def _check_sizes(test: Measured) -> None:
                 f"{name} is {np.nanmin(values):g} kPa in row {test.rows[np.nanargmin(values)]}, but soil "
                 "carries no tension. If that marks a missing reading, empty the cell",
             )
-        if np.nanmax(values) > 200_000:
+        if np.nanmax(values) >= 200_000:
             return test.unlikely("size", f"{name} reaches {np.nanmax(values) / 1000:.0f} MPa; check its unit")
     highest = max(
         (np.nanmax(test.channels[name]) for name in ("sigma1", "p", "q") if test.has(name)), default=2

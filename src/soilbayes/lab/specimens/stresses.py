@@ -91,14 +91,23 @@ def ask_about_other_stresses(test: Measured) -> None:
             )
         return
     others = [one for one in test.unknown if one.kind == "stress" and np.nan_to_num(one.values).any()]
-    others += [one for one in test.unknown if is_total and not one.kind and spread(one.values)]
-    if not is_total:  # only under a load that rises smoothly is a pore pressure kept up
+    bare = [one for one in test.unknown if not one.kind and spread(one.values)]
+    if is_total:
+        others += bare
+    else:  # only under a load that rises smoothly is a pore pressure kept up
         with np.errstate(divide="ignore", invalid="ignore"):
             steps = stress[1:] / stress[:-1]
         smooth = len(stress) > 7 and 1 < np.nanmedian(steps) < 1.5 and not test.any("q", "p", "sigma3")
         others = [
             x for x in others if smooth and spread(x.values) and spread(_in_kpa(x)) < 0.6 * spread(stress)
         ]
+        maybe = [x.label for x in bare if smooth and 0.05 < spread(x.values) / spread(stress) < 0.6]
+        if maybe and not others and "sigma1" in test.answered:
+            test.warning(
+                "taken-as-effective",
+                f"sigma1 is taken as effective. If a pore pressure is in {', '.join(maybe[:5])}, name it u "
+                "with --columns, and otherwise ignore it",
+            )
     if others:
         raise ask_about(
             test, others, f"no pore pressure was found, and without it {name} would be taken as effective"
