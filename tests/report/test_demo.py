@@ -1,5 +1,4 @@
 import json
-import sys
 
 import numpy as np
 import pytest
@@ -44,7 +43,7 @@ def test_its_report_says_what_a_table_cannot_show(demo):
 
 
 def test_the_command_prints_the_band_as_json(demo, monkeypatch, capsys):
-    monkeypatch.setattr(sys.modules["soilbayes.jobs.demo"], "demo", lambda output, seed, force: demo[1])
+    monkeypatch.setattr(sb, "demo", lambda output, seed, force: demo[1])
     assert main(["demo", "--json"]) == 0
     band = json.loads(capsys.readouterr().out)["settlement"]
     assert band["lower"] < sum(BY_QUADRATURE) < band["upper"]
